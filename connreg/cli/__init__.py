@@ -1,0 +1,1 @@
+"""One file per command: options in, one library call, a summary out."""

@@ -1,0 +1,82 @@
+"""The ``connreg`` command: finds the subcommand, and turns failures into messages."""
+
+import os
+import signal
+import sys
+from importlib import import_module
+from typing import Any, NoReturn
+
+import click
+
+from connreg import __version__
+from connreg.errors import ConnregError, UsageError
+
+# In the order of --help. Each is `command` in the module of its name, which imports no numpy
+# until it runs.
+COMMANDS = (
+    "build-connectomes",
+    "cv",
+    "fit",
+    "bootstrap",
+    "report",
+    "predict",
+    "localize",
+    "merge",
+    "show",
+    "models",
+    "simulate",
+    "fetch-atlas",
+)
+_THREAD_VARIABLES = (
+    "OMP_NUM_THREADS",
+    "OPENBLAS_NUM_THREADS",
+    "MKL_NUM_THREADS",
+    "VECLIB_MAXIMUM_THREADS",
+)
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in COMMANDS:
+            ctx.fail(f"No such command {cmd_name!r}. Choose from {', '.join(COMMANDS)}.")
+        return import_module(f"connreg.cli.{cmd_name.replace('-', '_')}").command
+
+    def invoke(self, ctx: click.Context) -> Any:
+        os.environ.update(dict.fromkeys(_THREAD_VARIABLES, "1"))
+        earlier = signal.signal(signal.SIGTERM, signal.default_int_handler)
+        try:
+            return super().invoke(ctx)
+        except ConnregError as error:
+            _fail(str(error), 2 if isinstance(error, UsageError) else 1)
+        except KeyboardInterrupt:
+            _fail("stopped. The same command goes on from any tasks that were finished.")
+        except MemoryError:
+            _fail("the memory allowed ran out. Lower --jobs, or ask for more memory.")
+        except OSError as error:
+            if error.filename is None:
+                raise
+            _fail(f"{error.filename}: {error.strerror}. Check the path and its permissions.")
+        finally:
+            signal.signal(signal.SIGTERM, earlier)
+
+
+def _fail(message: str, status: int = 1) -> NoReturn:
+    click.echo(f"Error: {message}", err=True)
+    sys.exit(status)
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__, prog_name="connreg")
+def main() -> None:
+    """Does connectivity predict an outcome, and through which connections?
+
+    \b
+    connreg build-connectomes INPUT -o connectomes.h5
+    connreg cv connectomes.h5 --participants TABLE --outcome COLUMN -o cv.h5
+    connreg fit cv.h5 -o fit.h5
+    connreg bootstrap fit.h5 -o bootstrap.h5
+    connreg report cv.h5 fit.h5 bootstrap.h5 -o report
+    """

@@ -1,0 +1,124 @@
+"""Options that several commands share."""
+
+import logging
+import re
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import click
+
+from connreg.messages import log
+
+Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
+
+# Whether a file exists is left to its reader, which can say more than "does not exist".
+PATH = click.Path(path_type=Path, readable=False)
+
+
+def stack(*decorators: Decorator) -> Decorator:
+    """Apply several options, which --help then lists in this order."""
+
+    def apply(function: Callable[..., Any]) -> Callable[..., Any]:
+        for decorator in reversed(decorators):
+            function = decorator(function)
+        return function
+
+    return apply
+
+
+def output(default: str, what: str = "The file to write.") -> Decorator:
+    return click.option("-o", "--output", type=PATH, default=default, show_default=True, help=what)
+
+
+def comma_list(
+    _context: click.Context, _option: click.Parameter, text: str | None
+) -> tuple[str, ...]:
+    """A callback that splits 'a, b' into ('a', 'b')."""
+    return tuple(item.strip() for item in (text or "").split(",") if item.strip())
+
+
+def _parse_params(
+    _context: click.Context, _option: click.Parameter, items: tuple[str, ...]
+) -> dict[str, list[str]]:
+    params: dict[str, list[str]] = {}
+    for item in items:
+        name, _, values = (part.strip() for part in item.partition("="))
+        if not name or not values:
+            raise click.BadParameter(f"{item!r} is not of the form NAME=VALUE.")
+        if name in params:
+            raise click.BadParameter(f"{name} is given twice. Join its values with commas.")
+        params[name] = [value.strip() for value in values.split(",")]
+    return params
+
+
+def param(what: str) -> Decorator:
+    """--param, which arrives as ``params``: each name with its list of values, still as text."""
+    return click.option(
+        "--param", "params", multiple=True, metavar="NAME=VALUE", callback=_parse_params, help=what
+    )
+
+
+def _parse_shard(
+    _context: click.Context, _option: click.Parameter, text: str | None
+) -> tuple[int, int] | None:
+    if text is None:
+        return None
+    match = re.fullmatch(r"(\d+)/(\d+)", text)
+    if not match or not 1 <= int(match[1]) <= int(match[2]):
+        raise click.BadParameter(f"{text!r} is not I/N with I from 1 to N, such as 3/10.")
+    return int(match[1]), int(match[2])
+
+
+class _Stderr(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        prefix = "Warning: " if record.levelno >= logging.WARNING else ""
+        click.echo(prefix + record.getMessage(), err=True)
+
+
+def _set_verbosity(context: click.Context, option: click.Parameter, chosen: bool) -> None:
+    if chosen:
+        context.meta["level"] = logging.WARNING if option.name == "quiet" else logging.DEBUG
+    log.setLevel(context.meta.get("level", logging.INFO))
+    log.handlers, log.propagate = [_Stderr()], False
+
+
+def _verbosity_flag(*names: str, text: str) -> Decorator:
+    return click.option(
+        *names, is_flag=True, expose_value=False, callback=_set_verbosity, help=text
+    )
+
+
+verbosity = stack(
+    _verbosity_flag("-q", "--quiet", text="Print only results, warnings and errors."),
+    _verbosity_flag("-v", "--verbose", text="Say more about what is being done."),
+)
+seed = click.option(
+    "--seed",
+    type=click.IntRange(0, 2**32 - 1),
+    default=0,
+    show_default=True,
+    metavar="N",
+    help="Fixes every random choice.",
+)
+jobs = click.option(
+    "-j",
+    "--jobs",
+    type=click.IntRange(1),
+    metavar="N",
+    help="Worker processes.  [default: the cores allowed]",
+)
+execution = stack(
+    jobs,
+    click.option(
+        "--shard",
+        metavar="I/N",
+        callback=_parse_shard,
+        help="Do only part I of N, counted from 1; `connreg merge` joins the parts.",
+    ),
+    click.option(
+        "--dask",
+        metavar="ADDRESS_OR_FILE",
+        help="Send the tasks to this running Dask scheduler.",
+    ),
+)

@@ -1,0 +1,39 @@
+"""A result's summary on stdout."""
+
+import json
+import math
+from typing import Any
+
+import click
+
+
+def print_summary(result: Any, *, as_json: bool = False) -> None:
+    """Print any result or shard, for people or as JSON."""
+    summary = {"kind": getattr(result, "kind", "shard"), **result.summary()}
+    if as_json:
+        warnings = result.provenance.warnings if hasattr(result, "provenance") else ()
+        click.echo(json.dumps(_finite(summary | {"warnings": warnings}), indent=2))
+        return
+    shown = {key: value for key, value in summary.items() if value not in (None, {}, [])}
+    width = max(map(len, shown))
+    for key, value in shown.items():
+        click.echo(f"{key:<{width}}  {_readable(value)}")
+
+
+def _readable(value: Any) -> str:
+    if isinstance(value, dict):
+        return ", ".join(f"{key}={_readable(item)}" for key, item in value.items())
+    if isinstance(value, list | tuple):
+        return ", ".join(map(_readable, value))
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    return f"{value:.4g}" if isinstance(value, float) else str(value)
+
+
+def _finite(value: Any) -> Any:
+    """JSON has no NaN."""
+    if isinstance(value, dict):
+        return {key: _finite(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_finite(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -1,0 +1,1 @@
+"""Atlases, parcellation, denoising and connectivity."""

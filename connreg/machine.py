@@ -1,0 +1,63 @@
+"""The cores and memory that this process is allowed, which on a cluster are not the node's."""
+
+import os
+from collections.abc import Iterator
+from pathlib import Path
+
+from connreg.errors import ConnregError
+
+
+def allowed_cores() -> int:
+    """The least of the affinity mask, the cgroup's quota and the batch job's allocation."""
+    from joblib import cpu_count
+
+    limits = [cpu_count()]
+    for name in ("SLURM_CPUS_PER_TASK", "PBS_NUM_PPN", "NCPUS", "NSLOTS"):
+        if (value := os.environ.get(name, "")).isdigit():
+            limits.append(int(value))
+    for quota, period in _cgroup_values("cpu.max"):
+        if quota.isdigit():
+            limits.append(-(-int(quota) // int(period)))
+    return max(1, min(limits))
+
+
+def allowed_memory() -> int:
+    """Bytes: the least of the machine's memory, the cgroup's limit, ulimit -v and Slurm's --mem."""
+    import psutil
+
+    limits = [psutil.virtual_memory().total]
+    for name in ("memory.max", "memory.limit_in_bytes"):
+        limits += [int(value) for (value,) in _cgroup_values(name) if value.isdigit()]
+    if hasattr(psutil, "RLIMIT_AS"):
+        limits.append(psutil.Process().rlimit(psutil.RLIMIT_AS)[0])
+    if (value := os.environ.get("SLURM_MEM_PER_NODE", "")).isdigit():
+        limits.append(int(value) << 20)
+    return min(limit for limit in limits if limit > 0)
+
+
+def require_memory(needed: float, purpose: str, remedy: str, file: Path | None = None) -> None:
+    """Refuse at once work that would be killed later."""
+    allowed = allowed_memory()
+    if needed > allowed:
+        raise ConnregError(
+            f"{purpose} needs about {needed / 1e9:.1f} GB of memory, "
+            f"and {allowed / 1e9:.1f} GB is allowed",
+            remedy,
+            file,
+        )
+
+
+def _cgroup_values(
+    name: str, root: Path = Path("/sys/fs/cgroup"), membership: Path = Path("/proc/self/cgroup")
+) -> Iterator[list[str]]:
+    """The words of a control file in this process's cgroups and in each one above them."""
+    if not membership.exists():
+        return
+    for line in membership.read_text().splitlines():
+        _, controller, group = line.split(":", 2)
+        inside = Path(group.lstrip("/"))
+        for folder in (inside, *inside.parents):
+            try:
+                yield (root / controller / folder / name).read_text().split()
+            except OSError:
+                continue

@@ -1,0 +1,53 @@
+"""What connreg tells the user on stderr. Warnings are also kept, for the result and its report."""
+
+import logging
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+
+log = logging.getLogger("connreg")
+_recordings: list[tuple[list[str], bool]] = []
+
+
+def warn(text: str) -> None:
+    """Flag something that could change a conclusion. A repeated text is said once."""
+    if _recordings:
+        kept, silent = _recordings[-1]
+        if text in kept:
+            return
+        kept.append(text)
+        if silent:
+            return
+    log.warning(text)
+
+
+def inform(text: str) -> None:
+    """Say how the input was read or what is being done. ``-q`` hides it."""
+    log.info(text)
+
+
+def detail(text: str) -> None:
+    """Say something that only ``-v`` shows."""
+    log.debug(text)
+
+
+@contextmanager
+def recording(*, silent: bool = False) -> Iterator[list[str]]:
+    """Gather the warnings raised inside the block; if silent, do not print them."""
+    kept: list[str] = []
+    _recordings.append((kept, silent))
+    try:
+        yield kept
+    finally:
+        _recordings.pop()
+
+
+def listing(items: Iterable[object], limit: int = 8) -> str:
+    """Join items with commas, and count those past the limit."""
+    names = [str(item) for item in items]
+    rest = f" and {len(names) - limit} more" if len(names) > limit else ""
+    return ", ".join(names[:limit]) + rest
+
+
+def count(number: int, noun: str) -> str:
+    """Write '1 edge' or '1,200 edges'."""
+    return f"{number:,} {noun}" + ("" if number == 1 else "s")

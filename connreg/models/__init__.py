@@ -1,0 +1,1 @@
+"""One small interface for estimators, and the table of those on offer."""

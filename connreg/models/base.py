@@ -1,0 +1,136 @@
+"""The interface between an estimator and the rest of connreg."""
+
+import itertools
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from connreg.errors import UsageError
+from connreg.solvers.design import Design
+from connreg.solvers.estimate import Estimate
+from connreg.solvers.glm import Glm
+
+Value = float | int | str
+Params = Mapping[str, Value]
+Axes = Mapping[str, Sequence[Value]]
+
+
+@dataclass(frozen=True)
+class Problem:
+    """One training set. Anything that a model learns must come from here."""
+
+    design: Design
+    glm: Glm
+    edge_weights: np.ndarray | None = None  # (p, q), from --weights
+    seed: int = 0
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """A name for --param. Without a default, the model's grid chooses its values from the data."""
+
+    name: str
+    help: str
+    kind: type = float
+    default: Value | None = None
+    choices: tuple[str, ...] = ()
+    minimum: float = 0.0
+    maximum: float = math.inf
+
+    def parse(self, text: object) -> Value:
+        if self.choices:
+            if text in self.choices:
+                return str(text)
+            allowed = f"one of {', '.join(self.choices)}"
+        else:
+            try:
+                number = float(str(text))
+            except ValueError:
+                number = math.nan
+            within = math.isfinite(number) and self.minimum <= number <= self.maximum
+            if within and number == self.kind(number):
+                return self.kind(number)
+            allowed = f"a {'whole ' * (self.kind is int)}number of at least {self.minimum:g}"
+            allowed += f" and at most {self.maximum:g}" * math.isfinite(self.maximum)
+        raise UsageError(f"{self.name} cannot be {text!r}", f"Give {allowed}.")
+
+
+class Model(ABC):
+    """A stateless estimator. Add an instance to ``table.MODELS`` and every command offers it."""
+
+    name: str
+    summary: str  # one line, for `connreg models`
+    method: str  # a sentence or two for the methods text, with the objective
+    convergence: str  # what `Estimate.gap` measures, as a noun phrase
+    references: tuple[str, ...] = ()
+    parameters: tuple[Parameter, ...]
+    families: tuple[str, ...] = ("binomial", "gaussian", "poisson")
+    needs_symmetric = False
+    takes_weights = False
+
+    @abstractmethod
+    def tuned_axes(self, problem: Problem, size: int, given: Axes) -> Axes:
+        """Data-driven values of each parameter that has no default, simplest model first.
+
+        Fits are warm-started along the last axis. Axes in ``given`` replace those returned here.
+        """
+
+    @abstractmethod
+    def fit(
+        self, problem: Problem, params: Params, tol: float, warm: Estimate | None = None
+    ) -> Estimate:
+        """Fit one cell. ``warm`` is this model's estimate of a nearby cell on the same problem."""
+
+    def parse(self, given: Mapping[str, Sequence[object]]) -> Axes:
+        """Check the user's names and values."""
+        known = {parameter.name: parameter for parameter in self.parameters}
+        for name in given:
+            if name not in known:
+                raise UsageError(
+                    f"model {self.name} has no parameter {name!r}",
+                    f"Its parameters are {', '.join(known)}.",
+                )
+        return {
+            name: list(dict.fromkeys(map(known[name].parse, values)))
+            for name, values in given.items()
+        }
+
+    def grid(self, problem: Problem, size: int, given: Axes) -> "Grid":
+        """The user's axes, then defaults, then data-driven axes for the rest."""
+        fixed = {p.name: [p.default] for p in self.parameters if p.default is not None}
+        fixed_or_given = {**fixed, **given}
+        tuned = self.tuned_axes(problem, size, fixed_or_given)
+        axes = {name: list(values) for name, values in fixed_or_given.items() if name not in tuned}
+        for name, values in tuned.items():
+            falling = len(values) > 1 and float(values[0]) > float(values[-1])
+            axes[name] = sorted(given.get(name, values), reverse=falling)
+        return Grid(axes)
+
+
+@dataclass(frozen=True)
+class Grid:
+    """All combinations of the axes. The last axis varies fastest."""
+
+    axes: dict[str, list[Value]]
+
+    @property
+    def cells(self) -> list[dict[str, Value]]:
+        combinations = itertools.product(*self.axes.values())
+        return [dict(zip(self.axes, values, strict=True)) for values in combinations]
+
+    @property
+    def paths(self) -> list[list[dict[str, Value]]]:
+        """The cells, cut into runs along the last axis."""
+        cells, length = self.cells, len(list(self.axes.values())[-1])
+        return [cells[start : start + length] for start in range(0, len(cells), length)]
+
+
+def penalty_axis(largest: float, ratio: float, size: int) -> list[float]:
+    """A falling geometric axis, to four digits: it then prints exactly and suits any processor."""
+    if not largest > 0:
+        largest = 1.0
+    values = np.geomspace(largest * 1.0005, largest * ratio, size)
+    return [float(f"{value:.4g}") for value in values]

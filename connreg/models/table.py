@@ -1,0 +1,30 @@
+"""The models on offer."""
+
+from connreg.errors import ConnregError, UsageError
+from connreg.layout import Layout
+from connreg.models.base import Model
+
+MODELS: dict[str, Model] = {model.name: model for model in ()}
+
+
+def find_model(name: str) -> Model:
+    if name not in MODELS:
+        raise UsageError(f"there is no model {name!r}", f"Choose from {', '.join(MODELS)}.")
+    return MODELS[name]
+
+
+def check_suitable(model: Model, family: str, layout: Layout, weighted: bool = False) -> None:
+    """Refuse a model that cannot take this study, and name those that can."""
+
+    def objection(candidate: Model) -> str | None:
+        if family not in candidate.families:
+            many = family == "multinomial"
+            return "an outcome with three or more levels" if many else f"a {family} outcome"
+        if candidate.needs_symmetric and not layout.symmetric:
+            return "matrices that are not symmetric"
+        return "--weights" if weighted and not candidate.takes_weights else None
+
+    if reason := objection(model):
+        able = [name for name, candidate in MODELS.items() if not objection(candidate)]
+        remedy = f"Use --model {' or '.join(able)}." if able else "Leave out --weights."
+        raise ConnregError(f"model {model.name} cannot take {reason}", remedy)

@@ -1,0 +1,1 @@
+"""The read-only values that commands produce and ``connreg.load`` returns."""

@@ -1,0 +1,32 @@
+"""What all results share. The fields of these classes are the layout of the HDF5 files."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, ClassVar
+
+
+@dataclass(frozen=True)
+class Upstream:
+    """A file that a result was made from. The path is stored relative to the result's file."""
+
+    path: Path
+    sha256: str
+
+
+@dataclass(frozen=True)
+class Provenance:
+    settings: dict[str, Any] = field(default_factory=dict)
+    versions: dict[str, str] = field(default_factory=dict)
+    upstream: dict[str, Upstream] = field(default_factory=dict)  # by role, such as "connectomes"
+    warnings: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Result(ABC):
+    kind: ClassVar[str]
+    provenance: Provenance = field(default_factory=Provenance, repr=False)
+
+    @abstractmethod
+    def summary(self) -> dict[str, Any]:
+        """The keys of ``show --json``, as plain Python values."""

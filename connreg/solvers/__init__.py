@@ -1,0 +1,1 @@
+"""Losses, proximal maps and algorithms, on numpy and scipy arrays."""

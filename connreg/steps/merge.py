@@ -1,0 +1,35 @@
+"""Joining the shards of one run."""
+
+from collections.abc import Sequence
+from importlib import import_module
+from pathlib import Path
+
+from connreg.errors import ConnregError
+from connreg.messages import recording
+from connreg.results.base import Result
+from connreg.store.codec import from_plain
+from connreg.store.safe import check_output
+from connreg.tasks.fingerprint import differences, fingerprint
+from connreg.tasks.run import conclude
+from connreg.tasks.shards import complete_set, outputs_in_order
+
+_SHARDED_STEPS = ("build_connectomes", "cv", "bootstrap")
+
+
+def merge(paths: Sequence[Path], output: Path) -> Result:
+    """Make the run's plan again, and reduce it with the outputs that the shards hold."""
+    check_output(output, paths)
+    shard, ordered = complete_set(paths)
+    if shard.step not in _SHARDED_STEPS:
+        raise ConnregError(f"{shard.step!r} is no command here", "Upgrade connreg.", ordered[0])
+    step = import_module(f"connreg.steps.{shard.step}")
+    with recording() as warnings:
+        plan = step.plan(from_plain(shard.settings, step.Settings, ordered[0].parent))
+        if changed := differences(shard.fingerprint, fingerprint(plan)):
+            raise ConnregError(
+                f"{changed} changed since the shards were made",
+                "Restore that, or run the shards again.",
+                ordered[0],
+            )
+        check_output(output, [*plan.upstream.values(), *plan.inputs])
+        return conclude(plan, outputs_in_order(ordered, len(plan.tasks)), warnings, output)

@@ -1,0 +1,1 @@
+"""Results to and from HDF5, with provenance and safe writes."""

@@ -1,0 +1,70 @@
+"""Saving and loading results."""
+
+from importlib import import_module
+from os import PathLike
+from pathlib import Path
+from typing import Any, TypeVar
+
+from connreg.errors import ConnregError
+from connreg.machine import require_memory
+from connreg.results.base import Result
+from connreg.store.codec import read_fields, write_fields
+from connreg.store.container import creating, opening
+
+R = TypeVar("R", bound=Result)
+
+# Each kind is the class of this name in the module of `connreg.results` named after the kind.
+_CLASSES = {
+    "connectomes": "Connectomes",
+    "cv": "CrossValidation",
+    "fit": "Fit",
+    "bootstrap": "Bootstrap",
+    "sources": "Sources",
+}
+
+
+def save(result: Result, path: Path) -> None:
+    with creating(path, result.kind) as file:
+        write_fields(file, result, path.parent)
+
+
+def load(path: str | PathLike[str]) -> Any:
+    """Read any file that connreg wrote, as a read-only result whose ``kind`` tells its type."""
+    path = Path(path)
+    kind = kind_of(path)
+    if kind == "shard":
+        raise ConnregError(
+            "this is one shard of a run", "Join all the shards with `connreg merge` first.", path
+        )
+    if kind not in _CLASSES:
+        raise ConnregError(f"its kind, {kind!r}, is unknown here", "Upgrade connreg.", path)
+    require_memory(path.stat().st_size, "loading it", "Ask for more memory.", path)
+    cls = getattr(import_module(f"connreg.results.{kind}"), _CLASSES[kind])
+    with opening(path) as file:
+        return read_fields(file, cls, path.resolve().parent)
+
+
+def load_as(path: Path, cls: type[R]) -> R:
+    expect_kind(path, cls.kind)
+    return load(path)
+
+
+def kind_of(path: Path) -> str:
+    with opening(path) as file:
+        return str(file.attrs["kind"])
+
+
+def expect_kind(path: Path, *kinds: str) -> str:
+    """Return the file's kind, having checked that it is one of these."""
+    kind = kind_of(path)
+    if kind == "shard":
+        load(path)
+    if kind not in kinds:
+        commands = {"connectomes": "build-connectomes", "sources": "localize"}
+        writers = " or ".join(f"`connreg {commands.get(name, name)}`" for name in kinds)
+        raise ConnregError(
+            f"this is a {kind} file, where a {' or '.join(kinds)} file is needed",
+            f"Give the output of {writers}.",
+            path,
+        )
+    return kind

@@ -1,0 +1,72 @@
+"""Tasks on this machine's cores, through joblib."""
+
+import os
+import uuid
+import warnings
+from collections.abc import Generator, Sequence
+
+from threadpoolctl import threadpool_limits
+
+from connreg.errors import ConnregError
+from connreg.machine import allowed_cores, allowed_memory
+from connreg.messages import detail, inform
+from connreg.tasks import worker
+from connreg.tasks.plan import Arrays, Plan
+
+
+def run_locally(
+    plan: Plan, indices: Sequence[int], jobs: int | None
+) -> Generator[tuple[int, Arrays]]:
+    """Yield each task's index and output as it finishes."""
+    workers = min(jobs or allowed_cores(), len(indices))
+    affordable = max(1, int(0.8 * allowed_memory() / max(plan.worker_memory, 1)))
+    if workers > affordable:
+        inform(f"The memory allowed holds {affordable} of the {workers} workers.")
+        workers = affordable
+    detail(f"Workers: {workers}")
+    token = uuid.uuid4().hex
+    if workers > 1:
+        yield from _in_workers(plan, indices, workers, token)
+        return
+    try:
+        with threadpool_limits(1):
+            for index in indices:
+                yield worker.perform(token, plan.work, index, plan.tasks[index], plan.shared)
+    finally:
+        worker.held.pop(token, None)
+
+
+def _in_workers(
+    plan: Plan, indices: Sequence[int], workers: int, token: str
+) -> Generator[tuple[int, Arrays]]:
+    from joblib import Parallel, delayed, parallel_config
+    from joblib.externals.loky.process_executor import TerminatedWorkerError
+
+    perform = delayed(_perform_alone)
+    try:
+        with (
+            parallel_config(
+                "loky",
+                inner_max_num_threads=1,
+                initializer=worker.follow_parent,
+                initargs=(os.getpid(),),
+            ),
+            warnings.catch_warnings(),
+        ):
+            warnings.filterwarnings("ignore", module="joblib")  # on tasks cancelled by a stop
+            yield from Parallel(workers, return_as="generator_unordered", batch_size=1)(
+                perform(token, plan.work, index, plan.tasks[index], plan.shared)
+                for index in indices
+            )
+    except TerminatedWorkerError:
+        raise ConnregError(
+            "a worker was killed, most often for using too much memory",
+            "Lower --jobs or ask for more memory; the same command goes on from the finished tasks.",
+        ) from None
+
+
+def _perform_alone(token: str, *arguments: object) -> tuple[int, Arrays]:
+    # joblib reuses its workers, which should not keep an earlier run's data.
+    for stale in worker.held.keys() - {token}:
+        del worker.held[stale]
+    return worker.perform(token, *arguments)  # type: ignore[arg-type]

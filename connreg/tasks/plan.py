@@ -1,0 +1,41 @@
+"""A command's work as independent tasks and a reduction."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from connreg.results.base import Result
+
+# What a task returns. Text goes in arrays of str, so that nothing stored needs a pickle.
+Arrays = dict[str, np.ndarray]
+
+
+@dataclass(frozen=True)
+class Plan:
+    """The same settings and inputs must give the same plan, since ``merge`` makes it again.
+
+    ``work(shared, task)`` is a module-level function that depends on its arguments alone. Its
+    warnings are passed on. ``reduce`` receives the outputs one by one, in the order of ``tasks``.
+    """
+
+    step: str  # the module of `connreg.steps` with these `Settings` and their `plan` function
+    settings: Any  # a frozen dataclass of numbers, text, paths, tuples and such dataclasses
+    shared: Any  # sent once to each worker; its large arrays are shared between local workers
+    tasks: Sequence[Any]
+    work: Callable[[Any, Any], Arrays]
+    reduce: Callable[[Iterator[Arrays]], Result]
+    upstream: Mapping[str, Path] = field(default_factory=dict)  # recorded in the result, by hash
+    inputs: Sequence[Path] = ()  # other files read: never overwritten, and watched for changes
+    worker_memory: float = 0  # bytes that one worker needs, to cap their number
+
+
+@dataclass(frozen=True)
+class Execution:
+    """Where the tasks run. None of this changes the result."""
+
+    jobs: int | None = None
+    shard: tuple[int, int] | None = None  # (I, N), counted from 1
+    dask: str | None = None

@@ -1,0 +1,80 @@
+"""From a plan to its output file."""
+
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from contextlib import closing
+from dataclasses import replace
+from pathlib import Path
+
+from connreg.messages import inform, recording, warn
+from connreg.results.base import Result
+from connreg.store.codec import to_plain
+from connreg.store.files import save
+from connreg.store.provenance import record
+from connreg.store.safe import check_output
+from connreg.tasks.fingerprint import fingerprint
+from connreg.tasks.journal import Journal
+from connreg.tasks.local import run_locally
+from connreg.tasks.plan import Arrays, Execution, Plan
+from connreg.tasks.progress import tracked
+from connreg.tasks.shards import Shard, write_shard
+from connreg.tasks.worker import WARNINGS
+
+
+def execute(make_plan: Callable[[], Plan], output: Path, execution: Execution) -> Result | Shard:
+    """Run the tasks that no earlier attempt finished, and write the result or the shard."""
+    check_output(output)
+    with recording() as warnings:
+        plan = make_plan()
+        check_output(output, [*plan.upstream.values(), *plan.inputs])
+        number, total = execution.shard or (1, 1)
+        mine = range(number - 1, len(plan.tasks), total)
+        marks = fingerprint(plan)
+        journal = Journal(output, marks)
+        written: Result | Shard | None = None
+        try:
+            _fill(journal, plan, mine, execution)
+            if execution.shard:
+                settings = to_plain(plan.settings, output.parent)
+                shard = Shard(plan.step, number, total, settings, marks)
+                write_shard(output, shard, ((index, journal.read(index)) for index in mine))
+                written = shard
+            else:
+                written = conclude(plan, map(journal.read, mine), warnings, output)
+        finally:
+            journal.close(finished=written is not None)
+    return written
+
+
+def conclude(plan: Plan, outputs: Iterable[Arrays], warnings: list[str], output: Path) -> Result:
+    """Reduce all the outputs and save the result. ``warnings`` is the recording under way."""
+    result = plan.reduce(_passing_on_warnings(outputs))
+    result = replace(result, provenance=record(plan.settings, plan.upstream, warnings, output))
+    save(result, output)
+    return result
+
+
+def _fill(journal: Journal, plan: Plan, mine: Sequence[int], execution: Execution) -> None:
+    pending = [index for index in mine if index not in journal]
+    done = len(mine) - len(pending)
+    if done:
+        inform(f"Resuming: {done} of {len(mine)} tasks were already finished.")
+    if not pending:
+        return
+    with closing(_start(plan, pending, execution)) as outputs:
+        for index, output in tracked(outputs, plan.step.replace("_", "-"), len(mine), done):
+            journal.add(index, output)
+
+
+def _start(plan: Plan, indices: list[int], execution: Execution) -> Generator[tuple[int, Arrays]]:
+    if execution.dask:
+        from connreg.tasks.cluster import run_on_dask
+
+        return run_on_dask(plan, indices, execution.dask)
+    return run_locally(plan, indices, execution.jobs)
+
+
+def _passing_on_warnings(outputs: Iterable[Arrays]) -> Iterator[Arrays]:
+    for output in outputs:
+        for text in output.pop(WARNINGS, ()):
+            warn(str(text))
+        yield output
