@@ -5,6 +5,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -27,6 +28,12 @@ class Problem:
     edge_weights: np.ndarray | None = None  # (p, q), from --weights
     seed: int = 0
 
+    @cached_property
+    def gradient(self) -> np.ndarray:
+        """Minus the loss's gradient in B at the covariates-only fit, which bounds the penalties."""
+        residual = self.glm.residual(self.glm.null_eta)
+        return self.design.layout.unpack(self.design.adjoint(residual.T))
+
 
 @dataclass(frozen=True)
 class Parameter:
@@ -39,6 +46,7 @@ class Parameter:
     choices: tuple[str, ...] = ()
     minimum: float = 0.0
     maximum: float = math.inf
+    positive: bool = False  # whether the minimum itself is refused
 
     def parse(self, text: object) -> Value:
         if self.choices:
@@ -51,9 +59,10 @@ class Parameter:
             except ValueError:
                 number = math.nan
             within = math.isfinite(number) and self.minimum <= number <= self.maximum
-            if within and number == self.kind(number):
+            if within and (number > self.minimum or not self.positive) and number == self.kind(number):
                 return self.kind(number)
-            allowed = f"a {'whole ' * (self.kind is int)}number of at least {self.minimum:g}"
+            limit = "above" if self.positive else "of at least"
+            allowed = f"a {'whole ' * (self.kind is int)}number {limit} {self.minimum:g}"
             allowed += f" and at most {self.maximum:g}" * math.isfinite(self.maximum)
         raise UsageError(f"{self.name} cannot be {text!r}", f"Give {allowed}.")
 
@@ -70,6 +79,8 @@ class Model(ABC):
     families: tuple[str, ...] = ("binomial", "gaussian", "poisson")
     needs_symmetric = False
     takes_weights = False
+    tolerance = 1e-4  # of `fit`; the fits inside resampling get ten times as much
+    tuned_by_score = False  # choose the cell by AUC or r, where held-out loss would mislead
 
     @abstractmethod
     def tuned_axes(self, problem: Problem, size: int, given: Axes) -> Axes:
@@ -83,6 +94,14 @@ class Model(ABC):
         self, problem: Problem, params: Params, tol: float, warm: Estimate | None = None
     ) -> Estimate:
         """Fit one cell. ``warm`` is this model's estimate of a nearby cell on the same problem."""
+
+    def describe(self, problem: Problem, params: Params, estimate: Estimate) -> dict[str, float]:
+        """Figures to store with a final fit, including any too costly for every resample."""
+        return estimate.details
+
+    def paths(self, grid: "Grid") -> list[list[int]]:
+        """The grid's cells, cut into runs in which each is warm-started from the one before."""
+        return grid.numbers.reshape(-1, grid.numbers.shape[-1]).tolist()
 
     def parse(self, given: Mapping[str, Sequence[object]]) -> Axes:
         """Check the user's names and values."""
@@ -105,7 +124,7 @@ class Model(ABC):
         tuned = self.tuned_axes(problem, size, fixed_or_given)
         axes = {name: list(values) for name, values in fixed_or_given.items() if name not in tuned}
         for name, values in tuned.items():
-            falling = len(values) > 1 and float(values[0]) > float(values[-1])
+            falling = float(values[0]) > float(values[-1])
             axes[name] = sorted(given.get(name, values), reverse=falling)
         return Grid(axes)
 
@@ -122,10 +141,10 @@ class Grid:
         return [dict(zip(self.axes, values, strict=True)) for values in combinations]
 
     @property
-    def paths(self) -> list[list[dict[str, Value]]]:
-        """The cells, cut into runs along the last axis."""
-        cells, length = self.cells, len(list(self.axes.values())[-1])
-        return [cells[start : start + length] for start in range(0, len(cells), length)]
+    def numbers(self) -> np.ndarray:
+        """Each cell's place in ``cells``, with one dimension for each axis."""
+        shape = [len(values) for values in self.axes.values()]
+        return np.arange(math.prod(shape)).reshape(shape)
 
 
 def penalty_axis(largest: float, ratio: float, size: int) -> list[float]:

@@ -3,8 +3,26 @@
 from connreg.errors import ConnregError, UsageError
 from connreg.layout import Layout
 from connreg.models.base import Model
+from connreg.models.baselines import Cpm, Ridge
+from connreg.models.bilinear import Bilinear
+from connreg.models.sbl import Sbl
+from connreg.models.spectral import Spectral
+from connreg.models.spinner import AdaptiveSpinner, Lasso, Nuclear, Spinner
 
-MODELS: dict[str, Model] = {model.name: model for model in ()}
+MODELS: dict[str, Model] = {
+    model.name: model
+    for model in (
+        Spinner(),
+        AdaptiveSpinner(),
+        Lasso(),
+        Nuclear(),
+        Spectral(),
+        Sbl(),
+        Bilinear(),
+        Ridge(),
+        Cpm(),
+    )
+}
 
 
 def find_model(name: str) -> Model:

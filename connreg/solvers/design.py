@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import DTypeLike
 from scipy import sparse
+from scipy.linalg import get_blas_funcs
 
 from connreg.layout import Layout
 
@@ -70,6 +71,11 @@ class Design:
         self._learn(np.ones(self.n) if weights is None else np.asarray(weights, dtype=float))
         if 4 * self.n * self.n_edges <= COPY_BYTES:
             self._copy = self.dense(np.float32)
+
+    def precision(self, residual: np.ndarray) -> type:
+        """float32, unless the units of the edges or of this residual would overflow its squares."""
+        sizes = np.array([np.abs(self._prepare(self.rows[:3])).max(), np.abs(residual).max()])
+        return np.float32 if np.all((sizes > 1e-7) & (sizes < 1e7)) else np.float64
 
     def _learn(self, weights: np.ndarray) -> None:
         seen = np.maximum(weights.sum() - weights @ self._missing, 1e-300)
@@ -161,8 +167,6 @@ class Design:
         return self._gram(np.dtype(np.float64))
 
     def _gram(self, dtype: np.dtype) -> np.ndarray:
-        from scipy.linalg import get_blas_funcs
-
         if self._copy is not None and dtype == np.float32:
             return self._copy @ self._copy.T
         gram = np.zeros((self.n, self.n), dtype=dtype, order="F")

@@ -1,0 +1,64 @@
+"""The two baselines that the field compares with."""
+
+import numpy as np
+
+from connreg.models.base import Axes, Model, Parameter, Params, Problem, penalty_axis
+from connreg.solvers.cpm import screen_edges, solve_cpm
+from connreg.solvers.estimate import Estimate
+from connreg.solvers.ridge import solve_ridge
+
+
+class Ridge(Model):
+    name = "ridge"
+    summary = "Baseline: every edge, all shrunk alike."
+    method = (
+        "Ridge regression minimises the summed loss plus lambda / 2 times the squared Frobenius "
+        "norm of the coefficient matrix."
+    )
+    convergence = "relative duality gap"
+    parameters = (Parameter("lambda", "Weight of half the squared norm.", positive=True),)
+
+    def tuned_axes(self, problem: Problem, size: int, given: Axes) -> Axes:
+        """From about 0.1 degrees of freedom to nearly a perfect fit."""
+        design, glm = problem.design, problem.glm
+        trace = design.gram(np.float64).diagonal() @ glm.curvature(glm.null_eta)
+        return {"lambda": penalty_axis(10 * design.layout.copies * trace, 1e-3 / glm.n, size)}
+
+    def fit(
+        self, problem: Problem, params: Params, tol: float, warm: Estimate | None = None
+    ) -> Estimate:
+        start = warm.warm if warm else None
+        return solve_ridge(problem.design, problem.glm, float(params["lambda"]), tol, start)
+
+
+class Cpm(Model):
+    name = "cpm"
+    summary = "Baseline: connectome-based predictive modelling, on sums of selected edges."
+    method = (
+        "In connectome-based predictive modelling (Shen et al., 2017), edges whose partial "
+        "correlation with the outcome had a p-value below p_threshold were summed by sign, and the "
+        "outcome was regressed on the two sums."
+    )
+    convergence = "relative Newton decrement of the regression on the two sums"
+    references = (
+        "Shen X, Finn ES, Scheinost D, Rosenberg MD, Chun MM, Papademetris X, Constable RT (2017). "
+        "Using connectome-based predictive modeling to predict individual behavior from brain "
+        "connectivity. Nature Protocols 12(3), 506-518.",
+    )
+    parameters = (
+        Parameter("p_threshold", "Select edges with a p-value below this.", maximum=1, positive=True),
+    )
+    # Slopes fitted to the edges' own training data are too steep. By loss, CPM would look empty.
+    tuned_by_score = True
+
+    def tuned_axes(self, problem: Problem, size: int, given: Axes) -> Axes:
+        """From a threshold that selects about ten edges, up to 0.1."""
+        p_values = np.sort(screen_edges(problem.design, problem.glm).p_values)
+        smallest = float(np.clip(p_values[:10][-1], 1e-8, 1e-3))
+        return {"p_threshold": [float(f"{p:.2g}") for p in np.geomspace(smallest, 0.1, size)]}
+
+    def fit(
+        self, problem: Problem, params: Params, tol: float, warm: Estimate | None = None
+    ) -> Estimate:
+        screen = warm.warm if warm else None
+        return solve_cpm(problem.design, problem.glm, float(params["p_threshold"]), tol, screen)

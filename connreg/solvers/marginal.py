@@ -1,0 +1,26 @@
+"""Each edge's association with the outcome, one edge at a time."""
+
+import numpy as np
+
+from connreg.solvers.design import Design
+from connreg.solvers.glm import Glm
+
+
+def adjusted_norms(design: Design, basis: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """The weighted norm of each edge after regression on ``basis``; infinite if nothing is left."""
+    root = np.sqrt(weights)[:, None]
+    explained = design.adjoint((root * np.linalg.qr(root * basis)[0]).T)
+    total = np.zeros(design.n_edges)
+    for part, block in design.blocks(np.float64):
+        total += weights[part] @ block**2
+    left = total - (explained**2).sum(axis=0)
+    return np.sqrt(np.where(left > 1e-10 * total, left, np.inf))
+
+
+def partial_correlations(design: Design, glm: Glm) -> np.ndarray:
+    """Pearson's correlation of each edge with y, given the covariates."""
+    root = np.sqrt(glm.weights)
+    covariates = np.linalg.qr(root[:, None] * glm.basis)[0]
+    residual = root * glm.y - covariates @ (covariates.T @ (root * glm.y))
+    residual /= np.linalg.norm(residual) or 1.0
+    return design.adjoint(root * residual) / adjusted_norms(design, glm.basis, glm.weights)
