@@ -8,16 +8,19 @@ log = logging.getLogger("connreg")
 _recordings: list[tuple[list[str], bool]] = []
 
 
-def warn(text: str) -> None:
-    """Flag something that could change a conclusion. A repeated text is said once."""
+def warn(text: str, *, quietly: bool = False) -> None:
+    """Flag something that could change a conclusion. A repeated text is said once.
+
+    An earlier step's warning is passed on ``quietly``: kept, and not printed again.
+    """
     if _recordings:
         kept, silent = _recordings[-1]
         if text in kept:
             return
         kept.append(text)
-        if silent:
-            return
-    log.warning(text)
+        quietly = quietly or silent
+    if not quietly:
+        log.warning(text)
 
 
 def inform(text: str) -> None:

@@ -3,6 +3,7 @@
 import logging
 import re
 from collections.abc import Callable
+from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
@@ -59,6 +60,27 @@ def param(what: str) -> Decorator:
     )
 
 
+def _reject_nan(_context: click.Context, _option: click.Parameter, value: float | None) -> Any:
+    if value != value:
+        raise click.BadParameter("nan is not a number.")
+    return value
+
+
+def share(name: str, text: str, default: float | None = None) -> Decorator:
+    """An option for a number above 0 and at most 1."""
+    kind = click.FloatRange(0, 1, min_open=True)
+    return click.option(name, type=kind, default=default, callback=_reject_nan, metavar="X", help=text)
+
+
+def tol(default: str) -> Decorator:
+    return share("--tol", f"The relative gap at which a fit stops.  [default: {default}]")
+
+
+def number(name: str, default: int, least: int, text: str) -> Decorator:
+    kind = click.IntRange(least)
+    return click.option(name, type=kind, default=default, show_default=True, metavar="N", help=text)
+
+
 def _parse_shard(
     _context: click.Context, _option: click.Parameter, text: str | None
 ) -> tuple[int, int] | None:
@@ -108,6 +130,10 @@ jobs = click.option(
     metavar="N",
     help="Worker processes.  [default: the cores allowed]",
 )
+# So that a script can give the same -j to every step of the chain.
+ignored_jobs = click.option(
+    "-j", "--jobs", type=int, metavar="N", expose_value=False, help="Accepted; this uses one core."
+)
 execution = stack(
     jobs,
     click.option(
@@ -122,3 +148,14 @@ execution = stack(
         help="Send the tasks to this running Dask scheduler.",
     ),
 )
+
+
+def take(cls: Any, given: dict[str, Any]) -> Any:
+    """Build a dataclass from the options named like its fields, and remove those from ``given``."""
+    return cls(**{field.name: given.pop(field.name) for field in fields(cls) if field.name in given})
+
+
+def take_execution(given: dict[str, Any]) -> Any:
+    from connreg.tasks.plan import Execution
+
+    return take(Execution, given)

@@ -80,6 +80,7 @@ class Model(ABC):
     needs_symmetric = False
     takes_weights = False
     tolerance = 1e-4  # of `fit`; the fits inside resampling get ten times as much
+    bytes_per_entry = 0  # of each participant's matrix, if the model needs a copy of its own
     tuned_by_score = False  # choose the cell by AUC or r, where held-out loss would mislead
 
     @abstractmethod

@@ -27,6 +27,7 @@ class Bilinear(Model):
     )
     families = ("binomial", "multinomial")
     tolerance = 1e-5
+    bytes_per_entry = 8
 
     def tuned_axes(self, problem: Problem, size: int, given: Axes) -> Axes:
         """lambda_l2 alone acts as a nuclear norm; lambda_l1 is bounded by the start's gradient."""

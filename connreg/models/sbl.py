@@ -27,6 +27,7 @@ class Sbl(Model):
     )
     needs_symmetric = True
     tolerance = 1e-5
+    bytes_per_entry = 14
 
     def tuned_axes(self, problem: Problem, size: int, given: Axes) -> Axes:
         """The penalty is at least the L1 norm of B, so it empties the model where a lasso does."""

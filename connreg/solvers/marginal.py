@@ -24,3 +24,12 @@ def partial_correlations(design: Design, glm: Glm) -> np.ndarray:
     residual = root * glm.y - covariates @ (covariates.T @ (root * glm.y))
     residual /= np.linalg.norm(residual) or 1.0
     return design.adjoint(root * residual) / adjusted_norms(design, glm.basis, glm.weights)
+
+
+def score_statistics(design: Design, glm: Glm) -> np.ndarray:
+    """(levels, n_edges): the z of adding each edge to the covariates-only model."""
+    residuals = glm.residual(glm.null_eta).reshape(glm.n, -1).T
+    curvatures = glm.curvature(glm.null_eta).reshape(glm.n, -1).T
+    dispersions = np.sqrt(np.mean(residuals**2 / curvatures, axis=1, keepdims=True))
+    norms = np.array([adjusted_norms(design, glm.basis, weights) for weights in curvatures])
+    return design.adjoint(residuals) / norms / dispersions

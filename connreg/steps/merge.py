@@ -8,7 +8,7 @@ from connreg.errors import ConnregError
 from connreg.messages import recording
 from connreg.results.base import Result
 from connreg.store.codec import from_plain
-from connreg.store.safe import check_output
+from connreg.safe import check_output
 from connreg.tasks.fingerprint import differences, fingerprint
 from connreg.tasks.run import conclude
 from connreg.tasks.shards import complete_set, outputs_in_order

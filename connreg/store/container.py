@@ -7,7 +7,7 @@ from pathlib import Path
 import h5py
 
 from connreg.errors import ConnregError
-from connreg.store.safe import replacing
+from connreg.safe import replacing
 
 FORMAT_VERSION = 1
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"

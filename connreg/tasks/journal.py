@@ -17,7 +17,7 @@ import numpy as np
 
 from connreg.errors import ConnregError
 from connreg.messages import inform
-from connreg.store.safe import explained
+from connreg.safe import explained
 from connreg.tasks.fingerprint import differences
 from connreg.tasks.plan import Arrays
 

@@ -10,7 +10,7 @@ from connreg.results.base import Result
 from connreg.store.codec import to_plain
 from connreg.store.files import save
 from connreg.store.provenance import record
-from connreg.store.safe import check_output
+from connreg.safe import check_output
 from connreg.tasks.fingerprint import fingerprint
 from connreg.tasks.journal import Journal
 from connreg.tasks.local import run_locally

@@ -12,7 +12,7 @@ from connreg.errors import ConnregError
 
 _REMEDIES = {
     errno.ENOSPC: "Free some space, or write to another disk with -o, then run the command again.",
-    errno.EDQUOT: "Free some of your quota, or write elsewhere with -o, then run the command again.",
+    errno.EDQUOT: "Free some quota, or write elsewhere with -o, then run the command again.",
     errno.EFBIG: "Raise the limit on file size (ulimit -f), then run the command again.",
 }
 
@@ -52,13 +52,13 @@ def replacing(path: Path) -> Iterator[Path]:
 
 
 @contextmanager
-def explained(path: Path) -> Iterator[None]:
+def explained(path: Path, remedy: str = "Give -o a place that you may write to.") -> Iterator[None]:
     """Turn a failure to write ``path`` into a message with a remedy."""
     try:
         yield
     except OSError as error:
         cause = os.strerror(error.errno).lower() if error.errno else str(error)
-        remedy = _REMEDIES.get(error.errno or 0, "Give -o a place that you may write to.")
+        remedy = _REMEDIES.get(error.errno or 0, remedy)
         raise ConnregError(f"cannot be written: {cause}", remedy, path) from error
 
 

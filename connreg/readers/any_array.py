@@ -1,0 +1,23 @@
+"""Any file of time series or matrices, by its format."""
+
+from pathlib import Path
+
+from connreg.readers import binary_arrays
+from connreg.readers.array import Array
+from connreg.readers.cifti import read_parcellated
+from connreg.readers.files import extension, first_bytes
+from connreg.readers.text_arrays import read_text_array
+
+TEXT_EXTENSIONS = (".tsv", ".csv", ".txt", ".1d", ".dat", ".edgelist", ".edges", ".edge")
+EXTENSIONS = (*TEXT_EXTENSIONS, ".xlsx", ".xls", ".ods", *binary_arrays.EXTENSIONS)
+PARCELLATED = (".ptseries.nii", ".pconn.nii")
+
+
+def read_array(path: Path, variable: str | None = None) -> Array:
+    kind = extension(path)
+    if kind in PARCELLATED:
+        return read_parcellated(path, kind.split(".")[1])
+    # FSL and MATLAB's `save -ascii` write plain text under the name .mat.
+    if kind in binary_arrays.EXTENSIONS and (kind != ".mat" or b"\0" in first_bytes(path)):
+        return binary_arrays.read_binary_array(path, variable)
+    return read_text_array(path, variable)

@@ -1,0 +1,111 @@
+"""Matrices written edge by edge: a list with a row for each, or a table with a column for each."""
+
+import re
+from collections import Counter
+from pathlib import Path
+
+import numpy as np
+
+from connreg.errors import ConnregError
+from connreg.messages import listing, warn
+from connreg.readers import limits
+from connreg.readers.array import Array, Names
+from connreg.readers.files import extension
+from connreg.readers.numbers import decimal_mark, is_missing, looks_numeric, to_number
+from connreg.readers.tables import spelling
+
+_ENDS = re.compile(r"source|target|from|to|src|dst|i|j|u|v|row|col|(node|roi|region)[ab12ij]")
+
+
+def as_edge_list(
+    header: Names | None, rows: list[list[str]], delimiter: str, path: Path
+) -> Array | None:
+    """The matrix of rows 'node node weight' or 'node node'; None if they are something else."""
+    named = extension(path) in (".edgelist", ".edges")
+    if len(rows[0]) not in (2, 3):
+        if named:
+            raise ConnregError(
+                f"an edge list has 2 or 3 columns, and this has {len(rows[0])}",
+                "Write each edge as: node node weight.",
+                path,
+            )
+        return None
+    ends = [cell for row in rows for cell in row[:2]]
+    labels = all(cell.isdecimal() or not (looks_numeric(cell) or is_missing(cell)) for cell in ends)
+    headed = header is None or all(_ENDS.fullmatch(spelling(cell)) for cell in header[:2])
+    if not named and not (labels and (headed or not ends[0].isdecimal()) and _recur(ends, rows)):
+        return None
+
+    cells = [row[2] if len(row) == 3 else "1" for row in rows]
+    if bad := [cell for cell in cells if not (looks_numeric(cell) or is_missing(cell))]:
+        raise ConnregError(f"the weight {bad[0]!r} is not a number", "Correct it.", path)
+    mark = decimal_mark((cell for cell in cells if not is_missing(cell)), delimiter, path)
+    weights = np.array([to_number(cell, mark) for cell in cells])
+    if all(re.fullmatch(r"\d+(\.0*)?", cell) for cell in ends):
+        ends = [str(int(float(cell))) for cell in ends]
+    names, (first, second) = _index(ends, path)
+    pairs = Counter(zip(ends[::2], ends[1::2], strict=True))
+    matrix = np.zeros((len(names), len(names)))
+    matrix[first, second] = weights
+    if not np.array_equal(matrix[first, second], weights, equal_nan=True):
+        repeated = ["-".join(pair) for pair, times in pairs.items() if times > 1]
+        raise ConnregError(
+            f"edges are listed twice with different weights, among {listing(repeated, 3)}",
+            "Sum them or keep one.",
+            path,
+        )
+    return Array(_undirected(matrix, first, second), names, names, holds="matrix", edge_list=True)
+
+
+def _recur(ends: list[str], rows: list[list[str]]) -> bool:
+    """A small square matrix of whole numbers is not an edge list, nor is one without repeats."""
+    return len(set(ends)) < len(ends) and not (len(rows) == len(rows[0]) and ends[0].isdecimal())
+
+
+def as_wide_table(ids: Names, header: Names, values: np.ndarray) -> Array | None:
+    """The cohort of a table with a column 'A-B' for each edge; None if it is something else."""
+    for separator in ("--", "__", "~", "|", ":", "-", "_to_"):
+        cuts = [
+            [(text[: m.start()].strip(), text[m.end() :].strip()) for m in found]
+            for text in header
+            for found in [re.finditer(re.escape(separator), text)]
+        ]
+        # A name may hold the separator too. The right cut is the one whose parts recur.
+        uses = Counter(part for options in cuts for cut in options for part in cut)
+        edges = {
+            column: max(options, key=lambda cut: min(uses[cut[0]], uses[cut[1]]))
+            for column, options in enumerate(cuts)
+            if options
+        }
+        ends = [name for pair in edges.values() for name in pair]
+        p = len(set(ends))
+        if len(edges) >= max(3, len(header) / 2) and len(edges) >= min(2 * p, p * (p - 1) / 2):
+            break
+    else:
+        return None
+    if others := [text for column, text in enumerate(header) if column not in edges]:
+        warn(f"Columns of the wide table that name no edge were not used: {listing(others)}.")
+    names, (first, second) = _index(ends, None)
+    matrices = np.full((len(values), p, p), np.nan, dtype=np.float32)
+    matrices[:, first, second] = values[:, list(edges)]
+    matrices = _undirected(matrices, first, second)
+    return Array(matrices, names, names, ids, holds="matrix", stacked_axis=0)
+
+
+def _index(ends: list[str], path: Path | None) -> tuple[Names, np.ndarray]:
+    """The distinct nodes, and the two nodes of each edge as positions among them."""
+    names = list(dict.fromkeys(ends))
+    limits.check_limit(len(names), limits.NODES, "nodes", "Use a coarser atlas.", path)
+    if all(name.isdecimal() for name in names):
+        names.sort(key=int)
+    place = {name: i for i, name in enumerate(names)}
+    return tuple(names), np.array([place[name] for name in ends]).reshape(-1, 2).T
+
+
+def _undirected(matrices: np.ndarray, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """Mirror the edges, unless some pair is listed both ways: then each way stands for itself."""
+    listed = np.zeros(matrices.shape[-2:], dtype=bool)
+    listed[first, second] = first != second
+    if not (listed & listed.T).any():
+        matrices[..., second, first] = matrices[..., first, second]
+    return matrices

@@ -1,0 +1,109 @@
+"""Participants' ids: taken from file names, and matched to a table. Ids are text."""
+
+import os
+import re
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+from connreg.errors import ConnregError, UsageError
+from connreg.readers.files import stem
+
+ID_HEADERS = (
+    "participant_id",
+    "participant",
+    "subject_id",
+    "subject",
+    "subj_id",
+    "subj",
+    "sub_id",
+    "sub",
+    "id",
+    "file_id",
+    "src_subject_id",
+    "eid",
+)
+SESSION_HEADERS = ("session_id", "session", "ses")
+
+
+def ids_from_paths(paths: Sequence[Path], pattern: str | None = None) -> list[str]:
+    """By the pattern; else the sub- entity; else the names less the ending that they share.
+
+    Where the names repeat, as in 101/matrix.mat and 102/matrix.mat, the folders tell the ids.
+    """
+    if pattern is not None:
+        return [_by_pattern(path, pattern) for path in paths]
+    subjects = [entity_label(path, "sub") for path in paths]
+    if all(subjects):
+        return [f"sub-{label}" for label in subjects]
+    names = [stem(path) for path in paths]
+    if len(set(names)) < len(names) and len({path.parent for path in paths}) > 1:
+        shared = len(Path(os.path.commonpath([path.absolute() for path in paths])).parts)
+        folders = [path.absolute().parent.parts[shared:] for path in paths]
+        if all(folders):
+            return [parts[0] for parts in folders]
+    tokens = [re.split(r"(?=[_.\- ])", name) for name in names]
+    while len(set(names)) > 1 and min(map(len, tokens)) > 1 and len({t[-1] for t in tokens}) == 1:
+        tokens = [parts[:-1] for parts in tokens]
+    return [
+        f"sub-{label}" if label else "".join(parts)
+        for label, parts in zip(subjects, tokens, strict=True)
+    ]
+
+
+def entity_label(path: Path, key: str) -> str:
+    """The label of sub- or ses-, from the name or else from the nearest three folders."""
+    for text in (stem(path), *path.parent.parts[:-4:-1]):
+        if match := re.search(rf"(?:^|_){key}-([^_.]+)", text):
+            return match[1]
+    return ""
+
+
+def _by_pattern(path: Path, pattern: str) -> str:
+    try:
+        match = re.search(pattern, path.name) or re.search(pattern, path.as_posix())
+    except re.error as error:
+        raise UsageError(
+            f"--id-pattern is not a regular expression: {error}", "Try, say, 'subject(\\d+)'."
+        ) from None
+    if not match or not (found := match[1 if match.re.groups else 0]):
+        raise ConnregError(
+            f"--id-pattern {pattern!r} finds no id in this name",
+            "Change the pattern, or leave the file out with --match.",
+            path,
+        )
+    return found
+
+
+def without_prefix(text: str) -> str:
+    return re.sub(r"^(sub|ses)[-_]", "", text.strip().casefold())
+
+
+def without_zeros(text: str) -> str:
+    """Also undoes a spreadsheet's 7.0 for 7."""
+    return re.sub(r"(?<!\d)0+(?=\d)", "", re.sub(r"^(\d+)\.0+$", r"\1", without_prefix(text)))
+
+
+def match_ids(wanted: Sequence[str], offered: Sequence[str]) -> dict[str, list[int]]:
+    """For each wanted id that has a match, the places in ``offered`` where it stands.
+
+    Ids are compared as they are, then without prefix and case, then without leading zeros. A
+    looser rule is used for an id only where it stays one to one.
+    """
+    matches: dict[str, list[int]] = {}
+    rules: list[tuple[Callable[[str], str], Callable[[str], str]]] = [
+        (str, str),
+        (without_prefix, without_prefix),
+        (without_zeros, without_prefix),
+    ]
+    for key, identity in rules:
+        ours, theirs = defaultdict(set), defaultdict(list)
+        for name in wanted:
+            ours[key(name)].add(name)
+        for place, name in enumerate(offered):
+            theirs[key(name)].append(place)
+        for shared in ours.keys() & theirs.keys():
+            places = theirs[shared]
+            if len(ours[shared]) == 1 and len({identity(offered[i]) for i in places}) == 1:
+                matches[next(iter(ours[shared]))] = places
+    return matches

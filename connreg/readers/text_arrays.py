@@ -1,0 +1,158 @@
+"""Grids of numbers in text or spreadsheets, with whatever labels surround them."""
+
+from collections import Counter
+from pathlib import Path
+
+import numpy as np
+
+from connreg.errors import ConnregError
+from connreg.messages import warn
+from connreg.readers.array import Array, Names
+from connreg.readers.cells import Sheet, read_sheets
+from connreg.readers.edge_tables import as_edge_list, as_wide_table
+from connreg.readers.files import extension
+from connreg.readers.ids import ID_HEADERS
+from connreg.readers.numbers import decimal_mark, is_missing, looks_numeric, to_number
+from connreg.readers.tables import spelling
+
+_TIME_HEADERS = {"time", "times", "t", "tr", "volume", "vol", "frame", "timepoint", "subbrick"}
+_LABEL_HEADERS = {"", "index", "unnamed0", "node", "name", "region", "roi", "label"}
+
+
+def read_text_array(path: Path, sheet_name: str | None = None) -> Array:
+    sheet = _choose_sheet(read_sheets(path), sheet_name, path)
+    header, rows, lines = _header_and_body(sheet, path)
+    if edges := as_edge_list(header, rows, sheet.delimiter, path):
+        return edges
+    n_labels = _label_columns(header, rows)
+    values = _numbers([row[n_labels:] for row in rows], lines, sheet.delimiter, path)
+    if not values.size:
+        raise ConnregError("it holds no numbers", "Give a time series or a matrix.", path)
+    labels = tuple(row[0] for row in rows) if n_labels else None
+    names = tuple(header[n_labels:]) if header else None
+    if names is None and len(values) > 2 and _is_numbered(values[0], values[1:]):
+        names, values = tuple(f"{number:.0f}" for number in values[0]), values[1:]
+        labels = labels and labels[1:]
+    if not header and not labels and _is_counter(values):
+        warn("A first column that only counts the rows was taken for labels, not for a region.")
+        values = values[:, 1:]
+        names = names and names[1:]
+    if labels and names and (wide := as_wide_table(labels, names, values)):
+        return wide
+    timed = header and any(spelling(cell) in _TIME_HEADERS for cell in header[:n_labels])
+    if timed or (extension(path) == ".1d" and names and not labels and len(values) != len(names)):
+        return Array(values, column_names=names, holds="timeseries")
+    return Array(values, labels, names)
+
+
+def _choose_sheet(sheets: list[Sheet], name: str | None, path: Path) -> Sheet:
+    chosen = [sheet for sheet in sheets if sheet.name == name] or sheets
+    if len(chosen) > 1:
+        names = ", ".join(sheet.name for sheet in sheets)
+        raise ConnregError(f"it has the sheets {names}", "Choose one with --variable.", path)
+    return chosen[0]
+
+
+def _is_value(cell: str) -> bool:
+    return is_missing(cell) or looks_numeric(cell)
+
+
+def _header_and_body(sheet: Sheet, path: Path) -> tuple[Names | None, list[list[str]], list[int]]:
+    """Set titles and comments aside, drop empty margins, and check that the rest is a grid."""
+    comments = [i for i, row in enumerate(sheet.rows) if row[0][:1] in ("#", "%")]
+    body = sorted(set(range(len(sheet.rows))) - set(comments))
+    if not body:
+        raise ConnregError("it holds only comments", "Export it again.", path)
+    width = Counter(len(sheet.rows[i]) for i in body[-50:]).most_common(1)[0][0]
+
+    def is_data(row: list[str]) -> bool:
+        cells = row[1:] if width != 3 else row[2:]
+        return len(row) >= min(width, 2) and any(map(looks_numeric, cells[:50] + cells[-5:]))
+
+    def is_title(row: list[str]) -> bool:
+        return not all(map(_is_value, row)) and (len(row) < width - 1 or sum(map(bool, row)) < 2)
+
+    while len(body) > 1 and is_title(sheet.rows[body[0]]):
+        body.pop(0)
+    first, header = sheet.rows[body[0]], None
+    if len(body) > 1 and _is_header(first, sheet.rows[body[1]], is_data(first)):
+        header = sheet.rows[body.pop(0)]
+    elif body[0] - 1 in comments:
+        # AFNI writes #1 #2 #3, and numpy '# a b c'.
+        words = [cell.lstrip("#% ") for cell in sheet.rows[body[0] - 1]]
+        words = words[1:] if len(words) == width + 1 and not words[0] else words
+        header = words if len(words) == width and len(set(words)) == width else None
+
+    rows, lines = [sheet.rows[i] for i in body], [sheet.lines[i] for i in body]
+    for line, row in zip(lines, rows, strict=True):
+        if len(row) < width - (not any(r[-1] for r in rows[:5])) or any(row[width:]):
+            raise ConnregError(
+                f"line {line} has {len(row)} values where the others have {width}",
+                "The file may be cut short. Copy it again, or write n/a for missing values.",
+                path,
+            )
+    rows = [row if len(row) == width else [*row, ""][:width] for row in rows]
+    if header is not None:
+        while len(header) > width and not header[-1]:
+            header = header[:-1]
+        if len(header) == width - 1:  # a trailing delimiter, or R's row names
+            header = ["", *header] if any(row[-1] for row in rows) else [*header, ""]
+        if len(header) != width:
+            raise ConnregError(
+                f"the header has {len(header)} names for {width} columns", "Mend the header.", path
+            )
+    used = [j for j in range(width) if (header and header[j]) or any(row[j] for row in rows)]
+    inside = slice(used[0], used[-1] + 1)
+    if used[0] or used[-1] + 1 < width:
+        rows = [row[inside] for row in rows]
+    return (tuple(header[inside]) if header else None), rows, lines
+
+
+def _is_header(first: list[str], second: list[str], has_numbers: bool) -> bool:
+    if not has_numbers:
+        return not all(map(is_missing, first)) and any(map(looks_numeric, second))
+    if spelling(first[0]) in _LABEL_HEADERS | _TIME_HEADERS and not looks_numeric(first[0]):
+        # An empty corner above an index, as pandas writes it; not a missing value on the diagonal.
+        return bool(second[0]) and all(cell.isdecimal() for cell in first[1:])
+    return sum(not _is_value(cell) for cell in first) > len(first) / 2 > 1.5
+
+
+def _label_columns(header: Names | None, rows: list[list[str]]) -> int:
+    headers = _LABEL_HEADERS | _TIME_HEADERS | set(map(spelling, ID_HEADERS))
+    count = 0
+    while count < len(rows[0]) - 1:
+        named = header is not None and spelling(header[count]) in headers
+        if not named and sum(_is_value(row[count]) for row in rows[:20]) > len(rows[:20]) / 2:
+            break
+        count += 1
+    return count
+
+
+def _numbers(rows: list[list[str]], lines: list[int], delimiter: str, path: Path) -> np.ndarray:
+    try:
+        return np.array(rows, dtype=float)
+    except ValueError:
+        pass
+    for line, row in zip(lines, rows, strict=True):
+        if (word := next((cell for cell in row if not _is_value(cell)), None)) is not None:
+            raise ConnregError(
+                f"line {line} has {word!r} where a number should be",
+                "Correct it, or write n/a for a missing value.",
+                path,
+            )
+    mark = decimal_mark((c for row in rows for c in row if not is_missing(c)), delimiter, path)
+    return np.array([[to_number(cell, mark) for cell in row] for row in rows])
+
+
+def _is_numbered(first: np.ndarray, rest: np.ndarray) -> bool:
+    """Whether the first row is region numbers, such as giga_connectome's 0 1 2."""
+    if len(first) < 3 or np.any(first % 1 != 0) or first[0] < 0 or np.any(np.diff(first) <= 0):
+        return False
+    counts = first[0] <= 1 and np.all(np.diff(first) == 1) and len(rest) + 1 != len(first)
+    return bool(counts or len(rest) == len(first) or np.any(rest[np.isfinite(rest)] % 1 != 0))
+
+
+def _is_counter(values: np.ndarray) -> bool:
+    if len(values) < 4 or values.shape[0] == values.shape[1]:
+        return False
+    return bool(values[0, 0] in (0, 1) and np.all(np.diff(values[:, 0]) == 1))

@@ -1,0 +1,64 @@
+"""How well the outcome is predicted, and by which cell of the grid."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from connreg.results.study import Analysis
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class CrossValidation(Analysis):
+    kind = "cv"
+
+    axes: dict[str, list[Any]]
+    best_params: dict[str, Any]
+    folds: np.ndarray  # (n,): each row's fold, from 0
+    losses: np.ndarray  # mean held-out deviance, with a dimension for each axis
+    scores: np.ndarray  # the metric, likewise
+    gaps: np.ndarray  # each cell's worst measure of convergence, likewise
+    n_unconverged: int
+    nested: bool
+    # Out of fold: probabilities of the positive level or of each level, or the expected outcome.
+    predictions: np.ndarray
+    lift: np.ndarray  # the same less each training set's average, on which AUC and r are computed
+    score: float
+    score_interval: tuple[float, float]
+    tuning_score: float
+    metrics: dict[str, float]
+    # The same scores without connectivity: from the covariates, or else from the average alone.
+    baseline_metrics: dict[str, float]
+    baseline_lift: np.ndarray
+    gain_interval: tuple[float, float]  # of the score less the baseline's
+    permutation_gains: np.ndarray | None = None
+    p_value: float | None = None
+
+    @property
+    def metric(self) -> str:
+        return self.study.metric
+
+    @property
+    def participant_ids(self) -> tuple[str, ...]:
+        return self.study.participant_ids
+
+    @property
+    def covariates_score(self) -> float | None:
+        return self.baseline_metrics[self.metric] if self.study.coding else None
+
+    def summary(self) -> dict[str, Any]:
+        return {
+            "model": self.model,
+            **self.study.summary(),
+            "metric": self.metric,
+            "score": self.score,
+            "score_interval": list(self.score_interval),
+            "covariates_score": self.covariates_score,
+            "gain_interval": list(self.gain_interval) if self.study.coding else None,
+            "p_value": self.p_value,
+            "nested": self.nested,
+            "tuning_score": self.tuning_score,
+            "metrics": {name: v for name, v in self.metrics.items() if name != self.metric},
+            "best_params": self.best_params,
+            "n_unconverged": self.n_unconverged,
+        }

@@ -1,0 +1,65 @@
+"""Who is in a study, and what is to be predicted from what. Each result carries its study."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from connreg.results.base import Result
+from connreg.results.connectomes import Recipe
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    recipe: Recipe
+    rows: np.ndarray  # (n,): the rows of the connectomes file that take part
+    participant_ids: tuple[str, ...]
+    sessions: tuple[str, ...]
+    outcome: str
+    family: str
+    y: np.ndarray  # (n,): the outcome, or its place in `levels`
+    covariates: np.ndarray  # (n, d), with the intercept's ones first
+    covariate_names: tuple[str, ...]  # (d,)
+    units: np.ndarray  # (n,): rows with the same number stay together in folds and draws
+    levels: tuple[str, ...] = ()  # of two, the second is the positive one
+    # Each covariate's levels, the first being the reference; empty for a number.
+    coding: dict[str, list[str]] = field(default_factory=dict)
+    pooled_levels: tuple[str, ...] = ()  # those that --positive joined into the negative level
+    id_column: str = ""
+    na_values: tuple[str, ...] = ()
+    groups: str | None = None
+    standardize: bool = False
+    edge_weights: np.ndarray | None = None
+    n_filled: int = 0  # rows with missing edges
+    exclusions: dict[str, np.ndarray] = field(default_factory=dict)  # participant_id, reason
+
+    @property
+    def metric(self) -> str:
+        return {"binomial": "auc", "multinomial": "accuracy"}.get(self.family, "r")
+
+    def summary(self) -> dict[str, Any]:
+        return {
+            "outcome": self.outcome,
+            "family": self.family,
+            "positive": self.levels[1] if self.family == "binomial" else None,
+            "covariates": list(self.coding),
+            "n_participants": len(set(self.participant_ids)),
+        }
+
+    def same_as(self, other: "Study") -> bool:
+        """Whether both ask the same question of the same people."""
+        labels = ("participant_ids", "sessions", "family", "levels")
+        return all(getattr(self, name) == getattr(other, name) for name in labels) and all(
+            np.array_equal(getattr(self, name), getattr(other, name))
+            for name in ("y", "covariates", "units")
+        )
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Analysis(Result):
+    """A result of one model on one study."""
+
+    study: Study = field(repr=False)
+    model: str
+    tol: float
+    seed: int

@@ -1,0 +1,136 @@
+"""cv: the tasks of a cross-validation, of its nested folds and of its permutations."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from functools import partial
+from itertools import islice
+from pathlib import Path
+
+import numpy as np
+
+from connreg.messages import count, inform, warn
+from connreg.models.table import find_model
+from connreg.results.cv import CrossValidation
+from connreg.results.study import Study
+from connreg.steps.inputs import described, warn_unconverged
+from connreg.study.cohort import PERMUTATIONS, stream
+from connreg.study.correction import assess, direct
+from connreg.study.definition import StudyOptions
+from connreg.study.shuffling import shuffled
+from connreg.study.tuning import PathFit, Search, Surface, Tuning
+from connreg.tasks.plan import Arrays, Plan
+
+
+@dataclass(frozen=True)
+class Settings:
+    connectomes: Path
+    study: StudyOptions
+    model: str = "spinner"
+    params: dict[str, list[str]] = field(default_factory=dict)
+    tol: float | None = None
+    folds: int = 5
+    grid_size: int = 10
+    nested: bool = False
+    permutations: int = 0
+    seed: int = 0
+
+
+def plan(settings: Settings) -> Plan:
+    model = find_model(settings.model)
+    given, tol = model.parse(settings.params), settings.tol or 10 * model.tolerance
+    inputs = described(settings.connectomes, settings.study, model, settings.seed)
+    tuning = Tuning(inputs.cohort, Search(model, given, settings.grid_size, settings.folds, tol))
+    held_out = "one group held out in each" if inputs.study.groups and tuning.n_folds == inputs.cohort.units.max() + 1 else "stratified"
+    inform(
+        f"Tuning {model.name} on {inputs.cohort.n} connectomes: "
+        f"{count(tuning.grid.numbers.size, 'cell')}, {tuning.n_folds} folds, {held_out}."
+    )
+    # The long tasks come first, so that the short ones fill the cores at the end.
+    tasks: list[tuple] = [("permutation", number) for number in range(settings.permutations)]
+    tasks += [("nested", fold) for fold in range(tuning.n_folds * settings.nested)]
+    tasks += [("path", *task) for task in tuning.tasks]
+    return Plan(
+        step="cv",
+        settings=settings,
+        shared=tuning,
+        tasks=tasks,
+        work=_work,
+        reduce=partial(_reduce, settings, inputs.study, tuning),
+        upstream=inputs.upstream,
+        worker_memory=inputs.cohort.worker_memory(model),
+    )
+
+
+def _work(tuning: Tuning, task: tuple) -> Arrays:
+    kind, *numbers = task
+    if kind == "path":
+        return vars(tuning.fit(*numbers))
+    if kind == "nested":
+        outer, inner_gaps = tuning.predict_nested(*numbers)
+        return {"eta": outer.eta[0], "gaps": np.append(inner_gaps, outer.gaps)}
+    cohort = shuffled(tuning.cohort, stream(tuning.cohort.seed, PERMUTATIONS, *numbers))
+    surface = Tuning(cohort, tuning.search).run()
+    return {"gain": np.array(assess(surface).gain), "gaps": surface.gaps.ravel()}
+
+
+def _reduce(
+    settings: Settings, study: Study, tuning: Tuning, outputs: Iterator[Arrays]
+) -> CrossValidation:
+    permuted = list(islice(outputs, settings.permutations))
+    outer = list(islice(outputs, tuning.n_folds * settings.nested))
+    surface = tuning.collect([PathFit(**output) for output in outputs])
+    gaps = np.concatenate([surface.gaps.ravel(), *(output["gaps"] for output in permuted + outer)])
+    tol, best = tuning.search.tol, surface.choose()
+    warn_unconverged(int(np.sum(gaps > tol)), len(gaps), gaps.max(), tol)
+    _warn_of_edge(tuning, surface, best)
+
+    predictions, assessment = surface.cells[best], assess(surface)
+    gains, p_value = None, None
+    if permuted:
+        gains = np.array([output["gain"] for output in permuted])
+        p_value = float(1 + np.sum(gains >= assessment.gain - 1e-12)) / (1 + len(gains))
+    if outer:
+        eta = np.empty_like(tuning.cohort.y)
+        for fold, output in enumerate(outer):
+            eta[tuning.folds == fold] = output["eta"]
+        predictions = surface.of(eta)
+        assessment = direct(predictions, surface.baseline, tuning.cohort)
+    shape = tuning.grid.numbers.shape
+    return CrossValidation(
+        study=study,
+        model=settings.model,
+        tol=tol,
+        seed=settings.seed,
+        axes=tuning.grid.axes,
+        best_params=tuning.grid.cells[best],
+        folds=tuning.folds,
+        losses=surface.deviances.mean(axis=1).reshape(shape),
+        scores=np.reshape([cell.score() for cell in surface.cells], shape),
+        gaps=surface.gaps.max(axis=1).reshape(shape),
+        n_unconverged=int(np.sum(gaps > tol)),
+        nested=settings.nested,
+        predictions=predictions.mean,
+        lift=predictions.lift,
+        score=assessment.metrics[study.metric],
+        score_interval=assessment.interval,
+        tuning_score=surface.cells[best].score(),
+        metrics=assessment.metrics | predictions.calibration(),
+        baseline_metrics=assessment.baseline_metrics,
+        baseline_lift=surface.baseline.lift,
+        gain_interval=assessment.gain_interval,
+        permutation_gains=gains,
+        p_value=p_value,
+    )
+
+
+def _warn_of_edge(tuning: Tuning, surface: Surface, best: int) -> None:
+    """An empty model needs no warning: no larger penalty could give another."""
+    if np.allclose(surface.eta[best], surface.baseline.eta, rtol=1e-9, atol=0):
+        return
+    for name, value in tuning.grid.cells[best].items():
+        values = tuning.grid.axes[name]
+        if len(values) > 3 - (name in tuning.search.given) and value in (values[0], values[-1]):
+            warn(
+                f"The chosen {name}, {value}, lies on the edge of the grid, so a value beyond it "
+                f"may do better. To look, give a list: --param {name}=A,B,C."
+            )

@@ -1,0 +1,91 @@
+"""fit: one model on the whole study."""
+
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+from connreg.errors import UsageError
+from connreg.messages import listing, recording, warn
+from connreg.models.base import Axes, Model
+from connreg.models.table import find_model
+from connreg.results.cv import CrossValidation
+from connreg.results.fit import Fit
+from connreg.safe import check_output
+from connreg.steps.inputs import Inputs, described, inherited, warn_unconverged
+from connreg.store.files import expect_kind, load_as, save
+from connreg.store.provenance import record
+from connreg.study.definition import StudyOptions
+
+
+@dataclass(frozen=True)
+class Settings:
+    source: Path  # a cv file or a connectomes file
+    study: StudyOptions = field(default_factory=StudyOptions)
+    model: str | None = None
+    params: dict[str, list[str]] = field(default_factory=dict)
+    tol: float | None = None
+    seed: int | None = None
+
+
+def run(settings: Settings, output: Path) -> Fit:
+    check_output(output, [settings.source])
+    with recording() as warnings:
+        if expect_kind(settings.source, "cv", "connectomes") == "cv":
+            model, given, tol, inputs = _after_tuning(settings)
+        else:
+            model = find_model(settings.model or "spinner")
+            given, tol = model.parse(settings.params), model.tolerance
+            inputs = described(settings.source, settings.study, model, settings.seed or 0)
+        check_output(output, [*inputs.upstream.values(), *inputs.others])
+        fit = _fit(model, given, settings.tol or tol, inputs)
+        fit = replace(fit, provenance=record(settings, inputs.upstream, warnings, output))
+    save(fit, output)
+    return fit
+
+
+def _after_tuning(settings: Settings) -> tuple[Model, Axes, float, Inputs]:
+    cv = load_as(settings.source, CrossValidation)
+    if settings.study != StudyOptions() or settings.model not in (None, cv.model):
+        raise UsageError(
+            "it fixes the study and the model already",
+            "Leave those options out, or give them to cv.",
+            settings.source,
+        )
+    model = find_model(cv.model)
+    if settings.params:
+        warn(f"{listing(settings.params)} replaced the tuned value, so cv's score is not this fit's.")
+    given = model.parse({name: [value] for name, value in cv.best_params.items()} | settings.params)
+    seed = cv.seed if settings.seed is None else settings.seed
+    return model, given, min(cv.tol, model.tolerance), inherited(cv, settings.source, model, seed)
+
+
+def _fit(model: Model, given: Axes, tol: float, inputs: Inputs) -> Fit:
+    problem = inputs.cohort.problem()
+    grid = model.grid(problem, 2, given)
+    if open_axes := {name: values for name, values in grid.axes.items() if len(values) > 1}:
+        ranges = ", ".join(f"{name} {min(v)} to {max(v)}" for name, v in open_axes.items())
+        raise UsageError(
+            f"fit needs one value of {' and '.join(open_axes)}",
+            f"Give --param NAME=VALUE (try {ranges}), or run cv and give its file.",
+        )
+    (params,) = grid.cells
+    estimate = model.fit(problem, params, tol)
+    warn_unconverged(not estimate.converged, 1, estimate.gap, tol)
+    coef, shift = problem.design.on_input_scale(estimate.coef)
+    beta, components = estimate.beta.copy(), estimate.components
+    beta[0] += shift
+    return Fit(
+        study=inputs.study,
+        model=model.name,
+        tol=tol,
+        seed=inputs.cohort.seed,
+        params=params,
+        coef=coef,
+        beta=beta,
+        edge_means=problem.design.centre,
+        objective=float(estimate.objective),
+        gap=float(estimate.gap),
+        converged=bool(estimate.converged),
+        iterations=estimate.iterations,
+        details=model.describe(problem, params, estimate),
+        components=None if components is None else problem.design.on_input_scale(components)[0],
+    )

@@ -1,0 +1,64 @@
+"""What cv, fit and bootstrap start from: a study, described now or inherited from a result."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from connreg.machine import require_memory
+from connreg.messages import count, warn
+from connreg.models.base import Model
+from connreg.models.table import check_suitable
+from connreg.results.connectomes import Connectomes
+from connreg.results.study import Analysis, Study
+from connreg.store.files import load_as
+from connreg.store.provenance import has_changed, verified
+from connreg.study.cohort import Cohort
+from connreg.study.definition import StudyOptions, define_study
+
+
+@dataclass(frozen=True)
+class Inputs:
+    study: Study
+    cohort: Cohort
+    upstream: dict[str, Path]  # to be recorded in the result
+    others: tuple[Path, ...] = ()  # never to be overwritten
+
+
+def described(path: Path, options: StudyOptions, model: Model, seed: int) -> Inputs:
+    connectomes = load_as(path, Connectomes)
+    study = define_study(connectomes, options)
+    upstream = {"connectomes": path, **options.files()}
+    return Inputs(study, _cohort(study, connectomes, model, seed), upstream)
+
+
+def inherited(result: Analysis, path: Path, model: Model, seed: int) -> Inputs:
+    """The study travels inside the result. Only the edges are read again."""
+    earlier = result.provenance.upstream
+    source = verified(earlier["connectomes"], path)
+    for upstream in filter(has_changed, earlier.values()):
+        warn(
+            f"{upstream.path} has changed since {path.name} was made from it. The study goes on "
+            "as it was then; to use the change, run the earlier steps again."
+        )
+    for text in result.provenance.warnings:
+        warn(text, quietly=True)
+    cohort = _cohort(result.study, load_as(source, Connectomes), model, seed)
+    others = tuple(upstream.path for upstream in earlier.values())
+    return Inputs(result.study, cohort, {result.kind: path, "connectomes": source}, others)
+
+
+def _cohort(study: Study, connectomes: Connectomes, model: Model, seed: int) -> Cohort:
+    check_suitable(model, study.family, study.recipe.layout, study.edge_weights is not None)
+    for text in connectomes.provenance.warnings:
+        warn(text, quietly=True)
+    cohort = Cohort.of(study, connectomes, seed)
+    needed = connectomes.edges.nbytes + cohort.worker_memory(model)
+    require_memory(needed, f"fitting {model.name}", "Ask for more, or use a coarser atlas.")
+    return cohort
+
+
+def warn_unconverged(n_missed: int, n_fits: int, worst: float, tol: float) -> None:
+    if n_missed:
+        warn(
+            f"{n_missed:,} of {count(n_fits, 'fit')} missed the tolerance of {tol:g}; the worst "
+            f"reached {worst:.2g}. Larger penalties, or a larger --tol, converge sooner."
+        )

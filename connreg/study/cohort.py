@@ -1,0 +1,93 @@
+"""A study with its edges: the source of every training set and prediction."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from connreg.models.base import Model, Problem
+from connreg.results.connectomes import Connectomes
+from connreg.results.study import Study
+from connreg.solvers.design import Design, EdgeTable
+from connreg.solvers.estimate import Estimate
+from connreg.solvers.families import FAMILIES, Family
+from connreg.solvers.glm import Glm
+from connreg.study.coding import response
+
+# Each use of randomness has its own stream, so that adding one never changes another.
+FOLDS, RESAMPLES, DRAWS, SHUFFLES, SHUFFLED_DRAWS, PERMUTATIONS = range(6)
+
+
+def stream(seed: int, purpose: int, number: int = 0) -> np.random.Generator:
+    return np.random.default_rng([seed, purpose, number])
+
+
+@dataclass(frozen=True)
+class Cohort:
+    table: EdgeTable
+    rows: np.ndarray  # of the table; the other arrays follow these
+    family: Family
+    y: np.ndarray  # one-hot for three or more levels
+    covariates: np.ndarray
+    units: np.ndarray
+    people: np.ndarray
+    standardize: bool = False
+    edge_weights: np.ndarray | None = None
+    seed: int = 0
+
+    @classmethod
+    def of(cls, study: Study, connectomes: Connectomes, seed: int) -> "Cohort":
+        """Take over the connectomes' edges, which are too large to copy."""
+        connectomes.edges.flags.writeable = True
+        return cls(
+            EdgeTable.adopt(study.recipe.layout, connectomes.edges),
+            study.rows,
+            FAMILIES[study.family],
+            response(study.family, study.y, len(study.levels)),
+            study.covariates,
+            study.units,
+            np.unique(study.participant_ids, return_inverse=True)[1],
+            study.standardize,
+            study.edge_weights,
+            seed,
+        )
+
+    @property
+    def n(self) -> int:
+        return len(self.rows)
+
+    @property
+    def classes(self) -> np.ndarray | None:
+        if self.family.name == "multinomial":
+            return self.y.argmax(axis=1)
+        return self.y.astype(int) if self.family.name == "binomial" else None
+
+    def subset(self, chosen: np.ndarray) -> "Cohort":
+        return replace(
+            self,
+            rows=self.rows[chosen],
+            y=self.y[chosen],
+            covariates=self.covariates[chosen],
+            units=np.unique(self.units[chosen], return_inverse=True)[1],
+            people=self.people[chosen],
+        )
+
+    def is_learnable(self, chosen: np.ndarray) -> bool:
+        """Whether these rows have every class, or more than one value."""
+        return bool(np.all(np.ptp(self.y[chosen], axis=0) > 0))
+
+    def glm(self, weights: np.ndarray | None = None) -> Glm:
+        return Glm(self.family, self.y, self.covariates, weights)
+
+    def problem(self, weights: np.ndarray | None = None) -> Problem:
+        design = Design(self.table, self.rows, weights, self.standardize)
+        return Problem(design, self.glm(weights), self.edge_weights, self.seed)
+
+    def predict(self, problem: Problem, estimate: Estimate) -> np.ndarray:
+        """The linear predictor of these participants, from a fit to others."""
+        eta = self.covariates @ estimate.beta
+        return eta + problem.design.offsets(estimate.coef, self.rows) if estimate.coef.any() else eta
+
+    def worker_memory(self, model: Model) -> float:
+        """Bytes beside the shared edges: two Gram matrices, the iterates, and a fixed overhead."""
+        p, q = self.table.layout.shape
+        return 2.5e8 + 10 * self.n**2 + (300 + model.bytes_per_entry * self.n) * p * q

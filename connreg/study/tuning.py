@@ -1,0 +1,127 @@
+"""Cross-validation over a grid: fitting the folds, and choosing a cell."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from connreg.models.base import Axes, Grid, Model, Params, Problem
+from connreg.study.cohort import Cohort
+from connreg.study.resampling import assign_folds
+from connreg.study.scores import Predictions
+
+
+@dataclass(frozen=True)
+class Search:
+    """How a model is tuned. It is applied afresh to inner folds and to shuffled outcomes."""
+
+    model: Model
+    given: Axes
+    grid_size: int
+    n_folds: int
+    tol: float
+
+
+@dataclass(frozen=True)
+class PathFit:
+    eta: np.ndarray  # (cells, held-out rows)
+    gaps: np.ndarray  # (cells,)
+
+
+def fit_path(
+    search: Search, problem: Problem, held_out: Cohort, cells: Sequence[Params]
+) -> PathFit:
+    etas, gaps, estimate = [], [], None
+    for params in cells:
+        estimate = search.model.fit(problem, params, search.tol, estimate)
+        etas.append(held_out.predict(problem, estimate))
+        gaps.append(estimate.gap)
+    return PathFit(np.array(etas), np.array(gaps))
+
+
+class Tuning:
+    """One cross-validation. ``fit`` is a task; ``collect`` takes all their results, in order."""
+
+    def __init__(self, cohort: Cohort, search: Search) -> None:
+        self.cohort, self.search = cohort, search
+        self.grid: Grid = search.model.grid(cohort.problem(), search.grid_size, search.given)
+        self.folds = assign_folds(cohort, search.n_folds)
+        self.paths = search.model.paths(self.grid)
+        self.n_folds = int(self.folds.max()) + 1
+        self.tasks = [(f, p) for f in range(self.n_folds) for p in range(len(self.paths))]
+        self._training: tuple[int, Problem] | None = None
+
+    def fit(self, fold: int, path: int) -> PathFit:
+        if self._training is None or self._training[0] != fold:
+            self._training = None  # its Gram matrix must go before the next is made
+            self._training = fold, self.cohort.subset(self.folds != fold).problem()
+        cells = self.grid.cells
+        held_out = self.cohort.subset(self.folds == fold)
+        return fit_path(self.search, self._training[1], held_out, [cells[c] for c in self.paths[path]])
+
+    def collect(self, fits: Sequence[PathFit]) -> "Surface":
+        eta = np.empty((self.grid.numbers.size, *self.cohort.y.shape))
+        gaps = np.empty((len(eta), self.n_folds))
+        for (fold, path), fit in zip(self.tasks, fits, strict=True):
+            eta[np.ix_(self.paths[path], self.folds == fold)] = fit.eta
+            gaps[self.paths[path], fold] = fit.gaps
+        return Surface(self.cohort, self.folds, eta, gaps, self.search.model.tuned_by_score)
+
+    def run(self) -> "Surface":
+        return self.collect([self.fit(*task) for task in self.tasks])
+
+    def predict_nested(self, fold: int) -> tuple[PathFit, np.ndarray]:
+        """Tune without a fold and predict it. Also return the inner fits' gaps."""
+        training = self.cohort.subset(self.folds != fold)
+        inner = Tuning(training, self.search)
+        surface = inner.run()
+        held_out, cell = self.cohort.subset(self.folds == fold), inner.grid.cells[surface.choose()]
+        return fit_path(self.search, training.problem(), held_out, [cell]), surface.gaps
+
+
+@dataclass(frozen=True)
+class Surface:
+    """Every cell's out-of-fold linear predictors."""
+
+    cohort: Cohort
+    folds: np.ndarray
+    eta: np.ndarray  # (cells, n)
+    gaps: np.ndarray  # (cells, folds)
+    by_score: bool = False
+
+    def of(self, eta: np.ndarray) -> Predictions:
+        return Predictions(self.cohort.family, self.cohort.y, eta, self._training_mean)
+
+    @cached_property
+    def cells(self) -> list[Predictions]:
+        return [self.of(eta) for eta in self.eta]
+
+    @cached_property
+    def deviances(self) -> np.ndarray:
+        return np.array([cell.deviances() for cell in self.cells])
+
+    @cached_property
+    def baseline(self) -> Predictions:
+        """From the covariates alone, on the same folds."""
+        eta = np.empty_like(self.cohort.y)
+        for fold in range(self.folds.max() + 1):
+            glm = self.cohort.subset(self.folds != fold).glm()
+            held_out = self.folds == fold
+            eta[held_out] = self.cohort.covariates[held_out] @ glm.beta(glm.null_eta)
+        return self.of(eta)
+
+    def choose(self, counts: np.ndarray | None = None) -> int:
+        """The best cell for rows counted this often; of equals, the first, which is simplest."""
+        counts = np.ones(self.cohort.n, dtype=int) if counts is None else counts
+        if self.by_score:
+            rows = np.repeat(np.arange(self.cohort.n), counts)
+            return int(np.argmax([cell.take(rows).score() for cell in self.cells]))
+        totals = self.deviances @ counts
+        return int(np.argmax(totals <= totals.min() * (1 + 1e-9)))
+
+    @cached_property
+    def _training_mean(self) -> np.ndarray:
+        y = self.cohort.y
+        means = [y[self.folds != fold].mean(axis=0) for fold in range(self.folds.max() + 1)]
+        return np.array(means)[self.folds]
