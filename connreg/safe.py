@@ -4,8 +4,8 @@ import errno
 import os
 import re
 import socket
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from connreg.errors import ConnregError
@@ -49,6 +49,13 @@ def replacing(path: Path) -> Iterator[Path]:
     finally:
         with suppress(OSError):
             temporary.unlink()
+
+
+def write_all(files: Mapping[Path, bytes]) -> None:
+    """Write several files. None is renamed into place until all are written; the last goes last."""
+    with ExitStack() as stack:
+        for path, content in reversed(list(files.items())):
+            stack.enter_context(replacing(path)).write_bytes(content)
 
 
 @contextmanager

@@ -13,7 +13,11 @@ def print_summary(result: Any, *, as_json: bool = False) -> None:
     if as_json:
         warnings = result.provenance.warnings if hasattr(result, "provenance") else ()
         click.echo(json.dumps(_finite(summary | {"warnings": warnings}), indent=2))
-        return
+    else:
+        print_values(summary)
+
+
+def print_values(summary: dict[str, Any]) -> None:
     shown = {key: value for key, value in summary.items() if value not in (None, {}, [])}
     width = max(map(len, shown))
     for key, value in shown.items():

@@ -67,6 +67,18 @@ class Parameter:
         raise UsageError(f"{self.name} cannot be {text!r}", f"Give {allowed}.")
 
 
+def parse_params(
+    model: str, parameters: Sequence[Parameter], given: Mapping[str, Sequence[object]]
+) -> Axes:
+    known = {parameter.name: parameter for parameter in parameters}
+    if unknown := [name for name in given if name not in known]:
+        raise UsageError(
+            f"model {model} has no parameter {unknown[0]!r}",
+            f"Its parameters are {', '.join(known)}.",
+        )
+    return {name: list(dict.fromkeys(map(known[name].parse, given[name]))) for name in given}
+
+
 class Model(ABC):
     """A stateless estimator. Add an instance to ``table.MODELS`` and every command offers it."""
 
@@ -106,17 +118,7 @@ class Model(ABC):
 
     def parse(self, given: Mapping[str, Sequence[object]]) -> Axes:
         """Check the user's names and values."""
-        known = {parameter.name: parameter for parameter in self.parameters}
-        for name in given:
-            if name not in known:
-                raise UsageError(
-                    f"model {self.name} has no parameter {name!r}",
-                    f"Its parameters are {', '.join(known)}.",
-                )
-        return {
-            name: list(dict.fromkeys(map(known[name].parse, values)))
-            for name, values in given.items()
-        }
+        return parse_params(self.name, self.parameters, given)
 
     def grid(self, problem: Problem, size: int, given: Axes) -> "Grid":
         """The user's axes, then defaults, then data-driven axes for the rest."""

@@ -106,17 +106,14 @@ class Nuclear(Spinner):
     takes_weights = False
 
 
-import os
-_A = eval(os.environ.get("AD", "(0.3, 0.05, 0.5, 1)"))
-
-
 class AdaptiveSpinner(Spinner):
     name = "adaptive-spinner"
     summary = "SpINNEr refitted with lighter penalties on its strong edges: less shrinkage."
     method = (
         "A first SpINNEr fit (Brzyski et al., 2024, 2026) gave coefficients B. The model was then "
-        "refitted at half its penalties, with each edge's L1 weight multiplied by "
-        "0.3 / (|B| / max|B| + 0.05). Both stages were repeated within every training set."
+        "refitted at a fifth of lambda_nuclear and half of lambda_l1, with each edge's L1 weight "
+        "multiplied by 0.3 / (|B| / max|B| + 0.05). Both stages were repeated within every "
+        "training set."
     )
     convergence = "larger of the two stages' relative duality gaps"
 
@@ -129,9 +126,9 @@ class AdaptiveSpinner(Spinner):
         sizes = np.abs(layout.pack(first.coef))
         if not sizes.any():
             return replace(first, warm=(first, None))
-        factors = _A[0] / (np.abs(first.coef) / sizes.max() + _A[1])
-        weights = float(params["lambda_l1"]) * _A[2] * default_weights(problem) * factors
-        nuclear = float(params["lambda_nuclear"]) * _A[2] * _A[3]
+        factors = 0.3 / (np.abs(first.coef) / sizes.max() + 0.05)
+        weights = float(params["lambda_l1"]) / 2 * default_weights(problem) * factors
+        nuclear = float(params["lambda_nuclear"]) / 5
         second = fit_penalised(problem, nuclear, weights, tol, earlier_second)
         return replace(
             second,

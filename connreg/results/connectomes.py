@@ -41,6 +41,7 @@ class Recipe:
     column_nodes: Nodes | None = None  # only where the matrices are not square
     input_type: str = "matrix"  # bold, timeseries, matrix or sources
     atlas: str | None = None
+    denoise: str | None = None
     connectivity: str | None = None  # --kind; None for matrices that were supplied
     transform: str = "none"  # what the values have been through, here or before
     method: str = ""  # sentences for the methods text, from the real settings

@@ -297,6 +297,7 @@ def _reduce(job: _Job, tasks: list[_Task], outputs: Iterator[Arrays]) -> Connect
         nodes=nodes,
         input_type=input_type,
         atlas=job.atlas_name,
+        denoise=job.denoising.strategy if job.denoising else None,
         connectivity=None if input_type == "matrix" else job.settings.kind or "correlation",
     )
     return replace(result, recipe=replace(recipe, method=_method(job, recipe)))

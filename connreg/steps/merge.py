@@ -31,5 +31,5 @@ def merge(paths: Sequence[Path], output: Path) -> Result:
                 "Restore that, or run the shards again.",
                 ordered[0],
             )
-        check_output(output, [*plan.upstream.values(), *plan.inputs])
+        check_output(output, plan.files)
         return conclude(plan, outputs_in_order(ordered, len(plan.tasks)), warnings, output)

@@ -59,12 +59,13 @@ class Participants:
         id_column: str | None,
         na_values: Sequence[str],
         expected: Sequence[str],
+        usual_id: str = "",
     ) -> None:
         self.path, self._connectomes = path, connectomes
         self._na_values = set(map(level_key, na_values))
         self._table = table = read_table(path, (*expected, *([id_column] if id_column else ID_HEADERS)))
         ids = sorted(set(connectomes.participant_ids))
-        self.id_column = table.require(id_column) if id_column else self._find_ids(ids)
+        self.id_column = table.require(id_column) if id_column else self._find_ids(ids, usual_id)
         offered = table.text(self.id_column)
         matches = match_ids(ids, offered)
         if not matches:
@@ -144,8 +145,8 @@ class Participants:
         column = self._table.header.index(header)
         return len(match_ids(ids, [row[column] for row in self._table.rows]))
 
-    def _find_ids(self, ids: list[str]) -> str:
-        known = [header for name in ID_HEADERS if (header := self._table.find(name))]
+    def _find_ids(self, ids: list[str], usual: str) -> str:
+        known = [header for name in (usual, *ID_HEADERS) if name and (header := self._table.find(name))]
         found = next((header for header in known if self._n_matches(ids, header)), None)
         if found is None:
             raise self._unmatched(ids)

@@ -29,7 +29,12 @@ class Plan:
     reduce: Callable[[Iterator[Arrays]], Result]
     upstream: Mapping[str, Path] = field(default_factory=dict)  # recorded in the result, by hash
     inputs: Sequence[Path] = ()  # other files read: never overwritten, and watched for changes
+    protected: Sequence[Path] = ()  # earlier steps' inputs: not read, and never overwritten
     worker_memory: float = 0  # bytes that one worker needs, to cap their number
+
+    @property
+    def files(self) -> list[Path]:
+        return [*self.upstream.values(), *self.inputs, *self.protected]
 
 
 @dataclass(frozen=True)

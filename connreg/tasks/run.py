@@ -25,7 +25,7 @@ def execute(make_plan: Callable[[], Plan], output: Path, execution: Execution) -
     check_output(output)
     with recording() as warnings:
         plan = make_plan()
-        check_output(output, [*plan.upstream.values(), *plan.inputs])
+        check_output(output, plan.files)
         number, total = execution.shard or (1, 1)
         mine = range(number - 1, len(plan.tasks), total)
         marks = fingerprint(plan)

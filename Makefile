@@ -1,0 +1,40 @@
+# Each target installs what it needs into .venv.
+PYTHON ?= python3
+BIN := .venv/bin
+REPLICATES ?= 20
+
+.PHONY: demo test lint bench reproduce clean
+
+demo: .venv/.base
+	$(MAKE) --no-print-directory -f pipelines/Makefile CONNREG=$(BIN)/connreg OUT=demo \
+	    INPUT=sample_data/timeseries NODES=sample_data/nodes.tsv \
+	    PARTICIPANTS=sample_data/participants.tsv OUTCOME=group POSITIVE=patient COVARIATES=age,sex
+	@echo "Open demo/report/report.html"
+
+test: .venv/.dev
+	$(BIN)/python -m pytest -q -n auto --maxprocesses 4
+
+lint: .venv/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+bench: .venv/.bench
+	$(BIN)/python -m benchmarks.spinner
+
+reproduce: .venv/.base
+	$(BIN)/python -m benchmarks.reproduce --replicates $(REPLICATES)
+
+clean:
+	rm -rf build demo
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/.base: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install -q -e .
+	touch $@
+
+.venv/.dev .venv/.bench: .venv/.%: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install -q -e ".[$*]"
+	touch $@ .venv/.base

@@ -1,0 +1,26 @@
+from pathlib import Path
+from typing import Any
+
+import click
+
+from connreg.cli import options
+
+
+@click.command("simulate", short_help="Write a study with a known truth.")
+@options.output("simulated", "The folder to write.")
+@click.option(
+    "--design",
+    type=click.Choice(["demo", "spinner", "sbl", "spectral", "bilinear", "clar"]),
+    default="demo",
+    show_default=True,
+    help="A small resting-state study, or a paper's simulation.",
+)
+@options.param("A setting of the design, such as n=200 or signal=0. Repeatable.")
+@options.seed
+@options.verbosity
+def command(output: Path, **given: Any) -> None:
+    """Write a simulated study, with the truth that it was drawn from."""
+    from connreg.steps import simulate as step
+
+    for name in step.run(step.Settings(**given), output):
+        click.echo(output / name)

@@ -1,0 +1,48 @@
+"""The results that one report covers."""
+
+from dataclasses import dataclass
+
+from connreg.results.base import Result
+from connreg.results.bootstrap import Bootstrap
+from connreg.results.connectomes import Connectomes, Recipe
+from connreg.results.cv import CrossValidation
+from connreg.results.fit import Fit
+from connreg.results.sources import Sources
+from connreg.results.study import Analysis
+
+EXCLUSION_COLUMNS = ("participant_id", "file", "reason")
+
+
+@dataclass(frozen=True)
+class Bundle:
+    files: list[tuple[str, Result]]  # everything given, by file name
+    cvs: list[CrossValidation]  # the first is the one that the report is about
+    fit: Fit | None
+    bootstrap: Bootstrap | None
+    connectomes: Connectomes | None
+    sources: list[tuple[str, Sources]]
+    warnings: list[str]
+
+    @property
+    def cv(self) -> CrossValidation | None:
+        return self.cvs[0] if self.cvs else None
+
+    @property
+    def analysis(self) -> Analysis | None:
+        return self.bootstrap or self.fit or self.cv
+
+    @property
+    def recipe(self) -> Recipe | None:
+        if self.analysis:
+            return self.analysis.study.recipe
+        return self.connectomes.recipe if self.connectomes else None
+
+    def exclusions(self) -> list[dict[str, object]]:
+        """The files that gave no connectome, then the connectomes that the study left out."""
+        tables = [self.recipe.exclusions] if self.recipe else []
+        tables += [self.analysis.study.exclusions] if self.analysis else []
+        return [
+            {name: table[name][row].item() if name in table else None for name in EXCLUSION_COLUMNS}
+            for table in tables
+            for row in range(len(table.get("reason", ())))
+        ]

@@ -1,0 +1,94 @@
+"""The edges of a fit or a bootstrap, as one ranked list."""
+
+from collections import Counter
+from dataclasses import dataclass
+
+import numpy as np
+
+from connreg.results.bootstrap import Bootstrap
+from connreg.results.connectomes import Recipe
+from connreg.results.fit import Fit
+
+MOST_DRAWN = 400
+_EXPLORATORY = 100
+
+
+@dataclass(frozen=True)
+class EdgeList:
+    """Kept edges first, then stable ones, each by falling size. None means not computed."""
+
+    recipe: Recipe
+    levels: tuple[str, ...]  # empty unless there are three or more
+    matrices: np.ndarray  # (levels or 1, p, q): the bootstrap's medians, or else the fit
+    level: np.ndarray
+    a: np.ndarray
+    b: np.ndarray
+    coefficient: np.ndarray
+    frequency: np.ndarray | None
+    stable: np.ndarray | None
+    kept: np.ndarray | None
+
+    @classmethod
+    def of(cls, result: Fit | Bootstrap) -> "EdgeList":
+        recipe = result.study.recipe
+        layout = recipe.layout
+        values = result.coef if isinstance(result, Fit) else result.median
+        matrices = values.reshape(-1, *layout.shape)
+        coefficient = layout.pack(matrices).ravel()
+        marks: list[np.ndarray | None] = [None] * 3
+        if isinstance(result, Bootstrap):
+            own = (result.frequency, result.stable, result.kept)
+            marks = [None if mark is None else layout.pack(mark).ravel() for mark in own]
+        flags = [mark for mark in marks[1:] if mark is not None]
+        order = np.lexsort([-np.abs(coefficient), *(~flag for flag in flags)])
+        order = order[np.any([coefficient != 0, *flags], axis=0)[order]]
+        level, edge = np.divmod(order, layout.n_edges)
+        a, b = (end[edge] for end in layout.pairs)
+        frequency, stable, kept = (None if mark is None else mark[order] for mark in marks)
+        levels = result.study.levels if values.ndim == 3 else ()
+        return cls(recipe, levels, matrices, level, a, b, coefficient[order], frequency, stable, kept)
+
+    def __len__(self) -> int:
+        return len(self.a)
+
+    @property
+    def n_kept(self) -> int:
+        return 0 if self.kept is None else int(self.kept.sum())
+
+    @property
+    def featured(self) -> np.ndarray:
+        """The edges that the figures are about: the kept ones, or else the strongest few."""
+        n_stable = 0 if self.stable is None else int(self.stable.sum())
+        return np.arange(self.n_kept or min(n_stable or len(self), _EXPLORATORY))
+
+    def network_pairs(self, chosen: np.ndarray) -> Counter[tuple[str, str]]:
+        """How many of these edges join each pair of networks. Empty without networks."""
+        networks = self.recipe.nodes.networks
+        if networks is None or self.recipe.column_nodes:
+            return Counter()
+        ends = ((networks[a], networks[b]) for a, b in zip(self.a[chosen], self.b[chosen], strict=True))
+        return Counter((min(pair), max(pair)) for pair in ends)
+
+    def rows(self, limit: int | None = None) -> list[dict[str, object]]:
+        """Under the column names of edges.tsv."""
+        first, second = self.recipe.nodes, self.recipe.columns
+        rows = []
+        for i in range(len(self))[:limit]:
+            a, b = self.a[i], self.b[i]
+            row = {
+                "node_a": first.names[a],
+                "node_b": second.names[b],
+                "network_a": first.networks and first.networks[a],
+                "network_b": second.networks and second.networks[b],
+                "coefficient": float(self.coefficient[i]),
+                "frequency": None if self.frequency is None else float(self.frequency[i]),
+                "stable": None if self.stable is None else bool(self.stable[i]),
+                "kept": None if self.kept is None else bool(self.kept[i]),
+            }
+            rows.append(row | ({"level": self.levels[self.level[i]]} if self.levels else {}))
+        return rows
+
+    @property
+    def columns(self) -> list[str]:
+        names = ["node_a", "node_b", "network_a", "network_b", "coefficient", "frequency"]
+        return [*names, "stable", "kept", *["level"] * bool(self.levels)]

@@ -1,0 +1,61 @@
+"""Tables and BrainNet Viewer files, as text."""
+
+import csv
+import io
+import re
+from collections.abc import Iterable, Mapping, Sequence
+
+import numpy as np
+
+from connreg.report.edges import EdgeList
+
+
+def tsv(columns: Sequence[str], rows: Iterable[Mapping[str, object]]) -> str:
+    stream = io.StringIO()
+    writer = csv.writer(stream, delimiter="\t", lineterminator="\n")
+    writer.writerow(map(_cell, columns))
+    writer.writerows([_cell(row[column]) for column in columns] for row in rows)
+    return stream.getvalue()
+
+
+def _cell(value: object) -> str:
+    """Text that a spreadsheet would run as a formula gets an apostrophe, which keeps it text."""
+    if value is None or value != value:
+        return "n/a"
+    if isinstance(value, float):
+        return f"{value:.8g}"
+    text = " ".join(str(value).split())
+    formula = text.startswith(("=", "+", "-", "@")) and not re.fullmatch(r"[-+]?[\d.]+", text)
+    return f"'{text}" if formula else text
+
+
+def brainnet(edges: EdgeList) -> dict[str, str]:
+    """The .node and .edge files of the kept edges or, without shuffled fits, the featured ones."""
+    nodes = edges.recipe.nodes
+    if nodes.coordinates is None or edges.recipe.column_nodes:
+        return {}
+    chosen = edges.featured if edges.kept is None else np.arange(edges.n_kept)
+    chosen = chosen[np.argsort(np.abs(edges.coefficient[chosen]))]  # of levels, the largest wins
+    matrix = np.zeros(edges.recipe.layout.shape)
+    matrix[edges.a[chosen], edges.b[chosen]] = edges.coefficient[chosen]
+    if edges.recipe.layout.symmetric:
+        matrix += matrix.T
+    placed = np.flatnonzero(np.isfinite(nodes.coordinates).all(axis=1))
+    matrix = matrix[np.ix_(placed, placed)]
+    networks = nodes.networks or ("",) * len(nodes.names)
+    colours = {name: number for number, name in enumerate(dict.fromkeys(networks), 1)}
+    lines = [
+        "\t".join(
+            [
+                *(f"{value:.2f}" for value in nodes.coordinates[node]),
+                str(colours[networks[node]]),
+                str(1 + degree),
+                _cell(re.sub(r"[\s#]+", "_", nodes.names[node])),
+            ]
+        )
+        for node, degree in zip(placed, np.count_nonzero(matrix, axis=1), strict=True)
+    ]
+    return {
+        "network.node": "\n".join(lines) + "\n",
+        "network.edge": "".join("\t".join(f"{v:.6g}" for v in row) + "\n" for row in matrix),
+    }

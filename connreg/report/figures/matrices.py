@@ -1,0 +1,90 @@
+"""Coefficients as heat maps: by node, by pair of networks, and by clique."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from connreg.report.edges import EdgeList
+from connreg.report.figures.style import DIVERGING, by_network, new_figure, panels, short
+from connreg.results.connectomes import Nodes, Recipe
+
+_MOST_NAMES = 40
+
+
+def coefficient_matrices(recipe: Recipe, matrices: np.ndarray, titles: tuple[str, ...], label: str) -> Figure:
+    """One panel for each of (k, p, q), with nodes ordered by network."""
+    many = len(matrices) > 1
+    figure = new_figure(*((10, 4.5 * -(-len(matrices) // 2)) if many else (7.2, 6.2)))
+    if recipe.layout.symmetric:
+        matrices = matrices * (1 - np.eye(matrices.shape[1]))
+    limit = np.nanmax(np.abs(matrices)) or 1
+    for place, axes in enumerate(all_axes := panels(figure, len(matrices), 2)):
+        rows = _arrange(axes.yaxis, axes.axhline, recipe.nodes)
+        columns = _arrange(axes.xaxis, axes.axvline, recipe.columns)
+        image = _heat_map(axes, matrices[place][np.ix_(rows, columns)], limit)
+        axes.set_title(short(titles[place]) if titles else "")
+    figure.colorbar(image, ax=all_axes, shrink=0.6, label=label)
+    return figure
+
+
+def _arrange(axis: Any, draw_line: Any, nodes: Nodes) -> np.ndarray:
+    groups = by_network(nodes)
+    if nodes.networks:
+        ends = np.cumsum([len(members) for members in groups.values()])
+        middles = ends - np.diff(ends, prepend=0) / 2 - 0.5
+        axis.set_ticks(middles, list(map(short, groups)))
+        for end in ends[:-1]:
+            draw_line(end - 0.5, color="#555555", linewidth=0.5)
+    else:
+        shown = range(0, len(nodes.names), -(-len(nodes.names) // _MOST_NAMES))
+        axis.set_ticks(shown, [short(nodes.names[node]) for node in shown], fontsize=7)
+    return np.concatenate(list(groups.values()))
+
+
+def _heat_map(axes: Any, values: np.ndarray, limit: float) -> Any:
+    aspect = "equal" if values.shape[0] == values.shape[1] else "auto"
+    axes.tick_params(length=0)
+    axes.tick_params(axis="x", labelrotation=90)
+    axes.spines[:].set(visible=True, linewidth=0.5)
+    return axes.imshow(values, DIVERGING, vmin=-limit, vmax=limit, aspect=aspect, interpolation="nearest")
+
+
+def network_pairs(edges: EdgeList) -> Figure:
+    """The mean coefficient of each pair of networks, with its count of featured edges."""
+    groups = by_network(edges.recipe.nodes)
+    member = np.zeros((len(groups), edges.recipe.layout.n_rows))
+    for place, nodes in enumerate(groups.values()):
+        member[place, nodes] = 1
+    possible = 1 - np.eye(member.shape[1]) * edges.recipe.layout.symmetric
+    means = member @ (edges.matrices * possible) @ member.T
+    means /= np.maximum(member @ possible @ member.T, 1)
+    side, many = max(4.6, 2.2 + 0.28 * len(groups)), len(means) > 1
+    figure = new_figure((side + 1) * (1 + many), side * -(-len(means) // 2))
+    limit, names = np.abs(means).max() or 1, list(groups)
+    for level, axes in enumerate(all_axes := panels(figure, len(means), 2)):
+        image = _heat_map(axes, means[level], limit)
+        for axis in (axes.xaxis, axes.yaxis):
+            axis.set_ticks(range(len(names)), list(map(short, names)))
+        chosen = edges.featured[edges.level[edges.featured] == level]
+        for (a, b), times in edges.network_pairs(chosen).items():
+            for i, j in {(names.index(a), names.index(b)), (names.index(b), names.index(a))}:
+                colour = "white" if abs(means[level, i, j]) > 0.6 * limit else "black"
+                axes.text(j, i, str(times), ha="center", va="center", color=colour, fontsize=8)
+        axes.set_title(short(edges.levels[level]) if edges.levels else "")
+    figure.colorbar(image, ax=all_axes, shrink=0.6, label="Mean coefficient")
+    return figure
+
+
+def cliques(recipe: Recipe, components: np.ndarray) -> Figure:
+    """Each clique among its own nodes."""
+    figure = new_figure(3.9 * min(len(components), 3), 3.4 * -(-len(components) // 3))
+    for number, axes in enumerate(panels(figure, len(components), 3)):
+        nodes = np.flatnonzero(components[number].any(axis=0))
+        values = components[number][np.ix_(nodes, nodes)]
+        figure.colorbar(_heat_map(axes, values, np.abs(values).max()), shrink=0.6)
+        shown = range(0, len(nodes), -(-len(nodes) // 22))
+        for axis in (axes.xaxis, axes.yaxis):
+            axis.set_ticks(shown, [short(recipe.nodes.names[nodes[i]], 20) for i in shown], fontsize=6)
+        axes.set_title(f"Clique {number + 1}: {len(nodes)} nodes")
+    return figure

@@ -1,0 +1,118 @@
+"""Held-out predictions, the tuning surface, and models side by side."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from connreg.report.figures import style
+from connreg.report.headline import METRIC_NAMES
+from connreg.results.cv import CrossValidation
+
+
+def predictions(cv: CrossValidation) -> Figure:
+    drawers = {"binomial": [_roc, _calibration], "multinomial": [_confusion, _calibration]}
+    chosen = drawers.get(cv.study.family, [_scatter])
+    chosen = chosen + [_permutations] * (cv.permutation_gains is not None)
+    figure = style.new_figure(3.9 * len(chosen) + 0.4, 3.7)
+    for draw, axes in zip(chosen, style.panels(figure, len(chosen), 3), strict=True):
+        draw(axes, cv)
+    return figure
+
+
+def _roc(axes: Any, cv: CrossValidation) -> None:
+    from sklearn.metrics import roc_curve
+
+    axes.plot([0, 1], [0, 1], ":", color=style.GREY, label="Chance")
+    if cv.study.coding:
+        curve = roc_curve(cv.study.y, cv.baseline_lift)[:2]
+        axes.plot(*curve, "--", color=style.POSITIVE_BETWEEN, label="Covariates only")
+    axes.plot(*roc_curve(cv.study.y, cv.lift)[:2], color=style.NEGATIVE, label=cv.model)
+    axes.set(xlabel="False positive rate", ylabel="True positive rate", aspect="equal")
+    axes.legend(loc="lower right")
+
+
+def _calibration(axes: Any, cv: CrossValidation) -> None:
+    chances, y = cv.predictions.ravel(), cv.study.y
+    if cv.predictions.ndim == 2:
+        y = np.eye(cv.predictions.shape[1])[y.astype(int)].ravel()
+    bins = np.array_split(np.argsort(chances), int(np.clip(len(y) // 20, 2, 10)))
+    axes.plot([0, 1], [0, 1], ":", color=style.GREY)
+    axes.plot([chances[b].mean() for b in bins], [y[b].mean() for b in bins], "o-", color=style.NEGATIVE)
+    axes.set(xlabel="Predicted probability", ylabel="Observed share", aspect="equal")
+
+
+def _confusion(axes: Any, cv: CrossValidation) -> None:
+    levels = list(map(style.short, cv.study.levels))
+    counts = np.zeros((len(levels), len(levels)), dtype=int)
+    np.add.at(counts, (cv.study.y.astype(int), cv.predictions.argmax(axis=1)), 1)
+    axes.imshow(counts, "Blues", vmin=0)
+    for (i, j), times in np.ndenumerate(counts):
+        colour = "white" if times > counts.max() / 2 else "black"
+        axes.text(j, i, str(times), ha="center", va="center", color=colour)
+    axes.set_xticks(range(len(levels)), levels, rotation=45, ha="right")
+    axes.set_yticks(range(len(levels)), levels)
+    axes.set(xlabel="Predicted", ylabel="Observed")
+
+
+def _scatter(axes: Any, cv: CrossValidation) -> None:
+    y, name = cv.study.y, style.short(cv.study.outcome)
+    axes.plot([y.min(), y.max()], [y.min(), y.max()], ":", color=style.GREY)
+    axes.scatter(y, cv.predictions, 14, style.NEGATIVE, alpha=0.6, linewidths=0, rasterized=len(y) > 2000)
+    axes.set(xlabel=f"Observed {name}", ylabel=f"Predicted {name}")
+
+
+def _permutations(axes: Any, cv: CrossValidation) -> None:
+    axes.hist(cv.permutation_gains, 20, color=style.GREY, label="Shuffled")
+    axes.axvline(cv.score - cv.baseline_metrics[cv.metric], color=style.POSITIVE, label="Observed")
+    against = "the covariates'" if cv.study.coding else "chance"
+    axes.set(xlabel=f"{METRIC_NAMES[cv.metric]} above {against}", ylabel="Shuffles")
+    axes.legend()
+
+
+def tuning_surface(cv: CrossValidation) -> Figure:
+    """Over the two longest axes, with any others at their chosen values."""
+    names = sorted((n for n in cv.axes if len(cv.axes[n]) > 1), key=lambda n: -len(cv.axes[n]))[:2]
+    names = [name for name in cv.axes if name in names]
+    best = {name: values.index(cv.best_params[name]) for name, values in cv.axes.items()}
+    cut = tuple(slice(None) if name in names else place for name, place in best.items())
+    figure = style.new_figure(9.6, 3.9)
+    surfaces = {"Held-out deviance": cv.losses, f"Held-out {METRIC_NAMES[cv.metric]}": cv.scores}
+    for axes, (title, surface) in zip(figure.subplots(1, 2), surfaces.items(), strict=True):
+        values, place = surface[cut], best[names[-1]]
+        if len(names) == 1:
+            axes.plot(values, "o-", color=style.NEGATIVE)
+            axes.set_ylabel(title)
+        else:
+            # Badly overfitted cells would use up the scale.
+            loss = surface is cv.losses
+            top = min(values.max(), 2 * values.flat[0] - values.min()) if loss else None
+            top = top if top is None or top > values.min() else None
+            image = axes.imshow(values, "viridis" + "_r" * loss, vmax=top, aspect="auto")
+            figure.colorbar(image, label=title, extend="max" if top and top < values.max() else "neither")
+            _label(axes.yaxis, names[0], cv.axes[names[0]])
+        _label(axes.xaxis, names[-1], cv.axes[names[-1]])
+        axes.tick_params(axis="x", labelrotation=45)
+        height = values[place] if len(names) == 1 else best[names[0]]
+        axes.plot(place, height, "*", color="white", markeredgecolor="black", markersize=15)
+    return figure
+
+
+def _label(axis: Any, name: str, values: list[float]) -> None:
+    shown = range(0, len(values), -(-len(values) // 12))
+    axis.set_ticks(shown, [f"{values[place]:.3g}" for place in shown])
+    axis.set_label_text(name)
+
+
+def comparison(cvs: list[CrossValidation], labels: list[str]) -> Figure:
+    figure = style.new_figure(7, 1.1 + 0.35 * len(cvs))
+    axes, first = figure.add_subplot(), cvs[0]
+    for place, cv in enumerate(cvs):
+        axes.plot(cv.score_interval, [place, place], color=style.NEGATIVE)
+        axes.plot(cv.score, place, "o", color=style.NEGATIVE)
+    against = "Covariates only" if first.study.coding else "Chance"
+    axes.axvline(first.baseline_metrics[first.metric], linestyle=":", color=style.GREY, label=against)
+    axes.set_yticks(range(len(cvs)), [style.short(label, 40) for label in labels])
+    axes.set(xlabel=f"{METRIC_NAMES[first.metric]}, with its 95% interval", ylim=(len(cvs) - 0.5, -0.5))
+    figure.legend(loc="outside upper right")
+    return figure

@@ -1,0 +1,65 @@
+"""Colours and settings shared by the figures. The palettes suit colour blindness."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from connreg.results.connectomes import Nodes
+
+# Okabe and Ito's colours for signs; Paul Tol's muted scheme for networks.
+POSITIVE, POSITIVE_BETWEEN = "#D55E00", "#E69F00"
+NEGATIVE, NEGATIVE_BETWEEN = "#0072B2", "#56B4E9"
+GREY = "#777777"
+DIVERGING = "RdBu_r"
+_CATEGORIES = (
+    *("#332288", "#44AA99", "#DDCC77", "#AA4499", "#117733"),
+    *("#CC6677", "#88CCEE", "#882255", "#999933"),
+)
+_MARKERS = "os^Dv"
+
+SETTINGS: Any = {
+    "font.size": 9,
+    "text.parse_math": False,  # a name with dollar signs stays a name
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "legend.frameon": False,
+    "svg.fonttype": "none",
+    "svg.hashsalt": "connreg",
+}
+
+
+def new_figure(width: float, height: float) -> Figure:
+    return Figure(figsize=(width, height), layout="constrained")
+
+
+def category(number: int) -> tuple[str, str]:
+    """A colour, and a marker that tells apart those which share it."""
+    turn, place = divmod(number, len(_CATEGORIES))
+    return _CATEGORIES[place], _MARKERS[turn % len(_MARKERS)]
+
+
+def short(name: str, length: int = 24) -> str:
+    """A label's text. Matplotlib hides legend entries that start with an underscore."""
+    name = "".join(c for c in name if c.isprintable())
+    name = name if len(name) <= length else f"{name[: length // 2]}…{name[1 - length // 2 :]}"
+    return f" {name}" if name.startswith("_") else name
+
+
+def by_network(nodes: Nodes) -> dict[str, np.ndarray]:
+    """Each network's nodes, in order of first appearance; one nameless network if there is none."""
+    networks = np.array(nodes.networks or [""] * len(nodes.names))
+    return {name: np.flatnonzero(networks == name) for name in dict.fromkeys(networks.tolist())}
+
+
+def widths(values: np.ndarray) -> np.ndarray:
+    """Line widths for coefficients, thinner where there are many."""
+    relative = np.abs(values) / (np.abs(values).max(initial=0) or 1)
+    return (0.5 + 2.3 * relative) * (1 if len(values) <= 80 else 0.6)
+
+
+def panels(figure: Figure, count: int, columns: int) -> Sequence[Any]:
+    """``count`` axes, at most ``columns`` in a row."""
+    columns = min(count, columns)
+    return [figure.add_subplot(-(-count // columns), columns, place + 1) for place in range(count)]

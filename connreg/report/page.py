@@ -1,0 +1,79 @@
+"""All the files of a report, in memory."""
+
+import base64
+import io
+import warnings
+from pathlib import Path
+
+import jinja2
+import matplotlib
+
+from connreg.report import exports
+from connreg.report.blocks import Picture
+from connreg.report.bundle import EXCLUSION_COLUMNS, Bundle
+from connreg.report.edges import EdgeList
+from connreg.report.figures.style import SETTINGS
+from connreg.report.headline import answer, target
+from connreg.report.methods import write_methods
+from connreg.report.sections import sections
+
+_DPI = 130
+
+
+def render(bundle: Bundle) -> tuple[dict[str, bytes], list[str]]:
+    """Each file's content by its relative path, with report.html last; and the answer."""
+    estimate = bundle.bootstrap or bundle.fit
+    edges = EdgeList.of(estimate) if estimate else None
+    methods, sentences = write_methods(bundle), answer(bundle, edges)
+    texts = {"methods.md": methods.markdown(), **_tables(bundle, edges)}
+    files = {name: text.encode() for name, text in texts.items()}
+    images = {}
+    with matplotlib.rc_context(SETTINGS), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # the SVG keeps the letters as text
+        parts = sections(bundle, edges, methods)
+        for block in (block for section in parts for block in section.blocks):
+            if isinstance(block, Picture):
+                files[f"figures/{block.name}.svg"] = _saved(block, "svg", {"Date": None})
+                images[block.name] = base64.b64encode(_saved(block, "png", {})).decode()
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(Path(__file__).with_name("templates")),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters["cell"] = _cell
+    page = environment.get_template("report.html").render(
+        title=f"Connectivity and {target(bundle.analysis.study)}" if bundle.analysis else "Report",
+        answer=sentences,
+        n_warnings=len(bundle.warnings),
+        sections=parts,
+        images=images,
+    )
+    return files | {"report.html": page.encode()}, sentences
+
+
+def _tables(bundle: Bundle, edges: EdgeList | None) -> dict[str, str]:
+    tables = {}
+    if edges is not None:
+        tables = {"edges.tsv": exports.tsv(edges.columns, edges.rows()), **exports.brainnet(edges)}
+    if bundle.recipe:
+        columns = {name: c.tolist() for name, c in bundle.recipe.quality.items() if c.ndim == 1}
+        runs = (dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True))
+        tables["quality.tsv"] = exports.tsv(list(columns), runs)
+        tables["exclusions.tsv"] = exports.tsv(EXCLUSION_COLUMNS, bundle.exclusions())
+    return tables
+
+
+def _saved(picture: Picture, form: str, metadata: dict[str, None]) -> bytes:
+    stream = io.BytesIO()
+    picture.figure.savefig(stream, format=form, dpi=_DPI, bbox_inches="tight", metadata=metadata)
+    return stream.getvalue()
+
+
+def _cell(value: object) -> str:
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, float):
+        return f"{value:,.0f}" if 1e3 <= abs(value) < 1e9 else f"{value:.3g}"
+    return "" if value is None else f"{value:,}" if isinstance(value, int) else str(value)

@@ -1,0 +1,210 @@
+"""The sections of the page, each present only if its results are."""
+
+from collections import Counter
+from collections.abc import Iterator
+
+import numpy as np
+
+from connreg.messages import count
+from connreg.report.blocks import Block, Items, Picture, Section, Table, Text
+from connreg.report.bundle import Bundle
+from connreg.report.edges import MOST_DRAWN, EdgeList
+from connreg.report.figures import brain, circle, matrices, performance, quality, sources
+from connreg.report.headline import METRIC_NAMES, joined
+from connreg.report.methods import Methods, settings_text
+from connreg.results.connectomes import Recipe
+from connreg.results.cv import CrossValidation
+from connreg.results.sources import Sources
+from connreg.results.study import Study
+
+_MOST_ROWS = 1_000
+
+
+def sections(bundle: Bundle, edges: EdgeList | None, methods: Methods) -> list[Section]:
+    parts = {
+        "Cohort": _cohort(bundle, bundle.recipe) if bundle.recipe else (),
+        "Prediction": _prediction(bundle.cv) if bundle.cv else (),
+        "Models compared": _comparison(bundle) if len(bundle.cvs) > 1 else (),
+        "Edges": () if edges is None else _edges(bundle, edges),
+        **{
+            f"Sources: {name}": _sources(result, f"-{number}" * (len(bundle.sources) > 1))
+            for number, (name, result) in enumerate(bundle.sources, 1)
+        },
+        "Warnings": [Items(bundle.warnings) if bundle.warnings else Text("There were none.")],
+        "Methods": [*map(Text, methods.paragraphs), Items(methods.references), _files(bundle)],
+    }
+    return [Section(title, blocks) for title, part in parts.items() if (blocks := list(part))]
+
+
+def _cohort(bundle: Bundle, recipe: Recipe) -> Iterator[Block]:
+    p, q = recipe.layout.shape
+    size = f"{p} nodes" if recipe.column_nodes is None else f"{p} x {q} entries"
+    if bundle.analysis:
+        study = bundle.analysis.study
+        people = count(len(set(study.participant_ids)), "participant")
+        yield Text(f"{people}, with {count(len(study.y), 'connectome')} of {size}.")
+        yield Table(["Variable", "Values"], _variables(study))
+    if left_out := bundle.exclusions():
+        caption = f"Left out: {len(left_out)}." + " All are in exclusions.tsv." * (len(left_out) > _MOST_ROWS)
+        yield Table(["Participant", "File", "Reason"], [list(row.values()) for row in left_out[:_MOST_ROWS]], caption)
+    else:
+        yield Text("Nothing was left out.")
+    measures = {n: v[np.isfinite(v)] for n, v in recipe.quality.items() if n in quality.MEASURES}
+    if measures:
+        rows = [[quality.MEASURES[n], *np.quantile(v, [0, 0.5, 1]).tolist()] for n, v in measures.items()]
+        yield Table(["Quality of the runs", "Least", "Median", "Most"], rows)
+    if varied := {name: values for name, values in measures.items() if np.ptp(values) > 0}:
+        yield Picture("quality", quality.quality(varied), "Each run's values are in quality.tsv.")
+    if bundle.connectomes and not bundle.analysis:
+        present = ~np.isnan(bundle.connectomes.edges)
+        mean = np.sum(bundle.connectomes.edges, axis=0, where=present) / np.maximum(present.sum(0), 1)
+        figure = matrices.coefficient_matrices(recipe, recipe.layout.unpack(mean)[None], (), "Mean")
+        yield Picture("connectome", figure, "The cohort's mean connectome.")
+
+
+def _variables(study: Study) -> list[list[object]]:
+    def spread(values: np.ndarray) -> str:
+        return f"mean {values.mean():.4g}, SD {values.std(ddof=1):.3g}, {values.min():.4g} to {values.max():.4g}"
+
+    def tally(levels: tuple[str, ...] | list[str], codes: np.ndarray) -> str:
+        return ", ".join(f"{level}: {np.sum(codes == i)}" for i, level in enumerate(levels))
+
+    outcome = tally(study.levels, study.y) if study.levels else spread(study.y)
+    rows: list[list[object]] = [[f"{study.outcome} (outcome)", outcome]]
+    column = 1
+    for name, levels in study.coding.items():
+        block = study.covariates[:, column : column + max(len(levels) - 1, 1)]
+        column += block.shape[1]
+        rows.append([name, tally(levels, block @ np.arange(1, len(levels))) if levels else spread(block)])
+    if study.groups:
+        rows.append([study.groups, count(int(study.units.max()) + 1, "group")])
+    return rows
+
+
+def _prediction(cv: CrossValidation) -> Iterator[Block]:
+    against = "Covariates only" if cv.study.coding else "No predictors"
+    rows = [[METRIC_NAMES[n], v, cv.baseline_metrics.get(n)] for n, v in cv.metrics.items()]
+    how = "come from nested cross-validation" if cv.nested else "allow for the choice of penalties"
+    low, high = cv.gain_interval
+    gain = cv.score - cv.baseline_metrics[cv.metric]
+    yield Text(
+        f"Connectivity adds {gain:.3f} to the {METRIC_NAMES[cv.metric]} (95% interval {low:.3f} to "
+        f"{high:.3f}). These scores {how}. The best cell's own score, {cv.tuning_score:.3f}, is "
+        "optimistic, and not the one to publish."
+    )
+    yield Table(["Held-out score", cv.model, against], rows)
+    source = "nested cross-validation" if cv.nested else "the chosen cell"
+    yield Picture("predictions", performance.predictions(cv), f"Out-of-fold predictions of {source}.")
+    if cv.losses.size > 1:
+        caption = f"The tuning surface. The star marks the choice: {settings_text(cv.best_params)}."
+        yield Picture("tuning", performance.tuning_surface(cv), caption)
+
+
+def _comparison(bundle: Bundle) -> Iterator[Block]:
+    files = {id(result): name for name, result in bundle.files}
+    uses = Counter(cv.model for cv in bundle.cvs)
+    labels = [cv.model + f" ({files[id(cv)]})" * (uses[cv.model] > 1) for cv in bundle.cvs]
+    names = [name for name in bundle.cvs[0].metrics if name != "calibration_slope"]
+    yield Text(
+        "All models were scored on the same folds. Picking the best of them is one more choice, "
+        "which no score here allows for."
+    )
+    rows: list[list[object]] = [
+        [label, "{:.2f} to {:.2f}".format(*cv.score_interval), *(cv.metrics[n] for n in names)]
+        for label, cv in zip(labels, bundle.cvs, strict=True)
+    ]
+    header = ["Model", f"Interval of {METRIC_NAMES[names[0]]}", *(METRIC_NAMES[n] for n in names)]
+    yield Table(header, rows)
+    yield Picture("comparison", performance.comparison(bundle.cvs, labels), "The models' scores.")
+
+
+def _edges(bundle: Bundle, edges: EdgeList) -> Iterator[Block]:
+    yield from _edge_counts(bundle, edges)
+    if not len(edges):
+        yield Text("Every coefficient is zero, so there is nothing to draw.")
+        return
+    recipe, drawn = edges.recipe, edges.featured[:MOST_DRAWN]
+    nodes, paired = recipe.nodes, recipe.column_nodes is None
+    which = f"The {count(len(drawn), 'kept edge')}"
+    if len(drawn) < edges.n_kept:
+        which = f"The strongest {len(drawn)} of the {edges.n_kept:,} kept edges"
+    elif not edges.n_kept:
+        which = f"Not findings: the model's {count(len(drawn), 'strongest edge')}"
+    for level in np.unique(edges.level[drawn]):
+        own = drawn[edges.level[drawn] == level]
+        suffix = f"-{level + 1}" * bool(edges.levels)
+        title = f"{which}, those of {edges.levels[level]}" if edges.levels else which
+        if paired and nodes.coordinates is not None and np.isfinite(nodes.coordinates).all(1).any():
+            outline = "" if brain.fits_human_brain(nodes.coordinates) else " The coordinates are not MNI's, so no outline is drawn."
+            yield Picture(f"brain{suffix}", brain.glass_brain(edges, own), f"{title}. A line's width is its coefficient.{outline}")
+        if paired and (recipe.layout.symmetric or nodes.networks):
+            yield Picture(f"circle{suffix}", circle.circle(edges, own), f"{title}.")
+    if paired and nodes.networks and len(set(nodes.networks)) <= 40:
+        counted = "kept" if edges.n_kept else "strongest"
+        caption = f"By pair of networks, which is steadier than single edges. Numbers count the {counted} edges."
+        yield Picture("networks", matrices.network_pairs(edges), caption)
+    label = "Median coefficient" if bundle.bootstrap else "Coefficient"
+    figure = matrices.coefficient_matrices(recipe, edges.matrices, edges.levels, label)
+    yield Picture("matrix", figure, "All coefficients" + ", ordered by network" * bool(nodes.networks) + ".")
+    if bundle.fit and bundle.fit.components is not None and len(bundle.fit.components):
+        figure = matrices.cliques(recipe, bundle.fit.components)
+        yield Picture("cliques", figure, "The cliques of the fit to the whole study.")
+
+    rows = edges.rows(_MOST_ROWS)
+    columns = [name for name in edges.columns if rows[0][name] is not None]
+    shown = f"The first {len(rows):,} of {len(edges):,} edges" if len(rows) < len(edges) else "All edges"
+    caption = f"{shown}, as in edges.tsv. Click a heading to sort."
+    yield Table(columns, [[row[name] for name in columns] for row in rows], caption)
+
+
+def _edge_counts(bundle: Bundle, edges: EdgeList) -> Iterator[Block]:
+    result, study = bundle.bootstrap, (bundle.bootstrap or bundle.fit)
+    if result is None:
+        yield Text(f"The fit has {count(len(edges), 'edge')}. Run bootstrap to see which stand out.")
+    elif result.kept is None:
+        yield Text(
+            f"{count(result.n_stable, 'edge')} were non-zero in {result.threshold:.0%} of the "
+            "bootstrap fits. No shuffled fits were run, and a shuffled outcome can give as many."
+        )
+    else:
+        yield Text(
+            "Kept edges stand out from fits to shuffled outcomes. Where there is no association, "
+            "anything is seldom kept. A kept edge need not be a cause, as edges are correlated."
+            if edges.n_kept
+            else "Nothing stands out: shuffled outcomes give edges as strong as these. "
+            "The figures show what the model used, not what was found."
+        )
+        rule = f"non-zero in {result.threshold:.0%} of {result.n_replicates} bootstrap fits"
+        rows: list[list[object]] = [
+            [f"Kept: stand out from {result.n_permutations} shuffled outcomes", result.n_kept],
+            [f"Stable: {rule}", result.n_stable],
+            ["Stable when the outcome is shuffled", result.n_stable_shuffled],
+        ]
+        yield Table(["Rule", "Edges"], rows)
+    if study and len(edges):
+        levels = study.study.levels
+        direction = f"higher odds of {'its level' if len(levels) > 2 else levels[1]}" if levels else f"higher {study.study.outcome}"
+        given = joined(["the other edges", *study.study.coding])
+        yield Text(f"A positive coefficient means that a stronger edge goes with {direction}, given {given}.")
+
+
+def _sources(result: Sources, suffix: str) -> Iterator[Block]:
+    numbers, courses = sources.ranked(result)
+    yield Text(f"{count(len(numbers), 'source')}, at {settings_text(result.params)}.")
+    yield Picture(f"sources{suffix}", sources.locations(result), "The active sources, counted from 0.")
+    caption = f"Time courses of the strongest {min(len(numbers), sources.MOST_COURSES)}, in the input's units."
+    yield Picture(f"courses{suffix}", sources.time_courses(result), caption)
+    yield Picture(f"noise{suffix}", sources.noise(result), "One trial's noise, as the model has it.")
+    places = np.empty((len(result.coef), 0)) if result.positions is None else result.positions
+    rows = [
+        [int(number), float(np.abs(course).max()), *places[number].tolist()]
+        for number, course in zip(numbers[:_MOST_ROWS], courses, strict=False)
+    ]
+    yield Table(["Source", "Peak amplitude", *"xyz"[: places.shape[1]]], rows)
+
+
+def _files(bundle: Bundle) -> Table:
+    rows: list[list[object]] = [
+        [name, result.kind, result.provenance.versions["connreg"]] for name, result in bundle.files
+    ]
+    return Table(["File", "Kind", "connreg"], rows, "The results that this report was made from.")

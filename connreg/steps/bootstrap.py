@@ -1,0 +1,153 @@
+"""bootstrap: refits to resampled participants, and to shuffled outcomes."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property, partial
+from itertools import islice
+from pathlib import Path
+
+import numpy as np
+
+from connreg.messages import warn
+from connreg.models.base import Model, Params
+from connreg.models.table import find_model
+from connreg.results.bootstrap import Bootstrap
+from connreg.results.fit import Fit
+from connreg.steps.inputs import inherited, warn_unconverged
+from connreg.store.files import load_as
+from connreg.study.cohort import DRAWS, SHUFFLED_DRAWS, SHUFFLES, Cohort, stream
+from connreg.study.edges import GATE, edge_scores, standing_out
+from connreg.study.resampling import draw_training_counts
+from connreg.study.shuffling import shuffled
+from connreg.tasks.plan import Arrays, Plan
+
+
+@dataclass(frozen=True)
+class Settings:
+    fit: Path
+    replicates: int = 300
+    threshold: float = 0.9
+    permutations: int = 100
+    seed: int | None = None
+
+
+@dataclass(frozen=True)
+class _Job:
+    cohort: Cohort
+    model: Model
+    params: Params
+    tol: float
+
+    def shuffle(self, number: int) -> Cohort:
+        return shuffled(self.cohort, stream(self.cohort.seed, SHUFFLES, number))
+
+    @cached_property
+    def first_shuffle(self) -> Cohort:
+        return self.shuffle(0)
+
+
+def plan(settings: Settings) -> Plan:
+    fit = load_as(settings.fit, Fit)
+    model = find_model(fit.model)
+    inputs = inherited(fit, settings.fit, model, fit.seed if settings.seed is None else settings.seed)
+    if 0 < settings.permutations < 1 / GATE - 1:
+        warn(f"No edge can be kept with fewer than {1 / GATE - 1:.0f} permutations.")
+    job = _Job(inputs.cohort, model, fit.params, min(10 * fit.tol, max(fit.tol, 1e-2)))
+    tasks = [("draw", number) for number in range(settings.replicates)]
+    if settings.permutations:
+        tasks += [("shuffled draw", number) for number in range(settings.replicates)]
+        tasks += [("shuffle", number) for number in range(settings.permutations)]
+    return Plan(
+        step="bootstrap",
+        settings=settings,
+        shared=job,
+        tasks=tasks,
+        work=_work,
+        reduce=partial(_reduce, settings, fit, job),
+        upstream=inputs.upstream,
+        protected=inputs.others,
+        worker_memory=inputs.cohort.worker_memory(model),
+    )
+
+
+def _work(job: _Job, task: tuple[str, int]) -> Arrays:
+    """Every fit starts cold: starting at the full fit would favour its edges."""
+    kind, number = task
+    if kind == "shuffle":
+        problem = job.shuffle(number).problem()
+    else:
+        cohort, purpose = (job.cohort, DRAWS) if kind == "draw" else (job.first_shuffle, SHUFFLED_DRAWS)
+        counts = draw_training_counts(cohort, stream(cohort.seed, purpose, number))
+        problem = cohort.subset(counts > 0).problem(counts[counts > 0])
+    estimate = job.model.fit(problem, job.params, job.tol)
+    layout, gap = problem.design.layout, np.array(estimate.gap)
+    if kind == "shuffle":
+        return {"gap": gap, "scores": edge_scores(problem, estimate.coef)}
+    if kind == "shuffled draw":
+        return {"gap": gap, "support": np.packbits(layout.pack(estimate.coef) != 0)}
+    coef = problem.design.on_input_scale(estimate.coef)[0]
+    diagonal = coef.diagonal(axis1=-2, axis2=-1)
+    return {"gap": gap, "edges": layout.pack(coef).astype(np.float32), "diagonal": diagonal}
+
+
+def _reduce(settings: Settings, fit: Fit, job: _Job, outputs: Iterator[Arrays]) -> Bootstrap:
+    layout, gaps = fit.study.recipe.layout, []
+
+    def take(count: int) -> Iterator[Arrays]:
+        for output in islice(outputs, count):
+            gaps.append(float(output["gap"]))
+            yield output
+
+    frequency, median = _aggregate(take(settings.replicates), settings.replicates, fit)
+    kept, n_stable_shuffled, p_value = None, None, None
+    if settings.permutations:
+        size = layout.pack(fit.coef).size
+        counts = np.zeros(size)
+        for output in take(settings.replicates):
+            counts += np.unpackbits(output["support"], count=size)
+        n_stable_shuffled = int(np.sum(counts / settings.replicates >= settings.threshold))
+
+        problem = job.cohort.problem()
+        scores = np.empty((1 + settings.permutations, 2, size), dtype=np.float32)
+        scores[0] = edge_scores(problem, fit.coef * layout.unpack(problem.design.scale))
+        for number, output in enumerate(take(settings.permutations), 1):
+            scores[number] = output["scores"]
+        chosen, p_value = standing_out(scores)
+        kept = layout.unpack(chosen.reshape(*fit.coef.shape[:-2], -1))
+        kept &= np.sign(median) == np.sign(fit.coef)
+    missed = sum(gap > job.tol for gap in gaps)
+    warn_unconverged(missed, len(gaps), max(gaps), job.tol)
+    return Bootstrap(
+        study=fit.study,
+        model=fit.model,
+        tol=job.tol,
+        seed=job.cohort.seed,
+        params=fit.params,
+        n_replicates=settings.replicates,
+        threshold=settings.threshold,
+        frequency=frequency,
+        median=median,
+        n_unconverged=missed,
+        n_permutations=settings.permutations,
+        kept=kept,
+        n_stable_shuffled=n_stable_shuffled,
+        edge_p_value=p_value,
+    )
+
+
+def _aggregate(draws: Iterator[Arrays], count: int, fit: Fit) -> tuple[np.ndarray, np.ndarray]:
+    """How often each entry is not zero, and its median."""
+    layout = fit.study.recipe.layout
+    edges = np.empty((*layout.pack(fit.coef).shape, count), dtype=np.float32)
+    diagonals, present = [], np.zeros(edges.shape[:-1])
+    for number, draw in enumerate(draws):
+        edges[..., number] = draw["edges"]
+        present += draw["edges"] != 0
+        diagonals.append(draw["diagonal"])
+    frequency = layout.unpack(present / count)
+    median = layout.unpack(np.median(edges, axis=-1, overwrite_input=True).astype(float))
+    if layout.symmetric:
+        nodes = np.arange(layout.n_rows)
+        frequency[..., nodes, nodes] = np.mean(np.not_equal(diagonals, 0), axis=0)
+        median[..., nodes, nodes] = np.median(diagonals, axis=0)
+    return frequency, median
