@@ -3,11 +3,14 @@ from pathlib import Path
 
 # Before numpy loads: the tests run side by side, and results must not depend on threads.
 os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"
+# Starting workers costs more than these small studies do. Tests of workers give --jobs.
+os.environ["SLURM_CPUS_PER_TASK"] = "1"
 
 import pytest
 from click.testing import CliRunner
 from hypothesis import settings
 
+from connreg import load
 from connreg.cli.main import main
 
 settings.register_profile("quick", derandomize=True, max_examples=25, deadline=None, database=None)
@@ -32,3 +35,34 @@ def real_data():
     if not folder or not Path(folder).is_dir():
         pytest.skip("CONNREG_TEST_DATA does not name the folder of real data")
     return Path(folder).resolve()
+
+
+@pytest.fixture
+def build(cli, tmp_path):
+    """Run build-connectomes, and return the connectomes, or with status=1 what it printed."""
+
+    def run(*arguments, status=0):
+        output = tmp_path / "out" / "connectomes.h5"
+        printed = cli("build-connectomes", *arguments, "-o", output, status=status)
+        return printed.stderr if status else load(output)
+
+    return run
+
+
+@pytest.fixture(scope="session")
+def study(cli, tmp_path_factory):
+    """A folder with the sample data taken through the chain. Tests must not change it."""
+    folder = tmp_path_factory.mktemp("study")
+    cli("simulate", "-o", folder)
+    steps = (
+        "build-connectomes timeseries --nodes nodes.tsv",
+        "cv connectomes.h5 --participants participants.tsv --outcome group --covariates age,sex"
+        " --grid-size 4",
+        "fit cv.h5",
+        "bootstrap fit.h5 --replicates 30 --permutations 40",
+    )
+    with pytest.MonkeyPatch.context() as patch:
+        patch.chdir(folder)
+        for step in steps:
+            cli(*step.split())
+    return folder

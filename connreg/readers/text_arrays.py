@@ -110,7 +110,7 @@ def _header_and_body(sheet: Sheet, path: Path) -> tuple[Names | None, list[list[
 
 def _is_header(first: list[str], second: list[str], has_numbers: bool) -> bool:
     if not has_numbers:
-        return not all(map(is_missing, first)) and any(map(looks_numeric, second))
+        return not all(map(is_missing, first[1:])) and any(map(_is_value, second))
     if spelling(first[0]) in _LABEL_HEADERS | _TIME_HEADERS and not looks_numeric(first[0]):
         # An empty corner above an index, as pandas writes it; not a missing value on the diagonal.
         return bool(second[0]) and all(cell.isdecimal() for cell in first[1:])

@@ -92,7 +92,7 @@ class Design:
             squares = np.zeros(self.n_edges)
             for part, block in self.blocks(np.float64):
                 squares += weights[part] @ block**2
-            self.scale = np.where(squares > 0, np.sqrt(squares / seen), 1).astype(np.float32)
+            self.scale = np.where(squares > 0, np.sqrt(squares / weights.sum()), 1).astype(np.float32)
 
     def _prepare(self, rows: np.ndarray, columns: slice = slice(None)) -> np.ndarray:
         block = self.table.values[rows, columns]

@@ -30,6 +30,7 @@ class Glm:
         self.covariates = np.ones((self.n, 1)) if covariates is None else covariates
         self.weights = np.ones(self.n) if weights is None else np.asarray(weights, dtype=float)
         self._row_weights = self.weights.reshape(-1, *[1] * (self.y.ndim - 1))
+        self._negligible = 1e-18 * float(np.sum(self._row_weights * self.y**2)) + 1e-300
         self.basis, self._to_beta = _orthonormal(self.covariates)
 
     def loss(self, eta: np.ndarray) -> float:
@@ -53,7 +54,7 @@ class Glm:
         That height is the objective itself, except for counts, whose loss has no natural zero.
         """
         height = max(primal - self._perfect_loss, 1e-10 * (self.null_loss - self._perfect_loss))
-        return max(primal - dual, 0.0) / max(height, 1e-14)
+        return max(primal - dual, 0.0) / max(height, self._negligible)
 
     def beta(self, fitted: np.ndarray) -> np.ndarray:
         """The coefficients (d,) or (d, levels) for which covariates @ beta is ``fitted``."""
@@ -83,7 +84,7 @@ class Glm:
             gradient = self.basis.T @ self.residual(eta)
             step = self._newton_step(eta, gradient)
             direction, gain = self.basis @ step, float(np.vdot(gradient, step))
-            if gain <= 1e-11 * abs(loss - self._perfect_loss) + 1e-14:
+            if gain <= 1e-11 * abs(loss - self._perfect_loss) + self._negligible:
                 return eta + direction
             for _ in range(60):
                 trial = self.loss(eta + direction)

@@ -47,7 +47,7 @@ class MultiTask:
         metric = self._noise_at(self.mean).metric
         return float(self._pulls(metric @ self.mean).max() / self.mean.size)
 
-    def solve(self, penalty: float, tol: float, warm: np.ndarray | None = None) -> SourceFit:
+    def solve(self, penalty: float, tol: float, warm: np.ndarray | None = None, budget: int = _BUDGET) -> SourceFit:
         """Alternate an update of the noise with block descent on the most promising sources."""
         shape = (*self.gain.shape[1:], self.mean.shape[1])
         coef = np.zeros(shape) if warm is None else warm.copy()
@@ -58,7 +58,7 @@ class MultiTask:
             weighted = noise.metric @ residual
             excess = self._pulls(weighted) / (penalty * self.mean.size)
             gap = self._gap(coef, penalty, residual, noise, weighted, max(1.0, excess.max()))
-            if gap <= tol or (spent := spent + len(chosen) + 30) > _BUDGET:
+            if gap <= tol or (spent := spent + len(chosen) + 30) > budget:
                 break
             wanted = _working_set(_norms(coef) > 0, excess)
             if anderson is None or len(np.setdiff1d(wanted[excess[wanted] > 1], chosen)):

@@ -44,7 +44,7 @@ class Iterate:
     eta: np.ndarray
     rho: float
     vectors: np.ndarray | None = None  # the eigenvectors that the shrinkage follows
-    gap_per_residual: float = 0.3
+    gap_per_residual: float = 0.5
     slope: np.ndarray | None = None  # of x in log(lambda_nuclear), from the last two fits
 
 
@@ -154,7 +154,8 @@ def _iterate(
             checks.learn(iteration, residual, proof.gap)
             if proof.gap <= tol:
                 break
-            shrink.vectors = None  # they may have missed a direction
+            if proof.gap > 3 * tol or iteration > 50:
+                shrink.vectors = None  # they may have missed a direction
         if iteration >= next_tuning:
             next_tuning = iteration + 2 + iteration // 3
             if (better := _better_rho(rho, x, z, residual)) != rho:
@@ -175,8 +176,8 @@ def _better_rho(rho: float, x: np.ndarray, z: np.ndarray, residual: float) -> fl
     """
     if not x.any():
         return rho
-    best = 1.5 * (max(residual, 1e-7) / 1e-2) ** -0.1 * float(norm(z) / norm(x))
-    return rho if rho / 1.5 < best < rho * 1.5 else min(max(best, rho / 4), rho * 4)
+    best = 1.5 * (max(residual, 1e-5) / 1e-2) ** -0.2 * float(norm(z) / norm(x))
+    return rho if rho / 1.3 < best < rho * 1.3 else min(max(best, rho / 4), rho * 4)
 
 
 class _CheckSchedule:

@@ -1,0 +1,229 @@
+"""SpINNEr's speed against the published algorithm, cvxpy, and the fastest lasso solvers.
+
+Run all parts, or name some: python -m benchmarks.spinner cold study
+"""
+
+import sys
+import tempfile
+import time
+import warnings
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+from scipy.stats import gmean
+
+from benchmarks import published_admm, studies
+from benchmarks.common import cpu_time, print_table
+from connreg.models.base import Params, Problem
+from connreg.models.spinner import default_weights
+from connreg.models.table import MODELS
+from connreg.simulate import designs
+from connreg.steps import bootstrap, cv, fit
+from connreg.study.cohort import DRAWS, Cohort, stream
+from connreg.study.resampling import draw_training_counts
+from connreg.tasks.plan import Execution
+from connreg.tasks.run import execute
+
+SPINNER = MODELS["spinner"]
+CELLS = ((2, 7), (7, 2), (4, 4), (6, 6), (8, 8))  # places on the axes of lambda_l1 and lambda_nuclear
+SAMPLED_CV_FITS, SAMPLED_DRAWS = 15, 5
+
+
+def baseline_seconds(cohort: Cohort, params: Params, objective: float, tol: float) -> float:
+    """CPU seconds until the published algorithm's objective is within tol / 10 of ours.
+
+    It is checked at every fifth iteration, off the clock, and is credited with the check before.
+    """
+    design, y, X = cohort.problem().design, cohort.y, cohort.covariates
+    matrices = design.layout.unpack(design.dense(float) + design.centre)
+    penalties = params["lambda_nuclear"], params["lambda_l1"]
+    clock = {"start": time.process_time(), "credited": 0.0}
+
+    def stop(iteration: int, coef: np.ndarray, beta: np.ndarray) -> bool:
+        if iteration % 5:
+            return False
+        now = time.process_time()
+        done = published_admm.objective(matrices, y, X, coef, beta, *penalties) <= objective * (1 + tol / 10)
+        if not done or iteration == 5:
+            clock["credited"] = now - clock["start"]
+        clock["start"] += time.process_time() - now
+        return done
+
+    with np.errstate(all="ignore"):
+        published_admm.fit(matrices, y, X, *penalties, eps=0, max_iter=2000, stop=stop)
+    return clock["credited"]
+
+
+def spread_cells(problem: Problem) -> list[Params]:
+    return [SPINNER.grid(problem, 10, {}).cells[10 * i + j] for i, j in CELLS]
+
+
+def cold_fit(cohort: Cohort, params: Params):
+    """From the raw edges: centring and the Gram matrix are on the clock."""
+    return SPINNER.fit(cohort.problem(), params, 1e-4)
+
+
+def cold(main: cv.Settings, folder: Path) -> None:
+    cohorts = {"Main study": studies.cohort_of(main)}
+    for name in ("Pixar, group", "Mice, sex"):
+        if settings := studies.real_study(name, folder):
+            cohorts[name] = studies.cohort_of(settings)
+    cohorts["The paper's simulation"] = simulation()
+    rows = []
+    for name, cohort in cohorts.items():
+        times = []
+        for params in spread_cells(cohort.problem()):
+            seconds, estimate = cpu_time(partial(cold_fit, cohort, params), 3)
+            assert estimate.converged
+            times.append((seconds, baseline_seconds(cohort, params, estimate.objective, 1e-4)))
+        ours, theirs = gmean(times)
+        rows.append((name, ours, theirs, theirs / ours))
+    print_table(("Cold fit to a gap of 1e-4", "connreg, s", "Published, s", "Times faster"), rows)
+
+
+def simulation() -> Cohort:
+    return studies.simulated_cohort(designs.spinner(np.random.default_rng(0)), "binomial")
+
+
+def run_study(settings: cv.Settings, folder: Path, jobs: int):
+    tuned = execute(lambda: cv.plan(settings), folder / "cv.h5", Execution(jobs))
+    fitted = fit.run(fit.Settings(folder / "cv.h5"), folder / "fit.h5")
+    resampling = bootstrap.Settings(folder / "fit.h5", permutations=0)
+    resampled = execute(lambda: bootstrap.plan(resampling), folder / "boot.h5", Execution(jobs))
+    assert fitted.converged and tuned.n_unconverged == resampled.n_unconverged == 0
+    return tuned
+
+
+def study(main: cv.Settings, folder: Path) -> None:
+    walls = {}
+    for jobs in (2, 1):
+        start = time.perf_counter()
+        seconds, tuned = cpu_time(partial(run_study, main, folder, jobs))
+        walls[jobs] = time.perf_counter() - start
+    cohort, rng = studies.cohort_of(main), np.random.default_rng(0)
+
+    def sampled(rows: np.ndarray, params: Params) -> float:
+        part = cohort.subset(rows)
+        return baseline_seconds(part, params, SPINNER.fit(part.problem(), params, 1e-3).objective, 1e-3)
+
+    cells = SPINNER.grid(cohort.problem(), 10, {}).cells
+    tuning = [
+        sampled(tuned.folds != number % 5, cells[cell])
+        for number, cell in enumerate(rng.choice(100, SAMPLED_CV_FITS, replace=False))
+    ]
+    draws = [draw_training_counts(cohort, stream(0, DRAWS, i)) for i in range(SAMPLED_DRAWS)]
+    refits = [sampled(np.repeat(np.arange(cohort.n), counts), tuned.best_params) for counts in draws]
+    theirs = 500 * np.mean(tuning) + 301 * np.mean(refits)
+    error = np.hypot(500 * np.std(tuning) / len(tuning) ** 0.5, 301 * np.std(refits) / len(refits) ** 0.5)
+    print_table(
+        ("cv, fit and 300 bootstrap fits", "Value"),
+        [
+            ("connreg, CPU s", seconds),
+            (f"Published, CPU s, from {len(tuning)} + {len(refits)} of the fits", f"{theirs:.0f} ± {error:.0f}"),
+            ("Times faster", theirs / seconds),
+            ("On two cores, wall s", walls[2]),
+            ("Two cores against one", walls[1] / walls[2]),
+        ],
+    )
+
+
+def against_cvxpy(*_: object) -> None:
+    import cvxpy as cp
+
+    cohort, times = simulation(), []
+    problem = cohort.problem()
+    flat = problem.design.matrices.reshape(cohort.n, -1).astype(float)
+    for params in spread_cells(problem):
+        seconds, estimate = cpu_time(partial(cold_fit, cohort, params), 3)
+        coef, intercept = cp.Variable((60, 60), symmetric=True), cp.Variable()
+        eta = flat @ cp.vec(coef, order="C") + intercept
+        objective = cp.sum(cp.logistic(eta)) - cohort.y @ eta
+        objective += params["lambda_nuclear"] * cp.normNuc(coef)
+        objective += params["lambda_l1"] * cp.sum(cp.abs(cp.multiply(default_weights(problem), coef)))
+        # The loosest setting that reaches our accuracy.
+        for eps in (1e-3, 1e-4, 1e-5, 1e-6):
+            theirs, _ = cpu_time(partial(cp.Problem(cp.Minimize(objective)).solve, cp.SCS, eps=eps))
+            if objective.value <= estimate.objective * (1 + 1e-5):
+                break
+        times.append((seconds, theirs))
+    ours, theirs = gmean(times)
+    print_table(("p = 60", "connreg, s", "cvxpy with SCS, s", "Times faster"), [("Cold fit", ours, theirs, theirs / ours)])
+
+
+def lasso(main: cv.Settings, _: Path) -> None:
+    import celer
+    import skglm
+
+    cohort, model = studies.cohort_of(main), MODELS["lasso"]
+    problem = cohort.problem()
+    cells, signs = model.grid(problem, 10, {}).cells, 2 * cohort.y - 1
+    edges = np.asfortranarray(problem.design.dense(float))
+
+    def ours() -> list[float]:
+        fresh, estimates = cohort.problem(), [None]
+        for params in cells:
+            estimates.append(model.fit(fresh, params, 1e-4, estimates[-1]))
+        return [estimate.objective for estimate in estimates[1:]]
+
+    def with_skglm(tol: float) -> list[float]:
+        solver, values = skglm.SparseLogisticRegression(tol=tol, warm_start=True, max_iter=100), []
+        for params in cells:
+            solver.alpha = params["lambda_l1"] / cohort.n
+            coef = solver.fit(edges, signs).coef_.ravel()
+            loss = problem.glm.loss(edges[:, coef != 0] @ coef[coef != 0] + solver.intercept_)
+            values.append(loss + params["lambda_l1"] * np.abs(coef).sum())
+        return values
+
+    seconds, targets = cpu_time(ours, 3)
+    with_skglm(1e-2)  # compiles
+    for tol in 10.0 ** -np.arange(2, 9):
+        skglm_seconds, values = cpu_time(partial(with_skglm, tol), 3)
+        if np.all(np.array(values) <= np.array(targets) * (1 + 1e-4)):
+            break
+    # celer has no logistic intercept, so it solves an easier problem, to its own gap of 1e-4.
+    alphas = np.array([params["lambda_l1"] for params in cells])
+    path = partial(celer.celer_path, edges, signs, "logreg", alphas=alphas, tol=1e-4, use_PN=True)
+    celer_seconds, _ = cpu_time(path, 3)
+    ratio = seconds / min(skglm_seconds, celer_seconds)
+    print_table(
+        ("Binomial lasso", "connreg, s", "skglm, s", "celer, s", "Ours over the faster"),
+        [("10-point path", seconds, skglm_seconds, celer_seconds, ratio)],
+    )
+
+
+def floor(main: cv.Settings, _: Path) -> None:
+    """An iteration, against the two products and the decomposition that it cannot do without."""
+    from connreg.solvers.shrinkage import Shrinker
+
+    cohort = studies.cohort_of(main)
+    problem = cohort.problem()
+    params = spread_cells(problem)[3]
+    seconds, estimate = cpu_time(partial(cold_fit, cohort, params), 5)
+    design, state = problem.design, estimate.warm
+    x, alpha = np.ones(design.n_edges, np.float32), np.ones(design.n, np.float32)
+    matrix = 2 * state.rho * estimate.coef + design.layout.unpack((state.gradient - state.entrywise)[: design.n_edges])
+    matrix = matrix.astype(np.float32)
+    steps = {
+        "Two float32 products with the edges": lambda: (design.forward(x), design.adjoint(alpha)),
+        "One subspace step": lambda: Shrinker(True, params["lambda_nuclear"], state.vectors)(matrix),
+        "A full float32 eigendecomposition, for comparison": lambda: Shrinker(True, params["lambda_nuclear"], None)(matrix),
+    }
+    rows = [(name, 1e3 * cpu_time(step, 200)[0]) for name, step in steps.items()]
+    whole = 1e3 * seconds / estimate.iterations
+    rows.append(("An iteration, with its share of set-up and certificates", whole))
+    rows.append(("Times the floor", whole / (rows[0][1] + rows[1][1])))
+    print_table(("Floor", "ms"), rows)
+
+
+PARTS = {"cold": cold, "study": study, "cvxpy": against_cvxpy, "lasso": lasso, "floor": floor}
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore")
+    with tempfile.TemporaryDirectory() as name:
+        scratch = Path(name)
+        chosen = studies.real_study("ABIDE NYU", scratch)
+        print("Main study:", "ABIDE NYU" if chosen else "simulated, 175 participants and 200 nodes")
+        chosen = chosen or studies.lifelike(scratch, 175, 200)
+        for part in sys.argv[1:] or PARTS:
+            PARTS[part](chosen, scratch)
