@@ -11,6 +11,7 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
+from joblib import Parallel, delayed
 from scipy.stats import gmean
 
 from benchmarks import published_admm, studies
@@ -27,7 +28,7 @@ from connreg.tasks.run import execute
 
 SPINNER = MODELS["spinner"]
 CELLS = ((2, 7), (7, 2), (4, 4), (6, 6), (8, 8))  # places on the axes of lambda_l1 and lambda_nuclear
-SAMPLED_CV_FITS, SAMPLED_DRAWS = 15, 5
+SAMPLED_CV_FITS, SAMPLED_DRAWS = 25, 8
 
 
 def baseline_seconds(cohort: Cohort, params: Params, objective: float, tol: float) -> float:
@@ -95,6 +96,21 @@ def run_study(settings: cv.Settings, folder: Path, jobs: int):
     return tuned
 
 
+def repeated_fits(settings: cv.Settings) -> float:
+    cohort = studies.cohort_of(settings)
+    problem, start = cohort.problem(), time.perf_counter()
+    for params in spread_cells(problem) * 5:
+        SPINNER.fit(problem, params, 1e-3)
+    return time.perf_counter() - start
+
+
+def ceiling(settings: cv.Settings) -> float:
+    """Cores share a cache and memory, so even processes that share no work slow each other."""
+    alone = repeated_fits(settings)
+    together = np.mean(Parallel(2)(delayed(repeated_fits)(settings) for _ in range(2)))
+    return float((alone + repeated_fits(settings)) / together)
+
+
 def study(main: cv.Settings, folder: Path) -> None:
     walls = {}
     for jobs in (2, 1):
@@ -124,6 +140,7 @@ def study(main: cv.Settings, folder: Path) -> None:
             ("Times faster", theirs / seconds),
             ("On two cores, wall s", walls[2]),
             ("Two cores against one", walls[1] / walls[2]),
+            ("The machine's ceiling: two unrelated processes against one", ceiling(main)),
         ],
     )
 

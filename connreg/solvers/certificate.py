@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg.lapack import dpotrf
 
 from connreg.solvers.design import Design
 from connreg.solvers.glm import Glm
@@ -27,10 +28,8 @@ class Objective:
     nuclear: float
     bounds: np.ndarray
 
-    def certify(
-        self, x: np.ndarray, eta: np.ndarray, z: np.ndarray, tol: float, *, final: bool = False
-    ) -> Certificate:
-        """Try to prove that x, or else the empty model, is within ``tol`` of the optimum.
+    def certify(self, x: np.ndarray, eta: np.ndarray, z: np.ndarray, tol: float, *, final: bool = False) -> Certificate:
+        """Bound the distance from the optimum of x or, if it may do, of the empty model.
 
         A residual alpha is dual feasible if it is orthogonal to the covariates and its gradient
         alpha @ E splits into a part of spectral norm at most ``nuclear`` and a part within
@@ -38,35 +37,46 @@ class Objective:
         divided by whatever makes the split feasible. Unless ``final``, a hopeless attempt stops
         early, with an estimate above ``tol``.
         """
-        glm = self.glm
+        glm, x = self.glm, x.astype(float)
         alpha = glm.residual(glm.profile(eta, eta))
+        offset, gradient = self.design.products(x[: self.space.n_edges], alpha)
         unscaled = glm.dual(alpha)
-        x, beta, objective = self._candidate(x.astype(float), eta, unscaled, tol)
+        x, beta, objective = self._candidate(x, offset, eta, unscaled, tol)
         least = glm.relative_gap(objective, unscaled)
         if least > tol and not final:
-            return Certificate(x, beta, objective, 1.5 * least)
+            return Certificate(x, beta, objective, 1.2 * least)
 
         # Dividing alpha loosens both limits. Spending part of the tolerance on that at the outset
         # lets the entrywise part take up mismatch that would otherwise inflate the spectral norm.
         cost = glm.relative_gap(objective, glm.dual(alpha / (1 + tol))) - least
-        divisor = 1 + 0.8 * tol * min(max(tol - least, 0) / max(cost, 1e-300), 10)
-        gradient = self.space.padded(self.design.adjoint(alpha))
-        limits = divisor * self.bounds
+        divisor = 1 + 0.9 * tol * min(max(tol - least, 0) / max(cost, 1e-300), 10)
+        gradient, limits = self.space.padded(gradient), divisor * self.bounds
         spectral = gradient - np.minimum(np.maximum(gradient - z, -limits), limits)
-        divisor = max(divisor, self.space.singular_values(spectral).max() / self.nuclear)
-        gap = glm.relative_gap(objective, glm.dual(alpha / divisor))
-        return Certificate(x, beta, objective, gap)
+        if not _is_contraction(self.space.matrix(spectral / (divisor * self.nuclear))):
+            divisor = max(divisor, self.space.singular_values(spectral).max() / self.nuclear)
+        return Certificate(x, beta, objective, glm.relative_gap(objective, glm.dual(alpha / divisor)))
 
     def _candidate(
-        self, x: np.ndarray, eta: np.ndarray, dual: float, tol: float
+        self, x: np.ndarray, offset: np.ndarray, eta: np.ndarray, dual: float, tol: float
     ) -> tuple[np.ndarray, np.ndarray, float]:
         """Prefer exact zero where it may meet the tolerance: else it would be many tiny edges."""
         glm = self.glm
         if x.any() and glm.relative_gap(glm.null_loss, dual) > 0.8 * tol:
-            offset = self.design.forward(x[: self.space.n_edges])
             fitted = glm.profile(offset, eta)
             nuclear_norm = self.space.singular_values(x).sum() / self.space.layout.copies
             objective = glm.loss(fitted) + self.nuclear * nuclear_norm + self.bounds @ np.abs(x)
             if objective < glm.null_loss:
                 return x, glm.beta(fitted - offset), float(objective)
         return np.zeros_like(x), glm.beta(glm.null_eta), glm.null_loss
+
+    def is_plainly_empty(self, gradient: np.ndarray) -> bool:
+        """Whether the gradient at zero, less what the L1 penalty absorbs, is within the other."""
+        excess = gradient - np.clip(gradient, -self.bounds, self.bounds)
+        return _is_contraction(self.space.matrix(excess / self.nuclear))
+
+
+def _is_contraction(matrix: np.ndarray) -> bool:
+    """Whether the spectral norm is below 1. A Cholesky factor tells far sooner than eigenvalues."""
+    wide = matrix if len(matrix) <= matrix.shape[1] else matrix.T
+    slack = np.eye(len(wide)) - wide @ wide.T
+    return not dpotrf(slack.T, lower=True, overwrite_a=True, clean=False)[1]

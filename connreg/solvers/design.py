@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 from scipy import sparse
 from scipy.linalg import get_blas_funcs
+from scipy.linalg.blas import dgemv
 
 from connreg.layout import Layout
 
@@ -90,7 +91,7 @@ class Design:
         self.scale = np.ones(self.n_edges, dtype=np.float32)
         if self._standardize:
             squares = np.zeros(self.n_edges)
-            for part, block in self.blocks(np.float64):
+            for part, block in self.blocks():
                 squares += weights[part] @ block**2
             self.scale = np.where(squares > 0, np.sqrt(squares / weights.sum()), 1).astype(np.float32)
 
@@ -106,11 +107,14 @@ class Design:
             block[place, gaps[(gaps >= first) & (gaps < last)] - first] = 0
         return block
 
-    def blocks(self, dtype: DTypeLike) -> Iterator[tuple[slice, np.ndarray]]:
-        """E, a few rows at a time. Do not write to a block."""
-        for part in _slices(self.n, 8 * self.n_edges, _CACHE_BYTES):
+    def blocks(self) -> Iterator[tuple[slice, np.ndarray]]:
+        """E in float64, a few rows at a time. Each block overwrites the one before."""
+        parts = _slices(self.n, 8 * self.n_edges, _CACHE_BYTES)
+        buffer = np.empty((min(parts[0].stop, self.n), self.n_edges))
+        for part in parts:
             block = self._prepare(self.rows[part]) if self._copy is None else self._copy[part]
-            yield part, block.astype(dtype, copy=False)
+            buffer[: len(block)] = block
+            yield part, buffer[: len(block)]
 
     def dense(self, dtype: DTypeLike) -> np.ndarray:
         """All of E. Do not write to it."""
@@ -133,7 +137,7 @@ class Design:
     def forward(self, x: np.ndarray) -> np.ndarray:
         """E @ x."""
         if x.dtype != np.float32:
-            return np.concatenate([block @ x for _, block in self.blocks(x.dtype)])
+            return np.concatenate([block @ x for _, block in self.blocks()])
         if self._copy is not None:
             return self._copy @ x
         x = x / self.scale
@@ -144,7 +148,7 @@ class Design:
         """alpha @ E, for alpha of shape (n,) or (k, n)."""
         if alpha.dtype != np.float32:
             total = np.zeros((*alpha.shape[:-1], self.n_edges))
-            for part, block in self.blocks(alpha.dtype):
+            for part, block in self.blocks():
                 total += alpha[..., part] @ block
             return total
         if self._copy is not None:
@@ -153,6 +157,14 @@ class Design:
         spread[..., self.rows] = alpha
         present = alpha.sum(axis=-1, keepdims=True) - alpha @ self._missing
         return (spread @ self.table.values - present * self.centre) / self.scale
+
+    def products(self, x: np.ndarray, alpha: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """E @ x and alpha @ E in float64, from one pass over E."""
+        forward, adjoint = np.zeros(self.n), np.zeros(self.n_edges)
+        for part, block in self.blocks():
+            forward[part] = block @ x
+            dgemv(1.0, block.T, alpha[part], beta=1.0, y=adjoint, overwrite_y=True)
+        return forward, adjoint
 
     def gram(self, dtype: DTypeLike) -> np.ndarray:
         """E @ E.T, computed once for each precision. Do not write to it."""

@@ -11,7 +11,7 @@ def adjusted_norms(design: Design, basis: np.ndarray, weights: np.ndarray) -> np
     root = np.sqrt(weights)[:, None]
     explained = design.adjoint((root * np.linalg.qr(root * basis)[0]).T)
     total = np.zeros(design.n_edges)
-    for part, block in design.blocks(np.float64):
+    for part, block in design.blocks():
         total += weights[part] @ block**2
     left = total - (explained**2).sum(axis=0)
     return np.sqrt(np.where(left > 1e-10 * total, left, np.inf))

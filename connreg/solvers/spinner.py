@@ -64,7 +64,15 @@ def solve_spinner(
     space = MatrixSpace(design.layout)
     objective = Objective(design, glm, space, lambda_nuclear, space.vector(l1_weights))
     fastest = design.precision(glm.residual(glm.null_eta))
-    iterate = _moved(warm, lambda_nuclear) if warm else _cold_start(objective, fastest)
+    if warm:
+        iterate = _moved(warm, lambda_nuclear)
+    else:
+        gradient = space.padded(design.adjoint(glm.residual(glm.null_eta).astype(fastest)))
+        if objective.is_plainly_empty(gradient):
+            zero = np.zeros(space.size)
+            if (proof := objective.certify(zero, glm.null_eta, zero, tol)).gap <= tol:
+                return Estimate(space.coef(zero), proof.beta, proof.objective, proof.gap, True, 0)
+        iterate = _cold_start(objective, gradient)
     stages = [(np.float32, max(tol, _SINGLE_TOL), min(_SINGLE_ITERATIONS, MAX_ITERATIONS))]
     stages = stages * (fastest is np.float32)
     iterations = 0
@@ -87,13 +95,12 @@ def solve_spinner(
     )
 
 
-def _cold_start(objective: Objective, dtype: type) -> Iterate:
+def _cold_start(objective: Objective, gradient: np.ndarray) -> Iterate:
     """Zero, with a rough rho: the loss's curvature, times how far the penalties are from empty."""
     design, glm = objective.design, objective.glm
-    gradient = design.adjoint(glm.residual(glm.null_eta).astype(dtype))
     penalty = max(objective.nuclear * design.layout.n_rows**0.5 / 2, norm(objective.bounds) / 4)
-    curvature = float(design.gram(dtype).diagonal().mean()) * glm.curvature(glm.null_eta).mean()
-    rho = 15 * curvature * min(penalty / max(float(norm(gradient)), 1e-300), 10)
+    curvature = float(design.gram(gradient.dtype).diagonal().mean()) * glm.curvature(glm.null_eta).mean()
+    rho = 8 * curvature * min(penalty / max(float(norm(gradient)), 1e-300), 10)
     zero = np.zeros(objective.space.size)
     return Iterate(objective.nuclear, zero, zero, zero, glm.null_eta, float(rho) or 1.0)
 
