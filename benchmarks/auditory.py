@@ -43,7 +43,9 @@ def main(file: Path) -> None:
                 misses += [np.linalg.norm(places[found] - places[j], axis=1).min() for j in true]
             row += [f"{both} of 10", f"{1e3 * np.mean(misses):.0f}"]
         rows.append(row)
-    titles = [f"{model}: {what}" for model in ("`clar`", "`mtl`") for what in ("both sides", "miss, mm")]
+    titles = [
+        f"{model}: {what}" for model in ("`clar`", "`mtl`") for what in ("both sides", "miss, mm")
+    ]
     print_table(("Sensors", "nAm", *titles), rows)
 
 

@@ -27,7 +27,9 @@ def shuffled_pixar(rng: np.random.Generator, folder: Path) -> cv.Settings:
     settings = studies.real_study("Pixar, group", folder)
     assert settings is not None
     real, cohort = load(settings.connectomes), studies.cohort_of(settings)
-    return studies.written_study(folder, real.recipe.layout, real.edges, y=rng.permutation(cohort.y))
+    return studies.written_study(
+        folder, real.recipe.layout, real.edges, y=rng.permutation(cohort.y)
+    )
 
 
 def unrelated(rng: np.random.Generator, folder: Path) -> cv.Settings:
@@ -77,7 +79,12 @@ def chain(make, number: int) -> dict[str, float]:
         settings = replace(make(np.random.default_rng([7, number]), folder), seed=number)
         tuned = execute(lambda: cv.plan(settings), folder / "cv.h5", Execution(1))
         fitted = fit.run(fit.Settings(folder / "cv.h5"), folder / "fit.h5")
-        outcome = {"auc": tuned.score, "baseline": tuned.baseline_metrics["auc"], "kept": 0, "true": 0}
+        outcome = {
+            "auc": tuned.score,
+            "baseline": tuned.baseline_metrics["auc"],
+            "kept": 0,
+            "true": 0,
+        }
         if fitted.n_edges:  # else nothing can be kept, whatever the bootstrap finds
             resampling = bootstrap.Settings(folder / "fit.h5")
             result = execute(lambda: bootstrap.plan(resampling), folder / "b.h5", Execution(1))
@@ -95,7 +102,9 @@ def main() -> None:
     arguments, rows, everything = parser.parse_args(), [], []
 
     def row(name: str, runs: list[dict[str, float]]) -> tuple:
-        scores = [mean_and_error([run[key] for run in runs]) for key in ("auc", "baseline", "tuning")]
+        scores = [
+            mean_and_error([run[key] for run in runs]) for key in ("auc", "baseline", "tuning")
+        ]
         return name, len(runs), sum(run["kept"] > 0 for run in runs), *scores
 
     for place, (name, make) in enumerate(NULLS.items()):
@@ -103,12 +112,26 @@ def main() -> None:
             runs = in_parallel(chain, [(make, 1000 * place + i) for i in range(arguments.nulls)])
             rows.append(row(name, runs))
             everything += runs
-    header = ("No association", "Studies", "Kept anything", "`score`", "Baseline AUC", "`tuning_score`")
+    header = (
+        "No association",
+        "Studies",
+        "Kept anything",
+        "`score`",
+        "Baseline AUC",
+        "`tuning_score`",
+    )
     print_table(header, [*rows, row("All", everything)])
 
     runs = in_parallel(chain, [(planted, 9000 + i) for i in range(arguments.replicates)])
     kept, true = ([run[key] for run in runs] for key in ("kept", "true"))
-    rows = [("The paper's simulation", mean_and_error(kept), mean_and_error(true), sum(true) / sum(kept))]
+    rows = [
+        (
+            "The paper's simulation",
+            mean_and_error(kept),
+            mean_and_error(true),
+            sum(true) / sum(kept),
+        )
+    ]
     if studies.real_data():
         rows.append(("Pixar, group", chain(pixar_group, 0)["kept"], "", ""))
     print_table(("Power", "Kept", "Of the 26 true edges", "Share true"), rows)

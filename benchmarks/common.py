@@ -60,7 +60,9 @@ def watched(arguments: Sequence[object]) -> tuple[float, int]:
         while process.poll() is None:
             with suppress(psutil.Error):
                 family = [process, *process.children(recursive=True)]
-                sizes = [m.memory_full_info().pss if family[1:] else m.memory_info().rss for m in family]
+                sizes = [
+                    m.memory_full_info().pss if family[1:] else m.memory_info().rss for m in family
+                ]
                 peak = max(peak, sum(sizes))
             time.sleep(0.01)
         if process.returncode:

@@ -23,7 +23,10 @@ def main(folder: Path) -> None:
     for model in sys.argv[1:] or MODELS:
         cells, longest = [], 0.0
         for name in NAMES:
-            settings, start = replace(studies.real_study(name, folder), model=model), time.perf_counter()
+            settings, start = (
+                replace(studies.real_study(name, folder), model=model),
+                time.perf_counter(),
+            )
             try:
                 result = execute(partial(cv.plan, settings), folder / "cv.h5", Execution())
             except ConnregError as error:
@@ -33,7 +36,9 @@ def main(folder: Path) -> None:
                 continue
             longest = max(longest, (time.perf_counter() - start) * name.startswith("Pixar"))
             note = f", {result.n_unconverged} unconverged" * bool(result.n_unconverged)
-            cells.append("{:.3f} ({:.2f} to {:.2f})".format(result.score, *result.score_interval) + note)
+            cells.append(
+                "{:.3f} ({:.2f} to {:.2f})".format(result.score, *result.score_interval) + note
+            )
         rows.append((f"`{model}`", *cells, f"{longest:.0f}"))
     print_table(("Model", *NAMES, "Pixar, s"), rows)
 

@@ -41,9 +41,25 @@ def write_inputs(folder: Path) -> Path:
             for _ in range(volumes):
                 volume[brain] = 1000 + 20 * rng.standard_normal(brain.sum(), dtype=np.float32)
                 stream.write(volume.tobytes(order="F"))
-        names = "trans_x trans_y trans_z rot_x rot_y rot_z csf white_matter cosine00".split()
+        names = [
+            "trans_x",
+            "trans_y",
+            "trans_z",
+            "rot_x",
+            "rot_y",
+            "rot_z",
+            "csf",
+            "white_matter",
+            "cosine00",
+        ]
         confounds = folder / f"sub-{volumes}_desc-confounds_timeseries.tsv"
-        np.savetxt(confounds, rng.normal(size=(volumes, 9)), delimiter="\t", header="\t".join(names), comments="")
+        np.savetxt(
+            confounds,
+            rng.normal(size=(volumes, 9)),
+            delimiter="\t",
+            header="\t".join(names),
+            comments="",
+        )
     return atlas
 
 
@@ -71,10 +87,20 @@ def main(folder: Path) -> None:
         ("connreg, CPU s", ours),
         ("Times faster", theirs / ours),
         ("Largest relative difference", float(np.max(np.abs(series / reference - 1)))),
-        ("NiftiLabelsMasker, peak MB", watched(["-m", "benchmarks.parcellation", run, atlas])[1] >> 20),
+        (
+            "NiftiLabelsMasker, peak MB",
+            watched(["-m", "benchmarks.parcellation", run, atlas])[1] >> 20,
+        ),
     ]
     for volumes in (200, 2_000):
-        command = ["build-connectomes", run_path(folder, volumes), "--atlas", atlas, "-o", folder / "c.h5"]
+        command = [
+            "build-connectomes",
+            run_path(folder, volumes),
+            "--atlas",
+            atlas,
+            "-o",
+            folder / "c.h5",
+        ]
         peak = watched(["-m", "connreg", *command])[1] >> 20
         rows.append((f"`build-connectomes` with denoising, {volumes:,} volumes, peak MB", peak))
     print_table(("One 2 mm run", "Value"), rows)

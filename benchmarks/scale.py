@@ -31,7 +31,15 @@ def measure(n: int, p: int, folder: Path) -> tuple:
         draws = ["bootstrap", folder / "fit.h5", "--replicates=4", "--permutations=0", "-j2"]
         shared = f"{watched(['-m', 'connreg', *draws, '-o', folder / 'b.h5'])[1] / 1e6:,.0f}"
     sizes = (2 * n * p * (p - 1), 4 * n * n, peak)
-    return f"{n:,}", f"{p:,}", result.iterations, solver, seconds, *(f"{s / 1e6:,.0f}" for s in sizes), shared
+    return (
+        f"{n:,}",
+        f"{p:,}",
+        result.iterations,
+        solver,
+        seconds,
+        *(f"{s / 1e6:,.0f}" for s in sizes),
+        shared,
+    )
 
 
 if __name__ == "__main__":

@@ -35,14 +35,20 @@ def sbl(rng: np.random.Generator):
     for share in (0.3, 0.1, 0.03):
         starts = [solver.random_start(5, rng) for _ in range(10)]
         seconds = [cpu_time(partial(solver.solve, s, share * largest, 1e-5))[0] for s in starts]
-        yield f"`sbl`: a start at n = 150, p = 60, K = 5, {share} of the largest gamma", np.mean(seconds), 5.4
+        yield (
+            f"`sbl`: a start at n = 150, p = 60, K = 5, {share} of the largest gamma",
+            np.mean(seconds),
+            5.4,
+        )
 
 
 def spectral(rng: np.random.Generator):
     cohort = simulated_cohort(designs.spectral(rng, density=0.01), "gaussian")
     nobody = cohort.subset(np.arange(1))
     for penalty, published in (("nuclear", 11.27), ("power", 11.91)):
-        seconds, _ = cpu_time(partial(list, along_path(cohort, nobody, "spectral", 40, penalty=penalty)))
+        seconds, _ = cpu_time(
+            partial(list, along_path(cohort, nobody, "spectral", 40, penalty=penalty))
+        )
         yield f"`spectral`: 40-point {penalty} path at n = 500, 64 x 64", seconds, published
 
 
@@ -74,7 +80,9 @@ def clar(rng: np.random.Generator):
 if __name__ == "__main__":
     square = np.random.default_rng(0).normal(size=(1000, 1000))
     unit, _ = cpu_time(lambda: square @ square, 5)
-    rows = [row for part in (sbl, spectral, bilinear, clar) for row in part(np.random.default_rng(0))]
+    rows = [
+        row for part in (sbl, spectral, bilinear, clar) for row in part(np.random.default_rng(0))
+    ]
     print_table(
         ("Work", "CPU s", "In matrix products", "Authors', s"),
         [(label, float(seconds), float(seconds / unit), theirs) for label, seconds, theirs in rows],

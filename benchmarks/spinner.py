@@ -27,7 +27,13 @@ from connreg.tasks.plan import Execution
 from connreg.tasks.run import execute
 
 SPINNER = MODELS["spinner"]
-CELLS = ((2, 7), (7, 2), (4, 4), (6, 6), (8, 8))  # places on the axes of lambda_l1 and lambda_nuclear
+CELLS = (
+    (2, 7),
+    (7, 2),
+    (4, 4),
+    (6, 6),
+    (8, 8),
+)  # places on the axes of lambda_l1 and lambda_nuclear
 SAMPLED_CV_FITS, SAMPLED_DRAWS = 25, 8
 
 
@@ -45,7 +51,9 @@ def baseline_seconds(cohort: Cohort, params: Params, objective: float, tol: floa
         if iteration % 5:
             return False
         now = time.process_time()
-        done = published_admm.objective(matrices, y, X, coef, beta, *penalties) <= objective * (1 + tol / 10)
+        done = published_admm.objective(matrices, y, X, coef, beta, *penalties) <= objective * (
+            1 + tol / 10
+        )
         if not done or iteration == 5:
             clock["credited"] = now - clock["start"]
         clock["start"] += time.process_time() - now
@@ -121,7 +129,9 @@ def study(main: cv.Settings, folder: Path) -> None:
 
     def sampled(rows: np.ndarray, params: Params) -> float:
         part = cohort.subset(rows)
-        return baseline_seconds(part, params, SPINNER.fit(part.problem(), params, 1e-3).objective, 1e-3)
+        return baseline_seconds(
+            part, params, SPINNER.fit(part.problem(), params, 1e-3).objective, 1e-3
+        )
 
     cells = SPINNER.grid(cohort.problem(), 10, {}).cells
     tuning = [
@@ -129,14 +139,21 @@ def study(main: cv.Settings, folder: Path) -> None:
         for number, cell in enumerate(rng.choice(100, SAMPLED_CV_FITS, replace=False))
     ]
     draws = [draw_training_counts(cohort, stream(0, DRAWS, i)) for i in range(SAMPLED_DRAWS)]
-    refits = [sampled(np.repeat(np.arange(cohort.n), counts), tuned.best_params) for counts in draws]
+    refits = [
+        sampled(np.repeat(np.arange(cohort.n), counts), tuned.best_params) for counts in draws
+    ]
     theirs = 500 * np.mean(tuning) + 301 * np.mean(refits)
-    error = np.hypot(500 * np.std(tuning) / len(tuning) ** 0.5, 301 * np.std(refits) / len(refits) ** 0.5)
+    error = np.hypot(
+        500 * np.std(tuning) / len(tuning) ** 0.5, 301 * np.std(refits) / len(refits) ** 0.5
+    )
     print_table(
         ("cv, fit and 300 bootstrap fits", "Value"),
         [
             ("connreg, CPU s", seconds),
-            (f"Published, CPU s, from {len(tuning)} + {len(refits)} of the fits", f"{theirs:.0f} ± {error:.0f}"),
+            (
+                f"Published, CPU s, from {len(tuning)} + {len(refits)} of the fits",
+                f"{theirs:.0f} ± {error:.0f}",
+            ),
             ("Times faster", theirs / seconds),
             ("On two cores, wall s", walls[2]),
             ("Two cores against one", walls[1] / walls[2]),
@@ -157,7 +174,9 @@ def against_cvxpy(*_: object) -> None:
         eta = flat @ cp.vec(coef, order="C") + intercept
         objective = cp.sum(cp.logistic(eta)) - cohort.y @ eta
         objective += params["lambda_nuclear"] * cp.normNuc(coef)
-        objective += params["lambda_l1"] * cp.sum(cp.abs(cp.multiply(default_weights(problem), coef)))
+        objective += params["lambda_l1"] * cp.sum(
+            cp.abs(cp.multiply(default_weights(problem), coef))
+        )
         # The loosest setting that reaches our accuracy.
         for eps in (1e-3, 1e-4, 1e-5, 1e-6):
             theirs, _ = cpu_time(partial(cp.Problem(cp.Minimize(objective)).solve, cp.SCS, eps=eps))
@@ -165,7 +184,10 @@ def against_cvxpy(*_: object) -> None:
                 break
         times.append((seconds, theirs))
     ours, theirs = gmean(times)
-    print_table(("p = 60", "connreg, s", "cvxpy with SCS, s", "Times faster"), [("Cold fit", ours, theirs, theirs / ours)])
+    print_table(
+        ("p = 60", "connreg, s", "cvxpy with SCS, s", "Times faster"),
+        [("Cold fit", ours, theirs, theirs / ours)],
+    )
 
 
 def lasso(main: cv.Settings, _: Path) -> None:
@@ -219,12 +241,18 @@ def floor(main: cv.Settings, _: Path) -> None:
     seconds, estimate = cpu_time(partial(cold_fit, cohort, params), 5)
     design, state = problem.design, estimate.warm
     x, alpha = np.ones(design.n_edges, np.float32), np.ones(design.n, np.float32)
-    matrix = 2 * state.rho * estimate.coef + design.layout.unpack((state.gradient - state.entrywise)[: design.n_edges])
+    matrix = 2 * state.rho * estimate.coef + design.layout.unpack(
+        (state.gradient - state.entrywise)[: design.n_edges]
+    )
     matrix = matrix.astype(np.float32)
     steps = {
         "Two float32 products with the edges": lambda: (design.forward(x), design.adjoint(alpha)),
-        "One subspace step": lambda: Shrinker(True, params["lambda_nuclear"], state.vectors)(matrix),
-        "A full float32 eigendecomposition, for comparison": lambda: Shrinker(True, params["lambda_nuclear"], None)(matrix),
+        "One subspace step": lambda: Shrinker(True, params["lambda_nuclear"], state.vectors)(
+            matrix
+        ),
+        "A full float32 eigendecomposition, for comparison": lambda: Shrinker(
+            True, params["lambda_nuclear"], None
+        )(matrix),
     }
     rows = [(name, 1e3 * cpu_time(step, 200)[0]) for name, step in steps.items()]
     whole = 1e3 * seconds / estimate.iterations

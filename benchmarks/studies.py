@@ -9,13 +9,13 @@ import numpy as np
 from benchmarks.common import real_data
 from connreg.layout import Layout
 from connreg.messages import log
+from connreg.models.table import MODELS
 from connreg.results.connectomes import Connectomes, Nodes, Recipe
 from connreg.simulate import designs
 from connreg.solvers.design import EdgeTable
 from connreg.solvers.families import FAMILIES
 from connreg.steps import build_connectomes, cv
 from connreg.steps.inputs import described
-from connreg.models.table import MODELS
 from connreg.store.files import save
 from connreg.study.cohort import Cohort
 from connreg.study.definition import StudyOptions
@@ -34,8 +34,12 @@ class RealStudy:
 
 
 REAL = {
-    "Pixar, group": RealStudy("pixar/timeseries", "pixar/participants.tsv", StudyOptions(outcome="group")),
-    "Pixar, age": RealStudy("pixar/timeseries", "pixar/participants.tsv", StudyOptions(outcome="age")),
+    "Pixar, group": RealStudy(
+        "pixar/timeseries", "pixar/participants.tsv", StudyOptions(outcome="group")
+    ),
+    "Pixar, age": RealStudy(
+        "pixar/timeseries", "pixar/participants.tsv", StudyOptions(outcome="age")
+    ),
     "ABIDE NYU": RealStudy(
         "abide/nyu",
         "abide/Phenotypic_V1_0b_preprocessed1.csv",
@@ -44,7 +48,10 @@ REAL = {
     "HCP": RealStudy("hcp", "hcp/participants.tsv", StudyOptions(outcome="vsplot")),
     "EEG": RealStudy("eeg", "eeg/participants.tsv", StudyOptions(outcome="alcoholic")),
     "Mice, sex": RealStudy(
-        "mice/edgelists", "mice/participants.csv", StudyOptions(outcome="sex"), {"transform": "log1p"}
+        "mice/edgelists",
+        "mice/participants.csv",
+        StudyOptions(outcome="sex"),
+        {"transform": "log1p"},
     ),
 }
 
@@ -61,7 +68,9 @@ def real_study(name: str, folder: Path) -> cv.Settings | None:
     return cv.Settings(path, replace(study.options, participants=data / study.table))
 
 
-def written_study(folder: Path, layout: Layout, edges: np.ndarray, **columns: np.ndarray) -> cv.Settings:
+def written_study(
+    folder: Path, layout: Layout, edges: np.ndarray, **columns: np.ndarray
+) -> cv.Settings:
     """Save edges and a table whose first column is the outcome, and return cv's settings."""
     ids = tuple(f"sub-{number}" for number in range(len(edges)))
     nodes = Nodes(tuple(map(str, range(layout.n_rows))))

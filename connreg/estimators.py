@@ -70,7 +70,11 @@ class _ConnectomeEstimator(BaseEstimator):
             text = f"{model.name} reached {estimate.gap:.2g}, short of tol={tol:g}"
             warnings.warn(text, ConvergenceWarning, stacklevel=3)
         self.coef_, shift = problem.design.on_input_scale(estimate.coef)
-        self.intercept_, self.params_, self.gap_ = estimate.beta[0] + shift, cells[best], estimate.gap
+        self.intercept_, self.params_, self.gap_ = (
+            estimate.beta[0] + shift,
+            cells[best],
+            estimate.gap,
+        )
         self._layout, self._means, self._family = table.layout, problem.design.centre, cohort.family
         return self
 

@@ -36,7 +36,9 @@ class Layout:
 
     def pack(self, matrices: np.ndarray) -> np.ndarray:
         """(..., p, q) to (..., n_edges)."""
-        return matrices.reshape(*matrices.shape[:-2], self.n_rows * self.n_columns).take(_positions(self), axis=-1)
+        return matrices.reshape(*matrices.shape[:-2], self.n_rows * self.n_columns).take(
+            _positions(self), axis=-1
+        )
 
     def unpack(self, edges: np.ndarray) -> np.ndarray:
         """(..., n_edges) to (..., p, q), with a zero diagonal where symmetric."""

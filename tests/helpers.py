@@ -11,6 +11,7 @@ from connreg.models.base import Problem
 from connreg.solvers.design import Design, EdgeTable
 from connreg.solvers.families import FAMILIES
 from connreg.solvers.glm import Glm
+from connreg.study.cohort import Cohort
 
 ROOT = Path(__file__).parents[1]
 CONNREG = [sys.executable, "-m", "connreg"]
@@ -68,7 +69,14 @@ def write_study(cli, folder, A, *options, ids=None, **columns):
     folder.mkdir(exist_ok=True)
     ids = ids or [f"sub-{i:03}" for i in range(len(A))]
     np.savez(folder / "stack.npz", matrices=A, participant_id=ids)
-    cli("build-connectomes", folder / "stack.npz", "--input-type=matrix", *options, "-o", folder / "c.h5")
+    cli(
+        "build-connectomes",
+        folder / "stack.npz",
+        "--input-type=matrix",
+        *options,
+        "-o",
+        folder / "c.h5",
+    )
     table = write_table(folder / "participants.tsv", participant_id=ids, **columns)
     return [folder / "c.h5", "--participants", table, "--outcome", next(iter(columns))]
 
@@ -88,3 +96,8 @@ def wait_until(condition, seconds=120):
     while not condition():
         assert time.monotonic() < deadline, "the condition never held"
         time.sleep(0.01)
+
+
+def cohort(A, y, X, family):
+    rows = np.arange(len(y))
+    return Cohort(EdgeTable.from_matrices(A), rows, FAMILIES[family], y, X, rows, rows)

@@ -57,7 +57,12 @@ def write_run(root, name, values, table, space="MNI152NLin6Asym", affine=AFFINE,
     folder = root / name.split("_")[0] / "func"
     spaced = f"{name}_space-{space}" if space else name
     path = save(folder / f"{spaced}_desc-preproc_bold{ending}", values, affine)
-    table.to_csv(folder / f"{name}_desc-confounds_timeseries.tsv", sep="\t", index=False, na_rep="n/a")
-    components = {f"a_comp_cor_0{i}": {"Mask": "combined", "Method": "aCompCor", "Retained": True} for i in (0, 1)}
+    table.to_csv(
+        folder / f"{name}_desc-confounds_timeseries.tsv", sep="\t", index=False, na_rep="n/a"
+    )
+    components = {
+        f"a_comp_cor_0{i}": {"Mask": "combined", "Method": "aCompCor", "Retained": True}
+        for i in (0, 1)
+    }
     (folder / f"{name}_desc-confounds_timeseries.json").write_text(json.dumps(components))
     return path

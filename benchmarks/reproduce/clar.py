@@ -19,7 +19,10 @@ def curve(number: int, correlation: float, model: str) -> np.ndarray:
     """The true positive rate at each of RATES, on a path whose step adapts to the support."""
     study = trials.clar(np.random.default_rng([4, number]), noise_correlation=correlation)
     data = Scaled.of(Recording(study.gain[..., None], study.epochs), rescale=False)
-    problem, true = data.problem(model, data.default_floor(), data.default_mu()), study.truth.any(axis=1)
+    problem, true = (
+        data.problem(model, data.default_floor(), data.default_mu()),
+        study.truth.any(axis=1),
+    )
     penalty, step, coef, points, size = problem.largest_penalty(), 0.01, None, [(0.0, 0.0)], 0
     while points[-1][0] < RATES[-1]:
         penalty *= 1 - step
@@ -33,15 +36,24 @@ def curve(number: int, correlation: float, model: str) -> np.ndarray:
 
 
 def main(replicates: int) -> None:
+    replicates = max(2, replicates // 4)  # each has 15,000 pairs of a true and a false source
     figure = style.new_figure(10, 3.4)
     areas = {model: [] for model in SOURCE_MODELS}
-    for axes, correlation in zip(figure.subplots(1, 3, sharey=True), NOISE_CORRELATIONS, strict=True):
+    for axes, correlation in zip(
+        figure.subplots(1, 3, sharey=True), NOISE_CORRELATIONS, strict=True
+    ):
         for number, model in enumerate(SOURCE_MODELS):
-            curves = np.array(in_parallel(curve, [(i, correlation, model) for i in range(replicates)]))
+            curves = np.array(
+                in_parallel(curve, [(i, correlation, model) for i in range(replicates)])
+            )
             areas[model].append(mean_and_error(np.trapezoid(curves, RATES) / RATES[-1]))
             dashes = "-" if SOURCE_MODELS[model].uses_repetitions else "--"
-            axes.plot(RATES, curves.mean(axis=0), dashes, color=style.category(number)[0], label=model)
-        axes.set(title=f"Noise correlation {correlation}", xlabel="False positive rate", ylim=(0, 1.02))
+            axes.plot(
+                RATES, curves.mean(axis=0), dashes, color=style.category(number)[0], label=model
+            )
+        axes.set(
+            title=f"Noise correlation {correlation}", xlabel="False positive rate", ylim=(0, 1.02)
+        )
     figure.axes[0].set_ylabel("True positive rate")
     figure.legend(*axes.get_legend_handles_labels(), loc="outside right center")
     FIGURE.parent.mkdir(exist_ok=True)

@@ -21,7 +21,9 @@ def replicate(number: int, noise: float, model: str) -> tuple[float, float, floa
     everyone = simulated_cohort(study, "gaussian", number)
     training, test = everyone.subset(np.arange(50)), everyone.subset(np.arange(50, 100))
     fits, errors = [], []
-    for estimate, eta in along_path(training, test, model, 50, **({"restarts": 10} if model == "sbl" else {})):
+    for estimate, eta in along_path(
+        training, test, model, 50, **({"restarts": 10} if model == "sbl" else {})
+    ):
         fits.append(estimate)
         errors.append(np.mean((test.y - eta) ** 2))
         # At high signal to noise: the largest penalty with under 3% of the empty model's error.
@@ -40,4 +42,6 @@ def main(replicates: int) -> None:
         for ours, (mean, deviation) in zip(results.T, published, strict=True):
             row += [mean_and_error(ours), f"{mean} ± {deviation / 10:.2g}"]
         rows.append(row)
-    print_table(("Signal to noise", "MSE", "Published", "TPR", "Published", "FPR", "Published"), rows)
+    print_table(
+        ("Signal to noise", "MSE", "Published", "TPR", "Published", "FPR", "Published"), rows
+    )

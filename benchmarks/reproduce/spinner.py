@@ -28,7 +28,10 @@ def replicate(number: int) -> list[tuple[float, float]]:
     test = everyone.subset(np.arange(300, 2300))
     for name, family, *_ in METHODS.values():
         training = replace(everyone.subset(np.arange(300)), family=FAMILIES[family])
-        tuning, problem = Tuning(training, Search(MODELS[name], {}, 10, 5, 1e-3)), training.problem()
+        tuning, problem = (
+            Tuning(training, Search(MODELS[name], {}, 10, 5, 1e-3)),
+            training.problem(),
+        )
         estimate = MODELS[name].fit(problem, tuning.grid.cells[tuning.run().choose()], 1e-4)
         error = np.linalg.norm(estimate.coef - study.truth) / np.linalg.norm(study.truth)
         results.append((error, auc(test.y, test.predict(problem, estimate))))

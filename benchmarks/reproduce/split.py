@@ -11,7 +11,12 @@ from connreg.study.cohort import Cohort
 
 
 def along_path(
-    training: Cohort, others: Cohort, name: str, points: int, ratio: float | None = None, **given: object
+    training: Cohort,
+    others: Cohort,
+    name: str,
+    points: int,
+    ratio: float | None = None,
+    **given: object,
 ) -> Iterator[tuple[Estimate, np.ndarray]]:
     """Each estimate and its linear predictor. ``ratio`` replaces the range of the model's axis."""
     model, problem, estimate = MODELS[name], training.problem(), None

@@ -23,7 +23,12 @@ from connreg.cli.summary import print_summary
     help="A (repetitions, sensors, times) array, or MNE's epochs file.",
 )
 @options.output("sources.h5")
-@click.option("--model", default="clar", metavar="NAME", help="clar (the default), sgcl, mtl, mle, mler or mrcer.")
+@click.option(
+    "--model",
+    default="clar",
+    metavar="NAME",
+    help="clar (the default), sgcl, mtl, mle, mler or mrcer.",
+)
 @options.param("lambda or lambda_fraction (a list is a path), sigma_min or mu. Repeatable.")
 @click.option("--sources", type=click.IntRange(1), metavar="K", help="Find exactly this many.")
 @click.option(

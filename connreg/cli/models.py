@@ -18,7 +18,10 @@ def command() -> None:
         with page.section(model.name):
             page.write_text(model.summary)
             only = "; symmetric matrices only" * model.needs_symmetric
-            rows = [("outcomes", ", ".join(model.families) + only), ("stops on", f"the {model.convergence}")]
+            rows = [
+                ("outcomes", ", ".join(model.families) + only),
+                ("stops on", f"the {model.convergence}"),
+            ]
             page.write_dl(rows + [described(p, " [tuned by cv]") for p in model.parameters])
     with page.section("Models of localize"):
         page.write_dl([(name, model.summary) for name, model in SOURCE_MODELS.items()])

@@ -69,7 +69,9 @@ def _reject_nan(_context: click.Context, _option: click.Parameter, value: float 
 def share(name: str, text: str, default: float | None = None) -> Decorator:
     """An option for a number above 0 and at most 1."""
     kind = click.FloatRange(0, 1, min_open=True)
-    return click.option(name, type=kind, default=default, callback=_reject_nan, metavar="X", help=text)
+    return click.option(
+        name, type=kind, default=default, callback=_reject_nan, metavar="X", help=text
+    )
 
 
 def tol(default: str) -> Decorator:
@@ -152,7 +154,9 @@ execution = stack(
 
 def take(cls: Any, given: dict[str, Any]) -> Any:
     """Build a dataclass from the options named like its fields, and remove those from ``given``."""
-    return cls(**{field.name: given.pop(field.name) for field in fields(cls) if field.name in given})
+    return cls(
+        **{field.name: given.pop(field.name) for field in fields(cls) if field.name in given}
+    )
 
 
 def take_execution(given: dict[str, Any]) -> Any:

@@ -93,7 +93,9 @@ def common_axis(files: Sequence[Extracted], axis: int, table: NodeTable | None) 
         (names, size), _ = max(
             shapes.items(), key=lambda item: (votes[frozenset(item[0][0]), item[0][1]], item[1])
         )
-        wider = [other for other, _ in shapes if are_words(names or None) and set(other) > set(names)]
+        wider = [
+            other for other, _ in shapes if are_words(names or None) and set(other) > set(names)
+        ]
         names = max(wider, key=len, default=names) or tuple(map(str, range(1, size + 1)))
     numbers = tuple(str(int(name)) for name in names) if are_numbers(names) else ()
     if table is None:

@@ -108,7 +108,11 @@ def _place(
 ) -> list[Placed]:
     placed, odd = [], []
     for origin, file in files:
-        if axes[0] is axes[1] and file.symmetric and set(labels_of(file, 0)) != set(labels_of(file, 1)):
+        if (
+            axes[0] is axes[1]
+            and file.symmetric
+            and set(labels_of(file, 0)) != set(labels_of(file, 1))
+        ):
             file = replace(file, row_names=file.column_names)  # R rewrites headers, not row names
         try:
             rows, columns = (
@@ -124,7 +128,9 @@ def _place(
         raise odd[0]
     if unnamed := [o.file for o, file, _ in placed if not are_words(labels_of(file, 0) or None)]:
         if len(unnamed) < len(placed):
-            warn(f"These name no regions, and were assumed to keep the usual order: {listing(unnamed, 4)}.")
+            warn(
+                f"These name no regions, and were assumed to keep the usual order: {listing(unnamed, 4)}."
+            )
     elif moved := sum(np.any(np.diff(rows) < 0) and not f.edge_list for _, f, (rows, _) in placed):
         inform(f"The regions of {count(moved, 'file')} were reordered by name.")
     files.clear()
@@ -201,10 +207,16 @@ def _report_missing(result: Connectomes) -> None:
         if (present := ~np.isnan(row)).all():
             continue
         affected.append(participant)
-        ends = np.concatenate([first[present], second[present]]) if layout.symmetric else first[present]
+        ends = (
+            np.concatenate([first[present], second[present]])
+            if layout.symmetric
+            else first[present]
+        )
         lost.update(names[node] for node in np.setdiff1d(np.arange(layout.n_rows), ends))
     if affected:
-        text = f"Edges are missing for {count(len(affected), 'connectome')} ({listing(affected, 5)})."
+        text = (
+            f"Edges are missing for {count(len(affected), 'connectome')} ({listing(affected, 5)})."
+        )
         if lost:
             text += f" These regions are flat, absent or not covered there: {listing(lost, 12)}."
         warn(text)

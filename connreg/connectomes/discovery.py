@@ -19,7 +19,7 @@ from connreg.readers.manifest import Run, is_manifest, read_manifest
 IMAGES = (".nii", ".dtseries.nii")
 _SKIPPED_FOLDERS = {"sourcedata", "figures", "log", "logs", "code", "anat", "fmap", "__MACOSX"}
 _NOT_DATA = re.compile(
-    r"(participants?|nodes?|labels?|atlas|readme|license|changes|manifest|pheno.*|~\$.*)"
+    r"(participants?|nodes?|labels?|atlas|readme|license|changes|manifest|truth|simulated|pheno.*|~\$.*)"
     r"|.*(_desc-confounds_.*|_confounds|_mask|_boldref|_dseg|_probseg|_events|_scans|_sessions)",
     re.I,
 )
@@ -61,7 +61,9 @@ def find_runs(
     files = list({file.absolute(): file for file in files}.values())
     runs = listed + [
         _run(file, participant)
-        for file, participant in zip(files, ids_from_paths(files, selection.id_pattern), strict=True)
+        for file, participant in zip(
+            files, ids_from_paths(files, selection.id_pattern), strict=True
+        )
     ]
     if not runs:
         raise ConnregError(f"no file matches {selection.match!r}", "Change --match.")
@@ -91,7 +93,11 @@ def _data_files(files: list[Path], folder: Path, input_type: str | None, image: 
     files = [file for file in files if not _NOT_DATA.fullmatch(stem(file))]
     layouts = {
         "timeseries": [r".*_(atlas|seg)-.*_timeseries\.tsv(\.gz)?", r".*\.ptseries\.nii"],
-        "matrix": [r".*_(relmat|conmat)\.tsv(\.gz)?", r".*\.pconn\.nii", r"resultsROI_Subject.*mat"],
+        "matrix": [
+            r".*_(relmat|conmat)\.tsv(\.gz)?",
+            r".*\.pconn\.nii",
+            r"resultsROI_Subject.*mat",
+        ],
         "bold": [f".*{image}", r".*_desc-preproc_bold\.nii(\.gz)?", r".*\.dtseries\.nii"],
     }
     for kind, patterns in layouts.items():
@@ -127,7 +133,9 @@ def _run(path: Path, participant: str) -> Run:
     return replace(run, mask=mask)
 
 
-def _only(runs: list[Run], label: Callable[[Run], str], wanted: Sequence[str], what: str) -> list[Run]:
+def _only(
+    runs: list[Run], label: Callable[[Run], str], wanted: Sequence[str], what: str
+) -> list[Run]:
     if not wanted:
         return runs
     labels = [label(run) for run in runs]
@@ -140,14 +148,18 @@ def _only(runs: list[Run], label: Callable[[Run], str], wanted: Sequence[str], w
     return [runs[place] for place in sorted({i for places in matches.values() for i in places})]
 
 
-def one_of(runs: list[Run], label: Callable[[Run], str], wanted: str | None, what: str) -> list[Run]:
+def one_of(
+    runs: list[Run], label: Callable[[Run], str], wanted: str | None, what: str
+) -> list[Run]:
     """The runs of the wanted task, space or atlas, which may go unsaid if there is one only."""
     labels = sorted({label(run) for run in runs})
     if wanted is None and len(labels) == 1:
         return runs
     if wanted is not None and (wanted := wanted.removeprefix(f"{what}-")) in labels:
         return [run for run in runs if label(run) == wanted]
-    problem = f"no file has the {what} {wanted}" if wanted else f"the files have more than one {what}"
+    problem = (
+        f"no file has the {what} {wanted}" if wanted else f"the files have more than one {what}"
+    )
     offered = listing((name or "(none)" for name in labels), limit=20)
     raise ConnregError(problem, f"Choose with --{what}; those found are: {offered}.")
 

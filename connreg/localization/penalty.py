@@ -36,7 +36,7 @@ def bisect(problem: MultiTask, wanted: int, tol: float) -> tuple[float, dict[flo
         if fit.n_sources == wanted:
             return penalty, fits
         high, low = (penalty, low) if fit.n_sources < wanted else (high, penalty)
-        if low > high * (1 - 1e-5):
+        if low > high * (1 - (1e-4 if fit.converged else 1e-2)):
             break
     closest = min(fits, key=lambda penalty: (abs(fits[penalty].n_sources - wanted), -penalty))
     warn(f"No penalty gave {wanted} sources; the closest gave {fits[closest].n_sources}.")

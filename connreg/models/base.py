@@ -59,7 +59,11 @@ class Parameter:
             except ValueError:
                 number = math.nan
             within = math.isfinite(number) and self.minimum <= number <= self.maximum
-            if within and (number > self.minimum or not self.positive) and number == self.kind(number):
+            if (
+                within
+                and (number > self.minimum or not self.positive)
+                and number == self.kind(number)
+            ):
                 return self.kind(number)
             limit = "above" if self.positive else "of at least"
             allowed = f"a {'whole ' * (self.kind is int)}number {limit} {self.minimum:g}"

@@ -46,7 +46,9 @@ class Cpm(Model):
         "connectivity. Nature Protocols 12(3), 506-518.",
     )
     parameters = (
-        Parameter("p_threshold", "Select edges with a p-value below this.", maximum=1, positive=True),
+        Parameter(
+            "p_threshold", "Select edges with a p-value below this.", maximum=1, positive=True
+        ),
     )
     # Slopes fitted to the edges' own training data are too steep. By loss, CPM would look empty.
     tuned_by_score = True

@@ -38,7 +38,9 @@ class Bilinear(Model):
         return {
             "rank": [rank for rank in (1, 2, 4) if rank <= min(design.layout.shape)],
             "lambda_l2": penalty_axis(0.3 * spectral, 0.1, 2),
-            "lambda_l1": penalty_axis(np.abs(gradient @ v.transpose(0, 2, 1)).max() / 2, 0.01, size),
+            "lambda_l1": penalty_axis(
+                np.abs(gradient @ v.transpose(0, 2, 1)).max() / 2, 0.01, size
+            ),
         }
 
     def fit(

@@ -21,7 +21,9 @@ class Sbl(Model):
         "estimation. IEEE Transactions on Signal Processing 67(7), 1929-1940.",
     )
     parameters = (
-        Parameter("rank", "K, the most cliques; the penalty empties spare ones.", int, 5, minimum=1),
+        Parameter(
+            "rank", "K, the most cliques; the penalty empties spare ones.", int, 5, minimum=1
+        ),
         Parameter("restarts", "Random starts, beside one grown from the best edges.", int, 5),
         Parameter("gamma", "Weight of the cliques' L1 norms.", positive=True),
     )

@@ -103,7 +103,9 @@ def _solve(problem: Problem, penalty: Penalty, tol: float, warm: Estimate | None
     design, glm = problem.design, problem.glm
     if isinstance(penalty, Nuclear):
         start = warm.warm if warm and isinstance(warm.warm, Iterate) else None
-        return solve_spinner(design, glm, penalty.strength, np.zeros(design.layout.shape), tol, start)
+        return solve_spinner(
+            design, glm, penalty.strength, np.zeros(design.layout.shape), tol, start
+        )
     return solve_spectral(design, glm, penalty, tol, warm.coef if warm else None)
 
 

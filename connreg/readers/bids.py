@@ -34,7 +34,9 @@ def companion(path: Path, pattern: str, same: tuple[str, ...] = ()) -> Path | No
     if "sub" not in own:
         return None
     matches = []
-    for other in _siblings(path.parent.absolute(), path.parent.stat().st_mtime_ns).get(own["sub"], ()):
+    for other in _siblings(path.parent.absolute(), path.parent.stat().st_mtime_ns).get(
+        own["sub"], ()
+    ):
         if not re.search(pattern + "$", other.name) or acquisition(other) != acquisition(path):
             continue
         theirs = entities(other)

@@ -172,7 +172,9 @@ def _mat(path: Path) -> dict[str, Variable]:
             record = read(name)[0, 0]
             for field in record.dtype.names or ():
                 numeric = record[field].dtype.kind in "biufc"
-                found[f"{name}.{field}"] = Variable(record[field].shape, numeric, record[field].copy)
+                found[f"{name}.{field}"] = Variable(
+                    record[field].shape, numeric, record[field].copy
+                )
         else:
             numeric = kind not in ("cell", "char", "struct", "object", "function")
             found[name] = Variable(shape, numeric, partial(read, name))

@@ -94,7 +94,9 @@ def _sniff(text: str) -> str:
         counts = Counter(line.count(delimiter) for line in bare if delimiter in line.strip())
         if 2 * counts.total() >= len(bare) > 0 and max(counts.values()) > most:
             best, most = delimiter, max(counts.values())
-    if best == "," and all(re.fullmatch(r"\s*(-?\d+,\d+\S*\s+)+\S+\s*", line) for line in bare[-3:]):
+    if best == "," and all(
+        re.fullmatch(r"\s*(-?\d+,\d+\S*\s+)+\S+\s*", line) for line in bare[-3:]
+    ):
         return " "  # decimal commas between spaces
     if best == "\t" and all(re.fullmatch(r".*\d +[-+]?\d[\d.eE+\s-]*", line) for line in bare):
         return " "  # numbers aligned with both tabs and spaces

@@ -11,14 +11,14 @@ from connreg.messages import listing, warn
 from connreg.readers import limits
 from connreg.readers.array import Array, Names
 from connreg.readers.files import extension
-from connreg.readers.numbers import decimal_mark, is_missing, looks_numeric, to_number
+from connreg.readers.numbers import grid_of_numbers, is_missing, looks_numeric
 from connreg.readers.tables import spelling
 
 _ENDS = re.compile(r"source|target|from|to|src|dst|i|j|u|v|row|col|(node|roi|region)[ab12ij]")
 
 
 def as_edge_list(
-    header: Names | None, rows: list[list[str]], delimiter: str, path: Path
+    header: Names | None, rows: list[list[str]], lines: list[int], delimiter: str, path: Path
 ) -> Array | None:
     """The matrix of rows 'node node weight' or 'node node'; None if they are something else."""
     named = extension(path) in (".edgelist", ".edges")
@@ -31,23 +31,23 @@ def as_edge_list(
             )
         return None
     ends = [cell for row in rows for cell in row[:2]]
-    labels = all(cell.isdecimal() or not (looks_numeric(cell) or is_missing(cell)) for cell in ends)
+    labels = all(
+        cell.isdecimal() or not (looks_numeric(cell) or is_missing(cell)) for cell in set(ends)
+    )
     headed = header is None or all(_ENDS.fullmatch(spelling(cell)) for cell in header[:2])
     if not named and not (labels and (headed or not ends[0].isdecimal()) and _recur(ends, rows)):
         return None
 
     cells = [row[2] if len(row) == 3 else "1" for row in rows]
-    if bad := [cell for cell in cells if not (looks_numeric(cell) or is_missing(cell))]:
-        raise ConnregError(f"the weight {bad[0]!r} is not a number", "Correct it.", path)
-    mark = decimal_mark((cell for cell in cells if not is_missing(cell)), delimiter, path)
-    weights = np.array([to_number(cell, mark) for cell in cells])
-    if all(re.fullmatch(r"\d+(\.0*)?", cell) for cell in ends):
-        ends = [str(int(float(cell))) for cell in ends]
+    weights = grid_of_numbers([[cell] for cell in cells], lines, delimiter, path)[:, 0]
+    if all(re.fullmatch(r"\d+(\.0*(e\+0+)?)?", cell) for cell in set(ends)):
+        plain = {cell: str(int(float(cell))) for cell in set(ends)}
+        ends = [plain[cell] for cell in ends]
     names, (first, second) = _index(ends, path)
-    pairs = Counter(zip(ends[::2], ends[1::2], strict=True))
     matrix = np.zeros((len(names), len(names)))
     matrix[first, second] = weights
     if not np.array_equal(matrix[first, second], weights, equal_nan=True):
+        pairs = Counter(zip(ends[::2], ends[1::2], strict=True))
         repeated = ["-".join(pair) for pair, times in pairs.items() if times > 1]
         raise ConnregError(
             f"edges are listed twice with different weights, among {listing(repeated, 3)}",

@@ -29,14 +29,18 @@ def read_header(path: Path) -> Any:
                     header = cls(start[: cls.template_dtype.itemsize], check=False)
                     header.get_data_dtype()
                     rest = min(int(header["vox_offset"]), 1 << 28) - len(start)
-                    return cls.from_fileobj(io.BytesIO(start + stream.read(max(rest, 0))), check=False)
+                    return cls.from_fileobj(
+                        io.BytesIO(start + stream.read(max(rest, 0))), check=False
+                    )
                 except (EOFError, OSError):
                     raise
                 except Exception as error:  # nibabel and its XML parser raise many kinds
                     raise ConnregError(
                         f"its header is damaged ({error})", "Copy it again.", path
                     ) from None
-    raise ConnregError("it is not a NIfTI or CIFTI image", "Check the file, or copy it again.", path)
+    raise ConnregError(
+        "it is not a NIfTI or CIFTI image", "Check the file, or copy it again.", path
+    )
 
 
 def read_blocks(path: Path, header: Any, length: int, count: int) -> Iterator[np.ndarray]:

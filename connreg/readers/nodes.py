@@ -37,16 +37,39 @@ class NodeTable:
 
 def read_nodes(path: Path) -> NodeTable:
     sheet = read_sheets(path)[0]
+    if sheet.delimiter == " " and _is_one_column(sheet.rows):
+        names = [" ".join(row) for row in sheet.rows]
+        headed = spelling(names[0]) in map(spelling, NAME_HEADERS)
+        return _as_nodes(Table(path, ["name"], [[n] for n in names[headed:]], sheet.lines[headed:]))
     known = set(map(spelling, (*NAME_HEADERS, *_ID_HEADERS)))
     if any(known & set(map(spelling, row)) for row in sheet.rows[:30] if row[0][:1] != "#"):
         table = read_table(path, (*NAME_HEADERS, *NETWORK_HEADERS, "x", "y", "z"))
     else:
         table = _headerless(sheet, path)
-    name = _name_column(table)
+    return _as_nodes(table)
+
+
+def _is_one_column(rows: list[list[str]]) -> bool:
+    """Whether spaces are part of the names, as in 'Left Amygdala', and separate nothing."""
+    headers = set(map(spelling, (*NAME_HEADERS, *_ID_HEADERS)))
+    headed = (
+        len(rows[0]) > 1 and headers & set(map(spelling, rows[0])) and len(set(map(len, rows))) == 1
+    )
+    return (
+        len(rows) > 1
+        and not headed
+        and not any(row[0].isdecimal() or row[0][0] == "#" for row in rows)
+    )
+
+
+def _as_nodes(table: Table) -> NodeTable:
+    name, path = _name_column(table), table.path
     ids = _ids(table, name)
     if ids is not None:
         pairs = enumerate(zip(ids, table.text(name), strict=True))
-        table = table.subset(i for i, (id_, text) in pairs if id_ or text.lower() not in _BACKGROUND)
+        table = table.subset(
+            i for i, (id_, text) in pairs if id_ or text.lower() not in _BACKGROUND
+        )
     elif table.text(name)[0].lower() == "background":
         table = table.subset(range(1, len(table.rows)))
     names = table.text(name)

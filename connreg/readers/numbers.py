@@ -4,6 +4,8 @@ import re
 from collections.abc import Iterable
 from pathlib import Path
 
+import numpy as np
+
 from connreg.errors import ConnregError
 
 _MISSING = {"", "n/a", "na", "n.a.", "nan", "-nan", "null", "<na>", "#n/a", ".", "-", "\u2013", "?"}
@@ -20,6 +22,10 @@ def looks_numeric(cell: str) -> bool:
     if cell.lower().lstrip("+-") in ("inf", "infinity"):
         return True
     return bool(_SHAPE.fullmatch(cell)) and any(_reading(cell, mark) is not None for mark in ".,")
+
+
+def is_value(cell: str) -> bool:
+    return is_missing(cell) or looks_numeric(cell)
 
 
 def decimal_mark(cells: Iterable[str], delimiter: str, path: Path) -> str:
@@ -50,6 +56,24 @@ def to_number(cell: str, mark: str) -> float:
     """The value of a cell that looks numeric, or NaN for a missing one."""
     value = None if is_missing(cell) else _reading(_bare(cell), mark)
     return float("nan") if value is None else value
+
+
+def grid_of_numbers(
+    rows: list[list[str]], lines: list[int], delimiter: str, path: Path
+) -> np.ndarray:
+    try:
+        return np.array(rows, dtype=float)
+    except ValueError:
+        pass
+    for line, row in zip(lines, rows, strict=True):
+        if (word := next((cell for cell in row if not is_value(cell)), None)) is not None:
+            raise ConnregError(
+                f"line {line} has {word!r} where a number should be",
+                "Correct it, or write n/a for a missing value.",
+                path,
+            )
+    mark = decimal_mark((c for row in rows for c in row if not is_missing(c)), delimiter, path)
+    return np.array([[to_number(cell, mark) for cell in row] for row in rows])
 
 
 def _bare(cell: str) -> str:

@@ -38,7 +38,9 @@ class _Part:
 def split_variable(path: Path) -> tuple[Path, str | None]:
     """'data.mat:G' names the variable G of data.mat."""
     name, colon, variable = path.name.rpartition(":")
-    return (path.with_name(name), variable) if colon and name and not path.exists() else (path, None)
+    return (
+        (path.with_name(name), variable) if colon and name and not path.exists() else (path, None)
+    )
 
 
 def read_recording(gain_path: Path, epochs_path: Path, orientations: int | None) -> Recording:
@@ -66,7 +68,11 @@ def read_recording(gain_path: Path, epochs_path: Path, orientations: int | None)
     if bad := [name for name in channels if name in (*trials.bad, *forward.bad)]:
         inform(f"Dropping the bad channels {listing(bad)}.")
         good = ~np.isin(channels, bad)
-        gain, epochs, channels = gain[good], epochs[:, good], tuple(np.array(channels)[good].tolist())
+        gain, epochs, channels = (
+            gain[good],
+            epochs[:, good],
+            tuple(np.array(channels)[good].tolist()),
+        )
     for values, path in ((gain, gain_path), (epochs, epochs_path)):
         if not np.isfinite(values).all() or not values.any():
             raise ConnregError(
@@ -94,7 +100,9 @@ def _read(given: Path, usual: tuple[str, ...], ranks: tuple[int, ...], mne_reade
         try:
             import mne
         except ImportError:
-            raise ConnregError("reading it needs MNE", "Install connreg's `mne` extra.", path) from None
+            raise ConnregError(
+                "reading it needs MNE", "Install connreg's `mne` extra.", path
+            ) from None
         try:
             return mne_reader(mne, path)
         except Exception as error:  # MNE raises many kinds for a file of the wrong sort
@@ -105,7 +113,11 @@ def _read(given: Path, usual: tuple[str, ...], ranks: tuple[int, ...], mne_reade
             ) from None
     with variables(path) as found:
         name = name or next((key for key in usual if key in found), None)
-        preferred = ranks[:1] if not name and any(len(v.shape) == ranks[0] for v in found.values()) else ranks
+        preferred = (
+            ranks[:1]
+            if not name and any(len(v.shape) == ranks[0] for v in found.values())
+            else ranks
+        )
         name = choose(found, name, path, preferred, f"{path.name}:NAME")
         extras = {
             key: np.array(numbers(found, key, path), dtype=float)

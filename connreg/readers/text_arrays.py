@@ -12,7 +12,7 @@ from connreg.readers.cells import Sheet, read_sheets
 from connreg.readers.edge_tables import as_edge_list, as_wide_table
 from connreg.readers.files import extension
 from connreg.readers.ids import ID_HEADERS
-from connreg.readers.numbers import decimal_mark, is_missing, looks_numeric, to_number
+from connreg.readers.numbers import grid_of_numbers, is_missing, is_value, looks_numeric
 from connreg.readers.tables import spelling
 
 _TIME_HEADERS = {"time", "times", "t", "tr", "volume", "vol", "frame", "timepoint", "subbrick"}
@@ -22,10 +22,10 @@ _LABEL_HEADERS = {"", "index", "unnamed0", "node", "name", "region", "roi", "lab
 def read_text_array(path: Path, sheet_name: str | None = None) -> Array:
     sheet = _choose_sheet(read_sheets(path), sheet_name, path)
     header, rows, lines = _header_and_body(sheet, path)
-    if edges := as_edge_list(header, rows, sheet.delimiter, path):
+    if edges := as_edge_list(header, rows, lines, sheet.delimiter, path):
         return edges
     n_labels = _label_columns(header, rows)
-    values = _numbers([row[n_labels:] for row in rows], lines, sheet.delimiter, path)
+    values = grid_of_numbers([row[n_labels:] for row in rows], lines, sheet.delimiter, path)
     if not values.size:
         raise ConnregError("it holds no numbers", "Give a time series or a matrix.", path)
     labels = tuple(row[0] for row in rows) if n_labels else None
@@ -53,10 +53,6 @@ def _choose_sheet(sheets: list[Sheet], name: str | None, path: Path) -> Sheet:
     return chosen[0]
 
 
-def _is_value(cell: str) -> bool:
-    return is_missing(cell) or looks_numeric(cell)
-
-
 def _header_and_body(sheet: Sheet, path: Path) -> tuple[Names | None, list[list[str]], list[int]]:
     """Set titles and comments aside, drop empty margins, and check that the rest is a grid."""
     comments = [i for i, row in enumerate(sheet.rows) if row[0][:1] in ("#", "%")]
@@ -70,7 +66,7 @@ def _header_and_body(sheet: Sheet, path: Path) -> tuple[Names | None, list[list[
         return len(row) >= min(width, 2) and any(map(looks_numeric, cells[:50] + cells[-5:]))
 
     def is_title(row: list[str]) -> bool:
-        return not all(map(_is_value, row)) and (len(row) < width - 1 or sum(map(bool, row)) < 2)
+        return not all(map(is_value, row)) and (len(row) < width - 1 or sum(map(bool, row)) < 2)
 
     while len(body) > 1 and is_title(sheet.rows[body[0]]):
         body.pop(0)
@@ -84,8 +80,9 @@ def _header_and_body(sheet: Sheet, path: Path) -> tuple[Names | None, list[list[
         header = words if len(words) == width and len(set(words)) == width else None
 
     rows, lines = [sheet.rows[i] for i in body], [sheet.lines[i] for i in body]
+    trailing = not any(row[-1] for row in rows[:5])
     for line, row in zip(lines, rows, strict=True):
-        if len(row) < width - (not any(r[-1] for r in rows[:5])) or any(row[width:]):
+        if len(row) < width - trailing or any(row[width:]):
             raise ConnregError(
                 f"line {line} has {len(row)} values where the others have {width}",
                 "The file may be cut short. Copy it again, or write n/a for missing values.",
@@ -110,11 +107,11 @@ def _header_and_body(sheet: Sheet, path: Path) -> tuple[Names | None, list[list[
 
 def _is_header(first: list[str], second: list[str], has_numbers: bool) -> bool:
     if not has_numbers:
-        return not all(map(is_missing, first[1:])) and any(map(_is_value, second))
+        return not all(map(is_missing, first[1:])) and any(map(is_value, second))
     if spelling(first[0]) in _LABEL_HEADERS | _TIME_HEADERS and not looks_numeric(first[0]):
         # An empty corner above an index, as pandas writes it; not a missing value on the diagonal.
         return bool(second[0]) and all(cell.isdecimal() for cell in first[1:])
-    return sum(not _is_value(cell) for cell in first) > len(first) / 2 > 1.5
+    return sum(not is_value(cell) for cell in first) > len(first) / 2 > 1.5
 
 
 def _label_columns(header: Names | None, rows: list[list[str]]) -> int:
@@ -122,26 +119,10 @@ def _label_columns(header: Names | None, rows: list[list[str]]) -> int:
     count = 0
     while count < len(rows[0]) - 1:
         named = header is not None and spelling(header[count]) in headers
-        if not named and sum(_is_value(row[count]) for row in rows[:20]) > len(rows[:20]) / 2:
+        if not named and sum(is_value(row[count]) for row in rows[:20]) > len(rows[:20]) / 2:
             break
         count += 1
     return count
-
-
-def _numbers(rows: list[list[str]], lines: list[int], delimiter: str, path: Path) -> np.ndarray:
-    try:
-        return np.array(rows, dtype=float)
-    except ValueError:
-        pass
-    for line, row in zip(lines, rows, strict=True):
-        if (word := next((cell for cell in row if not _is_value(cell)), None)) is not None:
-            raise ConnregError(
-                f"line {line} has {word!r} where a number should be",
-                "Correct it, or write n/a for a missing value.",
-                path,
-            )
-    mark = decimal_mark((c for row in rows for c in row if not is_missing(c)), delimiter, path)
-    return np.array([[to_number(cell, mark) for cell in row] for row in rows])
 
 
 def _is_numbered(first: np.ndarray, rest: np.ndarray) -> bool:

@@ -46,7 +46,9 @@ class EdgeList:
         a, b = (end[edge] for end in layout.pairs)
         frequency, stable, kept = (None if mark is None else mark[order] for mark in marks)
         levels = result.study.levels if values.ndim == 3 else ()
-        return cls(recipe, levels, matrices, level, a, b, coefficient[order], frequency, stable, kept)
+        return cls(
+            recipe, levels, matrices, level, a, b, coefficient[order], frequency, stable, kept
+        )
 
     def __len__(self) -> int:
         return len(self.a)
@@ -66,7 +68,9 @@ class EdgeList:
         networks = self.recipe.nodes.networks
         if networks is None or self.recipe.column_nodes:
             return Counter()
-        ends = ((networks[a], networks[b]) for a, b in zip(self.a[chosen], self.b[chosen], strict=True))
+        ends = (
+            (networks[a], networks[b]) for a, b in zip(self.a[chosen], self.b[chosen], strict=True)
+        )
         return Counter((min(pair), max(pair)) for pair in ends)
 
     def rows(self, limit: int | None = None) -> list[dict[str, object]]:

@@ -83,7 +83,9 @@ def write_methods(bundle: Bundle) -> Methods:
 
 
 def settings_text(params: dict) -> str:
-    return joined([f"{k} = {v:.4g}" if isinstance(v, float) else f"{k} = {v}" for k, v in params.items()])
+    return joined(
+        [f"{k} = {v:.4g}" if isinstance(v, float) else f"{k} = {v}" for k, v in params.items()]
+    )
 
 
 def _connectomes(recipe: Recipe) -> str:
@@ -130,7 +132,9 @@ def _shuffles(analysis: Analysis) -> str:
     if study.coding and study.family == "gaussian":
         text = "Shuffles permuted the covariates-only model's residuals (Freedman and Lane, 1983)"
     elif study.coding:
-        text = "Shuffles permuted the outcome's randomised quantiles under the covariates-only model"
+        text = (
+            "Shuffles permuted the outcome's randomised quantiles under the covariates-only model"
+        )
     return text + ", within groups and between like groups" * bool(_together(analysis)) + "."
 
 
@@ -168,7 +172,7 @@ def _edges(result: Bootstrap) -> str:
         f", and {result.n_stable_shuffled:,} on a shuffled outcome. To find edges that stand out, "
         f"the model was also fitted to {result.n_permutations} shuffled outcomes, and each edge was "
         "scored by how rare among all these fits its standardised coefficient was, or its marginal z "
-        "where that had the coefficient's sign. If the ten strongest scores together "
+        "where that had the coefficient's sign. If the strongest scores "
         f"exceeded the shuffles' (p at most {GATE:g}), the longest top list with an expected shuffled "
         f"share of at most {FALSE_SHARE:.0%} was kept, less edges whose bootstrap median was zero or "
         f"of the other sign: {count(result.n_kept or 0, 'edge')}. {_shuffles(result)}"

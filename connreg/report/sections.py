@@ -45,19 +45,30 @@ def _cohort(bundle: Bundle, recipe: Recipe) -> Iterator[Block]:
         yield Text(f"{people}, with {count(len(study.y), 'connectome')} of {size}.")
         yield Table(["Variable", "Values"], _variables(study))
     if left_out := bundle.exclusions():
-        caption = f"Left out: {len(left_out)}." + " All are in exclusions.tsv." * (len(left_out) > _MOST_ROWS)
-        yield Table(["Participant", "File", "Reason"], [list(row.values()) for row in left_out[:_MOST_ROWS]], caption)
+        caption = f"Left out: {len(left_out)}." + " All are in exclusions.tsv." * (
+            len(left_out) > _MOST_ROWS
+        )
+        yield Table(
+            ["Participant", "File", "Reason"],
+            [list(row.values()) for row in left_out[:_MOST_ROWS]],
+            caption,
+        )
     else:
         yield Text("Nothing was left out.")
     measures = {n: v[np.isfinite(v)] for n, v in recipe.quality.items() if n in quality.MEASURES}
     if measures:
-        rows = [[quality.MEASURES[n], *np.quantile(v, [0, 0.5, 1]).tolist()] for n, v in measures.items()]
+        rows = [
+            [quality.MEASURES[n], *np.quantile(v, [0, 0.5, 1]).tolist()]
+            for n, v in measures.items()
+        ]
         yield Table(["Quality of the runs", "Least", "Median", "Most"], rows)
     if varied := {name: values for name, values in measures.items() if np.ptp(values) > 0}:
         yield Picture("quality", quality.quality(varied), "Each run's values are in quality.tsv.")
     if bundle.connectomes and not bundle.analysis:
         present = ~np.isnan(bundle.connectomes.edges)
-        mean = np.sum(bundle.connectomes.edges, axis=0, where=present) / np.maximum(present.sum(0), 1)
+        mean = np.sum(bundle.connectomes.edges, axis=0, where=present) / np.maximum(
+            present.sum(0), 1
+        )
         figure = matrices.coefficient_matrices(recipe, recipe.layout.unpack(mean)[None], (), "Mean")
         yield Picture("connectome", figure, "The cohort's mean connectome.")
 
@@ -75,7 +86,9 @@ def _variables(study: Study) -> list[list[object]]:
     for name, levels in study.coding.items():
         block = study.covariates[:, column : column + max(len(levels) - 1, 1)]
         column += block.shape[1]
-        rows.append([name, tally(levels, block @ np.arange(1, len(levels))) if levels else spread(block)])
+        rows.append(
+            [name, tally(levels, block @ np.arange(1, len(levels))) if levels else spread(block)]
+        )
     if study.groups:
         rows.append([study.groups, count(int(study.units.max()) + 1, "group")])
     return rows
@@ -94,7 +107,9 @@ def _prediction(cv: CrossValidation) -> Iterator[Block]:
     )
     yield Table(["Held-out score", cv.model, against], rows)
     source = "nested cross-validation" if cv.nested else "the chosen cell"
-    yield Picture("predictions", performance.predictions(cv), f"Out-of-fold predictions of {source}.")
+    yield Picture(
+        "predictions", performance.predictions(cv), f"Out-of-fold predictions of {source}."
+    )
     if cv.losses.size > 1:
         caption = f"The tuning surface. The star marks the choice: {settings_text(cv.best_params)}."
         yield Picture("tuning", performance.tuning_surface(cv), caption)
@@ -135,8 +150,16 @@ def _edges(bundle: Bundle, edges: EdgeList) -> Iterator[Block]:
         suffix = f"-{level + 1}" * bool(edges.levels)
         title = f"{which}, those of {edges.levels[level]}" if edges.levels else which
         if paired and nodes.coordinates is not None and np.isfinite(nodes.coordinates).all(1).any():
-            outline = "" if brain.fits_human_brain(nodes.coordinates) else " The coordinates are not MNI's, so no outline is drawn."
-            yield Picture(f"brain{suffix}", brain.glass_brain(edges, own), f"{title}. A line's width is its coefficient.{outline}")
+            outline = (
+                ""
+                if brain.fits_human_brain(nodes.coordinates)
+                else " The coordinates are not MNI's, so no outline is drawn."
+            )
+            yield Picture(
+                f"brain{suffix}",
+                brain.glass_brain(edges, own),
+                f"{title}. A line's width is its coefficient.{outline}",
+            )
         if paired and (recipe.layout.symmetric or nodes.networks):
             yield Picture(f"circle{suffix}", circle.circle(edges, own), f"{title}.")
     if paired and nodes.networks and len(set(nodes.networks)) <= 40:
@@ -145,14 +168,20 @@ def _edges(bundle: Bundle, edges: EdgeList) -> Iterator[Block]:
         yield Picture("networks", matrices.network_pairs(edges), caption)
     label = "Median coefficient" if bundle.bootstrap else "Coefficient"
     figure = matrices.coefficient_matrices(recipe, edges.matrices, edges.levels, label)
-    yield Picture("matrix", figure, "All coefficients" + ", ordered by network" * bool(nodes.networks) + ".")
+    yield Picture(
+        "matrix", figure, "All coefficients" + ", ordered by network" * bool(nodes.networks) + "."
+    )
     if bundle.fit and bundle.fit.components is not None and len(bundle.fit.components):
         figure = matrices.cliques(recipe, bundle.fit.components)
         yield Picture("cliques", figure, "The cliques of the fit to the whole study.")
 
     rows = edges.rows(_MOST_ROWS)
     columns = [name for name in edges.columns if rows[0][name] is not None]
-    shown = f"The first {len(rows):,} of {len(edges):,} edges" if len(rows) < len(edges) else "All edges"
+    shown = (
+        f"The first {len(rows):,} of {len(edges):,} edges"
+        if len(rows) < len(edges)
+        else "All edges"
+    )
     caption = f"{shown}, as in edges.tsv. Click a heading to sort."
     yield Table(columns, [[row[name] for name in columns] for row in rows], caption)
 
@@ -160,7 +189,9 @@ def _edges(bundle: Bundle, edges: EdgeList) -> Iterator[Block]:
 def _edge_counts(bundle: Bundle, edges: EdgeList) -> Iterator[Block]:
     result, study = bundle.bootstrap, (bundle.bootstrap or bundle.fit)
     if result is None:
-        yield Text(f"The fit has {count(len(edges), 'edge')}. Run bootstrap to see which stand out.")
+        yield Text(
+            f"The fit has {count(len(edges), 'edge')}. Run bootstrap to see which stand out."
+        )
     elif result.kept is None:
         yield Text(
             f"{count(result.n_stable, 'edge')} were non-zero in {result.threshold:.0%} of the "
@@ -183,18 +214,28 @@ def _edge_counts(bundle: Bundle, edges: EdgeList) -> Iterator[Block]:
         yield Table(["Rule", "Edges"], rows)
     if study and len(edges):
         levels = study.study.levels
-        direction = f"higher odds of {'its level' if len(levels) > 2 else levels[1]}" if levels else f"higher {study.study.outcome}"
+        direction = (
+            f"higher odds of {'its level' if len(levels) > 2 else levels[1]}"
+            if levels
+            else f"higher {study.study.outcome}"
+        )
         given = joined(["the other edges", *study.study.coding])
-        yield Text(f"A positive coefficient means that a stronger edge goes with {direction}, given {given}.")
+        yield Text(
+            f"A positive coefficient means that a stronger edge goes with {direction}, given {given}."
+        )
 
 
 def _sources(result: Sources, suffix: str) -> Iterator[Block]:
     numbers, courses = sources.ranked(result)
     yield Text(f"{count(len(numbers), 'source')}, at {settings_text(result.params)}.")
-    yield Picture(f"sources{suffix}", sources.locations(result), "The active sources, counted from 0.")
+    yield Picture(
+        f"sources{suffix}", sources.locations(result), "The active sources, counted from 0."
+    )
     caption = f"Time courses of the strongest {min(len(numbers), sources.MOST_COURSES)}, in the input's units."
     yield Picture(f"courses{suffix}", sources.time_courses(result), caption)
-    yield Picture(f"noise{suffix}", sources.noise(result), "One trial's noise, as the model has it.")
+    yield Picture(
+        f"noise{suffix}", sources.noise(result), "One trial's noise, as the model has it."
+    )
     places = np.empty((len(result.coef), 0)) if result.positions is None else result.positions
     rows = [
         [int(number), float(np.abs(course).max()), *places[number].tolist()]

@@ -32,7 +32,9 @@ class Sources(Result):
     @property
     def active(self) -> np.ndarray:
         """The sources that are not zero, counted from 0."""
-        return np.flatnonzero(self.coef.reshape(-1, self.n_orientations * self.coef.shape[1]).any(1))
+        return np.flatnonzero(
+            self.coef.reshape(-1, self.n_orientations * self.coef.shape[1]).any(1)
+        )
 
     def summary(self) -> dict[str, Any]:
         return {

@@ -43,7 +43,9 @@ def sbl(rng: np.random.Generator, n: int = 100, noise: float = 0.1) -> Simulated
     """Wang et al.: networks mixed from ten cliques among 20 nodes, of which three matter."""
     members = np.array([rng.permutation(20) < size for size in range(2, 12)], dtype=float)
     cliques = members[:, :, None] * members[:, None, :] * (1 - np.eye(20))
-    matrices = np.tensordot(rng.normal(size=(n, 10)), cliques, 1) + 0.1 * _symmetric_noise(n, 20, rng)
+    matrices = np.tensordot(rng.normal(size=(n, 10)), cliques, 1) + 0.1 * _symmetric_noise(
+        n, 20, rng
+    )
     truth = cliques[:3].sum(axis=0)
     mean = np.tensordot(matrices, truth)
     y = mean + noise * mean.std() * rng.normal(size=n)

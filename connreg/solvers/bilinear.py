@@ -48,7 +48,7 @@ def solve_bilinear(
     net = _ElasticNet(l1 * total, l2 * total)
     factors = list(_start(design, glm, rank, warm))
     steps, eta, objective, gap = [0.0, 0.0], glm.null_eta, np.inf, np.inf
-    for rounds in range(1, _MAX_ROUNDS + 1):  # noqa: B007
+    for rounds in range(1, _MAX_ROUNDS + 1):
         for side in (0, 1):
             block = _Block(glm, _features(design.matrices, factors[1 - side], side), net)
             factors[side], eta, steps[side] = block.descend(factors[side], eta, steps[side])

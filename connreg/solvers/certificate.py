@@ -28,7 +28,9 @@ class Objective:
     nuclear: float
     bounds: np.ndarray
 
-    def certify(self, x: np.ndarray, eta: np.ndarray, z: np.ndarray, tol: float, *, final: bool = False) -> Certificate:
+    def certify(
+        self, x: np.ndarray, eta: np.ndarray, z: np.ndarray, tol: float, *, final: bool = False
+    ) -> Certificate:
         """Bound the distance from the optimum of x or, if it may do, of the empty model.
 
         A residual alpha is dual feasible if it is orthogonal to the covariates and its gradient
@@ -54,7 +56,9 @@ class Objective:
         spectral = gradient - np.minimum(np.maximum(gradient - z, -limits), limits)
         if not _is_contraction(self.space.matrix(spectral / (divisor * self.nuclear))):
             divisor = max(divisor, self.space.singular_values(spectral).max() / self.nuclear)
-        return Certificate(x, beta, objective, glm.relative_gap(objective, glm.dual(alpha / divisor)))
+        return Certificate(
+            x, beta, objective, glm.relative_gap(objective, glm.dual(alpha / divisor))
+        )
 
     def _candidate(
         self, x: np.ndarray, offset: np.ndarray, eta: np.ndarray, dual: float, tol: float

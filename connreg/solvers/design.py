@@ -93,7 +93,9 @@ class Design:
             squares = np.zeros(self.n_edges)
             for part, block in self.blocks():
                 squares += weights[part] @ block**2
-            self.scale = np.where(squares > 0, np.sqrt(squares / weights.sum()), 1).astype(np.float32)
+            self.scale = np.where(squares > 0, np.sqrt(squares / weights.sum()), 1).astype(
+                np.float32
+            )
 
     def _prepare(self, rows: np.ndarray, columns: slice = slice(None)) -> np.ndarray:
         block = self.table.values[rows, columns]

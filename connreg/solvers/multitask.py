@@ -47,7 +47,9 @@ class MultiTask:
         metric = self._noise_at(self.mean).metric
         return float(self._pulls(metric @ self.mean).max() / self.mean.size)
 
-    def solve(self, penalty: float, tol: float, warm: np.ndarray | None = None, budget: int = _BUDGET) -> SourceFit:
+    def solve(
+        self, penalty: float, tol: float, warm: np.ndarray | None = None, budget: int = _BUDGET
+    ) -> SourceFit:
         """Alternate an update of the noise with block descent on the most promising sources."""
         shape = (*self.gain.shape[1:], self.mean.shape[1])
         coef = np.zeros(shape) if warm is None else warm.copy()

@@ -146,6 +146,34 @@ class CliqueSolver:
                 scale, form @ residual, form @ weighted, strength * _pair_sums(vector)
             )
             residual -= (cliques.scales[h] - scale) * weighted
+            if full and cliques.scales[h]:
+                self._move_rim(cliques, h, forms, residual, curvature, strength)
+
+    def _move_rim(
+        self,
+        cliques: Cliques,
+        h: int,
+        forms: np.ndarray,
+        residual: np.ndarray,
+        curvature: np.ndarray,
+        strength: float,
+    ) -> None:
+        """Rescale the edges that avoid a clique's strongest node, and hold that node's own.
+
+        The best clique is often nearly a star, which single coordinates approach very slowly.
+        """
+        vector, scale = cliques.vectors[h], cliques.scales[h]
+        hub = int(np.abs(vector).argmax())
+        others = np.where(np.arange(len(vector)) == hub, 0, vector)
+        if _pair_sums(others) <= 1e-6 * np.abs(others).sum():
+            return
+        rim = scale * (forms[h] - 2 * vector[hub] * (others @ self._edges[hub]))
+        weighted, threshold = curvature * rim, strength * abs(scale) * _pair_sums(others)
+        factor = max(_minimum(1.0, rim @ residual, rim @ weighted, threshold), 0.1)
+        residual -= (factor - 1) * weighted
+        forms[h] = (forms[h] + (factor - 1) * rim / scale) * factor
+        vector += (factor - 1) * others
+        cliques.scales[h] = scale / factor
 
     def _move_nodes(
         self,

@@ -99,7 +99,9 @@ def _cold_start(objective: Objective, gradient: np.ndarray) -> Iterate:
     """Zero, with a rough rho: the loss's curvature, times how far the penalties are from empty."""
     design, glm = objective.design, objective.glm
     penalty = max(objective.nuclear * design.layout.n_rows**0.5 / 2, norm(objective.bounds) / 4)
-    curvature = float(design.gram(gradient.dtype).diagonal().mean()) * glm.curvature(glm.null_eta).mean()
+    curvature = (
+        float(design.gram(gradient.dtype).diagonal().mean()) * glm.curvature(glm.null_eta).mean()
+    )
     rho = 8 * curvature * min(penalty / max(float(norm(gradient)), 1e-300), 10)
     zero = np.zeros(objective.space.size)
     return Iterate(objective.nuclear, zero, zero, zero, glm.null_eta, float(rho) or 1.0)

@@ -49,7 +49,9 @@ class _Job:
 def plan(settings: Settings) -> Plan:
     fit = load_as(settings.fit, Fit)
     model = find_model(fit.model)
-    inputs = inherited(fit, settings.fit, model, fit.seed if settings.seed is None else settings.seed)
+    inputs = inherited(
+        fit, settings.fit, model, fit.seed if settings.seed is None else settings.seed
+    )
     if 0 < settings.permutations < 1 / GATE - 1:
         warn(f"No edge can be kept with fewer than {1 / GATE - 1:.0f} permutations.")
     job = _Job(inputs.cohort, model, fit.params, min(10 * fit.tol, max(fit.tol, 1e-2)))
@@ -76,7 +78,9 @@ def _work(job: _Job, task: tuple[str, int]) -> Arrays:
     if kind == "shuffle":
         problem = job.shuffle(number).problem()
     else:
-        cohort, purpose = (job.cohort, DRAWS) if kind == "draw" else (job.first_shuffle, SHUFFLED_DRAWS)
+        cohort, purpose = (
+            (job.cohort, DRAWS) if kind == "draw" else (job.first_shuffle, SHUFFLED_DRAWS)
+        )
         counts = draw_training_counts(cohort, stream(cohort.seed, purpose, number))
         problem = cohort.subset(counts > 0).problem(counts[counts > 0])
     estimate = job.model.fit(problem, job.params, job.tol)

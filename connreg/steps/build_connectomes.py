@@ -77,10 +77,15 @@ class _Job:
 
 def plan(settings: Settings) -> Plan:
     runs, manifests = discovery.find_runs(
-        settings.inputs, settings.selection, _image_ending(settings), partial(_is_no_input, settings)
+        settings.inputs,
+        settings.selection,
+        _image_ending(settings),
+        partial(_is_no_input, settings),
     )
     images = [run for run in runs if extension(run.path) in discovery.IMAGES]
-    if 0 < len(images) < len(runs) or (settings.selection.input_type or "bold") != "bold" and images:
+    if 0 < len(images) < len(runs) or (
+        (settings.selection.input_type or "bold") != "bold" and images
+    ):
         raise ConnregError(
             "images cannot be read as, or mixed with, time series or matrices",
             "Give one kind of input, or pick one with --input-type or --match.",
@@ -118,7 +123,10 @@ def _image_ending(settings: Settings) -> str:
 
 def _is_no_input(settings: Settings, path: Path) -> bool:
     """A folder may also hold the atlas, the node table and earlier results."""
-    if any(other and other.absolute() == path.absolute() for other in (settings.nodes, settings.atlas_file)):
+    if any(
+        other and other.absolute() == path.absolute()
+        for other in (settings.nodes, settings.atlas_file)
+    ):
         return True
     return extension(path) == ".h5" and is_connreg_file(path) and kind_of(path) != "sources"
 
@@ -196,7 +204,9 @@ def _for_arrays(settings: Settings, runs: list[Run], listed: bool) -> tuple[_Job
         ids = Counter((who, t.origin.session) for t in tasks for who in t.origin.participants)
         if repeated := [who for (who, _), times in ids.items() if times > 1]:
             raise ConnregError(
-                f"the ids {listing(repeated)} occur twice", "Give each matrix its own.", sample[0][0]
+                f"the ids {listing(repeated)} occur twice",
+                "Give each matrix its own.",
+                sample[0][0],
             )
     sizes = [n for axis, n in enumerate(first.values.shape) if axis != tasks[0].axis]
     if reading.input_type == "timeseries":
@@ -290,7 +300,11 @@ def _reduce(job: _Job, tasks: list[_Task], outputs: Iterator[Arrays]) -> Connect
         raise ConnregError(errors[0].cause, errors[0].remedy + others, errors[0].file)
     result = assemble(files, exclusions, job.table, job.settings.transform)
     input_type, nodes = job.reading.input_type, result.recipe.nodes
-    if job.table is None and job.coordinates is not None and len(job.coordinates) == len(nodes.names):
+    if (
+        job.table is None
+        and job.coordinates is not None
+        and len(job.coordinates) == len(nodes.names)
+    ):
         nodes = replace(nodes, coordinates=job.coordinates)
     recipe = replace(
         result.recipe,

@@ -40,7 +40,11 @@ def plan(settings: Settings) -> Plan:
     given, tol = model.parse(settings.params), settings.tol or 10 * model.tolerance
     inputs = described(settings.connectomes, settings.study, model, settings.seed)
     tuning = Tuning(inputs.cohort, Search(model, given, settings.grid_size, settings.folds, tol))
-    held_out = "one group held out in each" if inputs.study.groups and tuning.n_folds == inputs.cohort.units.max() + 1 else "stratified"
+    held_out = (
+        "one group held out in each"
+        if inputs.study.groups and tuning.n_folds == inputs.cohort.units.max() + 1
+        else "stratified"
+    )
     inform(
         f"Tuning {model.name} on {inputs.cohort.n} connectomes: "
         f"{count(tuning.grid.numbers.size, 'cell')}, {tuning.n_folds} folds, {held_out}."

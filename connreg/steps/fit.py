@@ -9,8 +9,8 @@ from connreg.models.base import Axes, Model
 from connreg.models.table import find_model
 from connreg.results.cv import CrossValidation
 from connreg.results.fit import Fit
-from connreg.safe import check_output
 from connreg.steps.inputs import Inputs, described, inherited, warn_unconverged
+from connreg.store.container import check_result_path
 from connreg.store.files import expect_kind, load_as, save
 from connreg.store.provenance import record
 from connreg.study.definition import StudyOptions
@@ -27,7 +27,7 @@ class Settings:
 
 
 def run(settings: Settings, output: Path) -> Fit:
-    check_output(output, [settings.source])
+    check_result_path(output, [settings.source])
     with recording() as warnings:
         if expect_kind(settings.source, "cv", "connectomes") == "cv":
             model, given, tol, inputs = _after_tuning(settings)
@@ -35,7 +35,7 @@ def run(settings: Settings, output: Path) -> Fit:
             model = find_model(settings.model or "spinner")
             given, tol = model.parse(settings.params), model.tolerance
             inputs = described(settings.source, settings.study, model, settings.seed or 0)
-        check_output(output, [*inputs.upstream.values(), *inputs.others])
+        check_result_path(output, [*inputs.upstream.values(), *inputs.others])
         fit = _fit(model, given, settings.tol or tol, inputs)
         fit = replace(fit, provenance=record(settings, inputs.upstream, warnings, output))
     save(fit, output)
@@ -52,7 +52,9 @@ def _after_tuning(settings: Settings) -> tuple[Model, Axes, float, Inputs]:
         )
     model = find_model(cv.model)
     if settings.params:
-        warn(f"{listing(settings.params)} replaced the tuned value, so cv's score is not this fit's.")
+        warn(
+            f"{listing(settings.params)} replaced the tuned value, so cv's score is not this fit's."
+        )
     given = model.parse({name: [value] for name, value in cv.best_params.items()} | settings.params)
     seed = cv.seed if settings.seed is None else settings.seed
     return model, given, min(cv.tol, model.tolerance), inherited(cv, settings.source, model, seed)

@@ -13,9 +13,9 @@ from connreg.messages import count, inform, recording, warn
 from connreg.models.base import parse_params
 from connreg.readers.recordings import Recording, read_recording, split_variable
 from connreg.results.sources import Sources
-from connreg.safe import check_output
 from connreg.solvers.multitask import SourceFit
 from connreg.steps.inputs import warn_unconverged
+from connreg.store.container import check_result_path
 from connreg.store.files import save
 from connreg.store.provenance import record
 
@@ -36,7 +36,7 @@ class Settings:
 def run(settings: Settings, output: Path) -> Sources:
     params = _checked_params(settings)
     files = {"gain": split_variable(settings.gain)[0], "epochs": split_variable(settings.epochs)[0]}
-    check_output(output, files.values())
+    check_result_path(output, files.values())
     with recording() as warnings:
         data = read_recording(settings.gain, settings.epochs, settings.orientations)
         result = localize(data, settings, params)
@@ -82,7 +82,11 @@ def localize(recorded: Recording, settings: Settings, params: dict[str, list[flo
         chosen_by = "the number of sources"
         chosen, fits = penalty.bisect(problem, settings.sources, tol)
     elif len(penalties) == 1 or (penalties and r == 1):
-        chosen_by, chosen, fits = "the user", penalties[-1], penalty.fit_path(problem, penalties, tol)
+        chosen_by, chosen, fits = (
+            "the user",
+            penalties[-1],
+            penalty.fit_path(problem, penalties, tol),
+        )
     elif r == 1:
         raise UsageError(
             "with one repetition, none can be held out to choose the penalty",
@@ -90,7 +94,9 @@ def localize(recorded: Recording, settings: Settings, params: dict[str, list[flo
         )
     else:
         chosen_by, penalties = "held-out repetitions", penalties or penalty.default_path(largest)
-        losses = penalty.held_out_losses(data, make_problem, penalties, tol, settings.seed, not given)
+        losses = penalty.held_out_losses(
+            data, make_problem, penalties, tol, settings.seed, not given
+        )
         chosen, path = penalties[penalty.sparsest_good(losses)], {"held_out_loss": losses.mean(1)}
         fits = penalty.fit_path(problem, penalties[: len(losses)], tol)
         if not given and chosen == penalties[-1]:

@@ -8,7 +8,7 @@ from connreg.errors import ConnregError
 from connreg.messages import recording
 from connreg.results.base import Result
 from connreg.store.codec import from_plain
-from connreg.safe import check_output
+from connreg.store.container import check_result_path
 from connreg.tasks.fingerprint import differences, fingerprint
 from connreg.tasks.run import conclude
 from connreg.tasks.shards import complete_set, outputs_in_order
@@ -18,7 +18,7 @@ _SHARDED_STEPS = ("build_connectomes", "cv", "bootstrap")
 
 def merge(paths: Sequence[Path], output: Path) -> Result:
     """Make the run's plan again, and reduce it with the outputs that the shards hold."""
-    check_output(output, paths)
+    check_result_path(output, paths)
     shard, ordered = complete_set(paths)
     if shard.step not in _SHARDED_STEPS:
         raise ConnregError(f"{shard.step!r} is no command here", "Upgrade connreg.", ordered[0])
@@ -31,5 +31,5 @@ def merge(paths: Sequence[Path], output: Path) -> Result:
                 "Restore that, or run the shards again.",
                 ordered[0],
             )
-        check_output(output, plan.files)
+        check_result_path(output, plan.files)
         return conclude(plan, outputs_in_order(ordered, len(plan.tasks)), warnings, output)

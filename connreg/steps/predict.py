@@ -67,7 +67,10 @@ def _edge_terms(fit: Fit, new: Connectomes, path: Path) -> tuple[np.ndarray, np.
     """sum(A * coef) for each connectome, and the share that it lacks of the model's edges."""
     ours, theirs = fit.study.recipe, new.recipe
     _check_comparable(ours, theirs, path)
-    rows, columns = _order(ours.nodes, theirs.nodes, path), _order(ours.columns, theirs.columns, path)
+    rows, columns = (
+        _order(ours.nodes, theirs.nodes, path),
+        _order(ours.columns, theirs.columns, path),
+    )
     layout = ours.layout
     source = layout.pack(layout.unpack(np.arange(layout.n_edges))[np.ix_(rows, columns)])
     weights, seen = layout.copies * layout.pack(fit.coef), fit.edge_means != 0
@@ -147,7 +150,9 @@ def _scores(study: Study, outcome: Column, eta: np.ndarray, ids: list[str]) -> d
     if (known := ~np.isnan(y)).sum() < 2:
         return {}
     if seen := len(set(np.array(ids)[known].tolist()) & set(study.participant_ids)):
-        warn(f"{count(seen, 'id')} also occur in the training study, so the scores may be optimistic.")
+        warn(
+            f"{count(seen, 'id')} also occur in the training study, so the scores may be optimistic."
+        )
     size = len(study.levels)
     y, trained = response(study.family, y[known], size), response(study.family, study.y, size)
     mean = np.broadcast_to(trained.mean(axis=0), y.shape)

@@ -63,7 +63,9 @@ def _bundle(results: dict[Path, Any]) -> Bundle:
         cvs = _main_first([results[path] for path in of_kind("cv")], of_kind("cv"), fit, bootstrap)
         _check_one_study({p: r for p, r in results.items() if hasattr(r, "study")})
     names = [path.name for path in results]
-    label = {p: p.name if names.count(p.name) == 1 else f"{p.parent.name}/{p.name}" for p in results}
+    label = {
+        p: p.name if names.count(p.name) == 1 else f"{p.parent.name}/{p.name}" for p in results
+    }
     return Bundle(
         files=[(label[path], result) for path, result in results.items()],
         cvs=cvs,

@@ -54,8 +54,12 @@ class Settings:
 def run(settings: Settings, folder: Path) -> list[str]:
     """Write the study, and return the names of what the folder now holds."""
     generate, parameters = DESIGNS[settings.design]
-    params = {k: v[-1] for k, v in parse_params(settings.design, parameters, settings.params).items()}
-    if folder.is_file() or (folder.is_dir() and any(folder.iterdir()) and not (folder / _NOTE).exists()):
+    params = {
+        k: v[-1] for k, v in parse_params(settings.design, parameters, settings.params).items()
+    }
+    if folder.is_file() or (
+        folder.is_dir() and any(folder.iterdir()) and not (folder / _NOTE).exists()
+    ):
         raise ConnregError("it already holds other data", "Give -o a new or empty folder.", folder)
     study = generate(np.random.default_rng(settings.seed), **params)
     if isinstance(study, demo.Demo):
@@ -116,6 +120,8 @@ def _matrix_files(study: designs.Simulated) -> dict[str, bytes]:
     matrices = study.matrices.astype(np.float32)
     return {
         "matrices.npz": _binary(np.savez, matrices=matrices, participant_id=np.array(ids)),
-        "participants.tsv": _columns({"participant_id": ids, "outcome": study.y.tolist(), **covariates}),
+        "participants.tsv": _columns(
+            {"participant_id": ids, "outcome": study.y.tolist(), **covariates}
+        ),
         "truth.tsv": _truth(study.truth),
     }

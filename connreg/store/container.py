@@ -1,13 +1,13 @@
 """The HDF5 file around every result: its kind, its format version and safe access."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 import h5py
 
 from connreg.errors import ConnregError
-from connreg.safe import replacing
+from connreg.safe import check_output, replacing
 
 FORMAT_VERSION = 1
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
@@ -23,6 +23,19 @@ def creating(path: Path, kind: str) -> Iterator[h5py.File]:
             yield file
         if guarded.error:
             raise guarded.error
+
+
+def check_result_path(output: Path, inputs: Iterable[Path] = ()) -> None:
+    """As ``check_output``, and a slip of -o does not turn someone's table or scan into a result."""
+    check_output(output, inputs)
+    if output.exists() and output.suffix not in (".h5", ".hdf5") and output.stat().st_size:
+        with output.open("rb") as stream:
+            if stream.read(len(_SIGNATURE)) != _SIGNATURE:
+                raise ConnregError(
+                    "the output would overwrite a file that is no result, perhaps an input",
+                    "Give -o another name, or remove the file.",
+                    output,
+                )
 
 
 @contextmanager

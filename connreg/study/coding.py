@@ -103,7 +103,9 @@ def code_covariates(
     values, names = [np.ones(n)], ["intercept"]
     for column, (name, levels) in zip(columns, coding.items(), strict=True):
         if not levels and not column.is_numeric:
-            raise ConnregError(f"{name!r} holds text, and held numbers in training", "Mend it.", path)
+            raise ConnregError(
+                f"{name!r} holds text, and held numbers in training", "Mend it.", path
+            )
         if not levels:
             values.append(column.values)
             names.append(name)
@@ -148,7 +150,11 @@ def check_covariates(columns: Sequence[Column], outcome: Outcome, path: Path) ->
         elif glm.basis.shape[1] < glm.covariates.shape[1]:
             fault = f"is collinear with those before it ({earlier})"
         elif settles(glm):
-            fault = "separates the outcome" if settles(model([column])) else f"separates the outcome, together with {earlier}"
+            fault = (
+                "separates the outcome"
+                if settles(model([column]))
+                else f"separates the outcome, together with {earlier}"
+            )
             fault += ": it predicts some or all participants perfectly, so no best fit exists"
         else:
             continue

@@ -85,7 +85,9 @@ class Cohort:
     def predict(self, problem: Problem, estimate: Estimate) -> np.ndarray:
         """The linear predictor of these participants, from a fit to others."""
         eta = self.covariates @ estimate.beta
-        return eta + problem.design.offsets(estimate.coef, self.rows) if estimate.coef.any() else eta
+        return (
+            eta + problem.design.offsets(estimate.coef, self.rows) if estimate.coef.any() else eta
+        )
 
     def worker_memory(self, model: Model) -> float:
         """Bytes beside the shared edges: two Gram matrices, the iterates, and a fixed overhead."""

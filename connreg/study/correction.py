@@ -52,7 +52,11 @@ def direct(predictions: Predictions, baseline: Predictions, cohort: Cohort) -> A
     ).T
     gain = predictions.score() - baseline.score()
     return Assessment(
-        predictions.metrics(), baseline.metrics(), _interval(scores), gain, _interval(scores - others)
+        predictions.metrics(),
+        baseline.metrics(),
+        _interval(scores),
+        gain,
+        _interval(scores - others),
     )
 
 

@@ -76,7 +76,9 @@ def define_study(connectomes: Connectomes, options: StudyOptions) -> Study:
     coding = learn_coding(covariates)
     values, names = code_covariates(covariates, coding, len(rows), path)
     if coding:
-        inform("Covariates: " + ", ".join(f"{k} ({listing(v) or 'number'})" for k, v in coding.items()))
+        inform(
+            "Covariates: " + ", ".join(f"{k} ({listing(v) or 'number'})" for k, v in coding.items())
+        )
     return Study(
         recipe=connectomes.recipe,
         rows=rows,
@@ -95,7 +97,9 @@ def define_study(connectomes: Connectomes, options: StudyOptions) -> Study:
         na_values=options.na_values,
         groups=groups[0].name if groups else None,
         standardize=options.standardize,
-        edge_weights=_read_weights(options.weights, connectomes.recipe) if options.weights else None,
+        edge_weights=_read_weights(options.weights, connectomes.recipe)
+        if options.weights
+        else None,
         n_filled=n_filled,
         exclusions=exclusions,
     )
@@ -111,7 +115,9 @@ def missing_shares(edges: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, np.
             holed[place] = True
     usual = 2 * absences < len(rows)
     shares = np.zeros(len(rows))
-    shares[holed] = [np.isnan(edges[row, usual]).mean() if usual.any() else 1 for row in rows[holed]]
+    shares[holed] = [
+        np.isnan(edges[row, usual]).mean() if usual.any() else 1 for row in rows[holed]
+    ]
     return shares, holed
 
 

@@ -12,7 +12,7 @@ from connreg.solvers.marginal import adjusted_norms, score_statistics
 
 FALSE_SHARE = 0.1  # of the kept list, expected under shuffling
 GATE = 0.05  # the largest p-value of the strongest edges at which any are kept
-_STRONGEST = 10
+_LENGTHS = (1, 3, 10, 30)  # of the top lists whose strength the permutation test weighs
 _MARGINAL_DISCOUNT = 4  # a z must be this many times rarer than a contribution, to rank with it
 
 
@@ -37,7 +37,9 @@ def standing_out(scores: np.ndarray) -> tuple[np.ndarray, float]:
     tuned on the real outcome. So nothing is kept unless the strongest edges pass a permutation test.
     """
     surprise = np.maximum(_surprise(scores[:, 0], 1), _surprise(scores[:, 1], _MARGINAL_DISCOUNT))
-    strength = np.array([np.sort(row)[-_STRONGEST:].sum() for row in surprise])
+    tops = np.array([np.sort(row)[::-1][: max(_LENGTHS)] for row in surprise], dtype=float)
+    sums = np.array([tops[:, :length].sum(axis=1) for length in _LENGTHS]).T
+    strength = ((sums - sums.mean(axis=0)) / np.maximum(sums.std(axis=0), 1e-9)).max(axis=1)
     p_value = float(np.mean(strength >= strength[0]))
 
     real, shuffles = surprise[0], surprise[1:]

@@ -63,7 +63,9 @@ class Participants:
     ) -> None:
         self.path, self._connectomes = path, connectomes
         self._na_values = set(map(level_key, na_values))
-        self._table = table = read_table(path, (*expected, *([id_column] if id_column else ID_HEADERS)))
+        self._table = table = read_table(
+            path, (*expected, *([id_column] if id_column else ID_HEADERS))
+        )
         ids = sorted(set(connectomes.participant_ids))
         self.id_column = table.require(id_column) if id_column else self._find_ids(ids, usual_id)
         offered = table.text(self.id_column)
@@ -91,7 +93,9 @@ class Participants:
         used = {place for places in matches.values() for place in places}
         self.spare = list(dict.fromkeys(t for i, t in enumerate(offered) if i not in used and t))
         if self.spare:
-            inform(f"{count(len(self.spare), 'id')} in {path.name} without a connectome: {listing(self.spare, 5)}.")
+            inform(
+                f"{count(len(self.spare), 'id')} in {path.name} without a connectome: {listing(self.spare, 5)}."
+            )
 
     def has(self, name: str) -> bool:
         return self._table.find(name) is not None
@@ -146,7 +150,9 @@ class Participants:
         return len(match_ids(ids, [row[column] for row in self._table.rows]))
 
     def _find_ids(self, ids: list[str], usual: str) -> str:
-        known = [header for name in (usual, *ID_HEADERS) if name and (header := self._table.find(name))]
+        known = [
+            header for name in (usual, *ID_HEADERS) if name and (header := self._table.find(name))
+        ]
         found = next((header for header in known if self._n_matches(ids, header)), None)
         if found is None:
             raise self._unmatched(ids)
@@ -161,7 +167,11 @@ class Participants:
         if self._n_matches(ids, best):
             remedy = f"Column {best!r} does: give --id-column {best}."
         column = getattr(self, "id_column", None) or self._table.find(*ID_HEADERS)
-        theirs = f"its ids ({listing(self._table.text(column), 3)})" if column else "its usual id columns"
+        theirs = (
+            f"its ids ({listing(self._table.text(column), 3)})"
+            if column
+            else "its usual id columns"
+        )
         return ConnregError(
             f"none of {theirs} match the connectomes' ({listing(ids, 3)})", remedy, self.path
         )

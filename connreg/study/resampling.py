@@ -37,7 +37,9 @@ def _stratified(cohort: Cohort, n_folds: int) -> np.ndarray:
     folds = np.empty(cohort.n, dtype=int)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # of a class smaller than the number of folds
-        splits = splitter(n_folds, shuffle=True, random_state=seed).split(strata, strata, cohort.units)
+        splits = splitter(n_folds, shuffle=True, random_state=seed).split(
+            strata, strata, cohort.units
+        )
         for fold, (_, held_out) in enumerate(splits):
             folds[held_out] = fold
     return np.unique(folds, return_inverse=True)[1]

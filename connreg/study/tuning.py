@@ -58,7 +58,9 @@ class Tuning:
             self._training = fold, self.cohort.subset(self.folds != fold).problem()
         cells = self.grid.cells
         held_out = self.cohort.subset(self.folds == fold)
-        return fit_path(self.search, self._training[1], held_out, [cells[c] for c in self.paths[path]])
+        return fit_path(
+            self.search, self._training[1], held_out, [cells[c] for c in self.paths[path]]
+        )
 
     def collect(self, fits: Sequence[PathFit]) -> "Surface":
         eta = np.empty((self.grid.numbers.size, *self.cohort.y.shape))

@@ -54,12 +54,10 @@ def run_on_dask(plan: Plan, indices: Sequence[int], address: str) -> Generator[t
             if not client.nthreads():
                 inform("The Dask cluster has no workers yet; waiting for some.")
             client.register_plugin(_Shipment(token, plan.shared))
-            finished = distributed.as_completed(
-                client.submit(
-                    worker.perform, token, plan.work, i, plan.tasks[i], key=f"{token}-{i}"
-                )
-                for i in indices
-            )
+            finished = distributed.as_completed(loop=client.loop)
+            for i in indices:
+                arguments = token, plan.work, i, plan.tasks[i]
+                finished.add(client.submit(worker.perform, *arguments, key=f"{token}-{i}"))
             for future in finished:
                 yield future.result()
                 future.release()

@@ -8,9 +8,9 @@ from pathlib import Path
 from connreg.messages import inform, recording, warn
 from connreg.results.base import Result
 from connreg.store.codec import to_plain
+from connreg.store.container import check_result_path
 from connreg.store.files import save
 from connreg.store.provenance import record
-from connreg.safe import check_output
 from connreg.tasks.fingerprint import fingerprint
 from connreg.tasks.journal import Journal
 from connreg.tasks.local import run_locally
@@ -22,10 +22,10 @@ from connreg.tasks.worker import WARNINGS
 
 def execute(make_plan: Callable[[], Plan], output: Path, execution: Execution) -> Result | Shard:
     """Run the tasks that no earlier attempt finished, and write the result or the shard."""
-    check_output(output)
+    check_result_path(output)
     with recording() as warnings:
         plan = make_plan()
-        check_output(output, plan.files)
+        check_result_path(output, plan.files)
         number, total = execution.shard or (1, 1)
         mine = range(number - 1, len(plan.tasks), total)
         marks = fingerprint(plan)

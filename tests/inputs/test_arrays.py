@@ -54,7 +54,9 @@ WRITERS = {
     "tab.tsv": lambda p, a: np.savetxt(p, a, delimiter="\t"),
     "space.txt": lambda p, a: np.savetxt(p, a, "%12.4f", header="made by a script\nyesterday"),
     "semicolon.csv": lambda p, a: frame(a).to_csv(p, sep=";", decimal=",", index=False),
-    "afni.1D": lambda p, a: np.savetxt(p, a, delimiter="\t", header="1\t#2\t#3\t#4\t#5", comments="#"),
+    "afni.1D": lambda p, a: np.savetxt(
+        p, a, delimiter="\t", header="1\t#2\t#3\t#4\t#5", comments="#"
+    ),
     "numbered.tsv": lambda p, a: pd.DataFrame(a).to_csv(p, sep="\t", index=False),
     "index.csv": lambda p, a: pd.DataFrame(a).to_csv(p),
     "time.csv": lambda p, a: frame(a).rename_axis("time").to_csv(p),
@@ -118,7 +120,9 @@ def test_regions_in_rows_need_evidence_or_an_option(build, cli, tmp_path):
 def test_more_regions_than_volumes_is_not_read_sideways(build, tmp_path):
     smooth = lfilter([1], [1, -0.8], np.random.default_rng(0).normal(size=(3, 30, 45)), axis=1)
     assert len(build(cohort(tmp_path, "ts.npy", np.save, smooth)).nodes) == 45
-    assert "--time-axis" in build(cohort(tmp_path, "ts.npy", np.save, smooth.swapaxes(1, 2)), status=1)
+    assert "--time-axis" in build(
+        cohort(tmp_path, "ts.npy", np.save, smooth.swapaxes(1, 2)), status=1
+    )
 
 
 def test_xcpd_folder(build, tmp_path):
@@ -130,7 +134,9 @@ def test_xcpd_folder(build, tmp_path):
             table.to_csv(folder / f"{base}mean_timeseries.tsv", sep="\t", index=False, na_rep="n/a")
             matrix = table.corr().rename_axis("Node")
             matrix.to_csv(folder / f"{base}pearsoncorrelation_relmat.tsv", sep="\t", na_rep="n/a")
-        write_table(folder / f"sub-{who}_task-rest_motion.tsv", framewise_displacement=[0, who], x=[0, 0])
+        write_table(
+            folder / f"sub-{who}_task-rest_motion.tsv", framewise_displacement=[0, who], x=[0, 0]
+        )
     expected = CORRELATIONS.copy()
     expected[2, 0, 1:] = expected[2, 1:, 0] = np.nan
     assert "Gordon, Tian" in build(tmp_path, status=1)
@@ -150,7 +156,9 @@ def test_runs_are_combined_sessions_are_rows_and_tasks_are_chosen(build, tmp_pat
     }
     for name, series in files.items():
         WRITERS["numbered.tsv"](tmp_path / f"sub-1_{name}_atlas-A_timeseries.tsv", series)
-    (tmp_path / "sub-1_ses-2_task-rest_timeseries.json").write_text(json.dumps({"MeanFramewiseDisplacement": 0.2}))
+    (tmp_path / "sub-1_ses-2_task-rest_timeseries.json").write_text(
+        json.dumps({"MeanFramewiseDisplacement": 0.2})
+    )
     assert "--task" in build(tmp_path, status=1)
     connectomes = build(tmp_path, "--task=rest")
     joined = np.vstack([(a - a.mean(0)) / a.std(0) for a in (SERIES[0], SERIES[1, :20])])
@@ -179,7 +187,10 @@ def test_conn(build, tmp_path, stacked):
     if stacked:
         savemat(tmp_path / "resultsROI_Condition001.mat", {"Z": Z.transpose(1, 2, 0), **names})
     for number in () if stacked else range(3):
-        savemat(tmp_path / f"resultsROI_Subject00{number + 1}_Condition001.mat", {"Z": Z[number], **names})
+        savemat(
+            tmp_path / f"resultsROI_Subject00{number + 1}_Condition001.mat",
+            {"Z": Z[number], **names},
+        )
     connectomes = build(tmp_path, "--transform=fisher-z")
     same(connectomes, MATRICES)
     assert connectomes.recipe.transform == "fisher-z"
@@ -187,7 +198,9 @@ def test_conn(build, tmp_path, stacked):
 
 
 @pytest.mark.parametrize("labels", [range(5), range(1, 6), NAMES])
-@pytest.mark.parametrize(("ending", "header"), [("g.edgelist", ""), ("g.csv", "source,target,weight\n")])
+@pytest.mark.parametrize(
+    ("ending", "header"), [("g.edgelist", ""), ("g.csv", "source,target,weight\n")]
+)
 def test_edge_lists_with_an_isolated_node(build, tmp_path, labels, ending, header):
     matrices = MATRICES.copy()
     matrices[1, 4] = matrices[1, :, 4] = 0
@@ -213,7 +226,9 @@ def test_stack_with_participants_first_or_last(build, tmp_path, n, axis):
 def test_wide_table(build, tmp_path):
     pairs = zip(*np.triu_indices(5, 1), strict=True)
     edges = {f"{NAMES[i]}-{NAMES[j]}": MATRICES[:, i, j] for i, j in pairs}
-    connectomes = build(write_table(tmp_path / "wide.tsv", subject=["07", "08", "09"], age=[1, 2, 3], **edges))
+    connectomes = build(
+        write_table(tmp_path / "wide.tsv", subject=["07", "08", "09"], age=[1, 2, 3], **edges)
+    )
     same(connectomes, MATRICES)
     assert connectomes.participant_ids == ("07", "08", "09")
     assert list(connectomes.nodes["name"]) == NAMES
@@ -235,7 +250,10 @@ def test_regions_are_aligned_by_name(build, tmp_path):
     expected = CORRELATIONS.copy()
     expected[2, 4, :4] = expected[2, :4, 4] = np.nan
     same(build(tmp_path), expected)
-    nodes = write_table(tmp_path / "nodes.tsv", **{"ROI Name": NAMES[::-1], "Yeo": "aabbA", **{f"MNI {c}": range(5) for c in "XYZ"}})
+    nodes = write_table(
+        tmp_path / "nodes.tsv",
+        **{"ROI Name": NAMES[::-1], "Yeo": "aabbA", **{f"MNI {c}": range(5) for c in "XYZ"}},
+    )
     connectomes = build(tmp_path, "--nodes", nodes)
     same(connectomes, expected[:, ::-1, ::-1])
     assert list(connectomes.nodes["network"]) == list("aabba")
@@ -261,7 +279,10 @@ def save_pickle(path):
 
 
 BROKEN = {
-    "Git LFS pointer": ("npy", lambda p: p.write_text("version https://git-lfs.github.com/spec/v1\n")),
+    "Git LFS pointer": (
+        "npy",
+        lambda p: p.write_text("version https://git-lfs.github.com/spec/v1\n"),
+    ),
     "broken link": ("npy", lambda p: p.symlink_to("gone")),
     "truncated gzip": ("csv.gz", lambda p: p.write_bytes(gzip.compress(b"1,2,3\n" * 999)[:-12])),
     "is empty": ("csv", lambda p: p.touch()),
@@ -286,7 +307,11 @@ def test_a_broken_file_is_named_and_costs_nothing_else(build, tmp_path, cause):
 @pytest.mark.parametrize(
     ("names", "options", "ids"),
     [
-        (["NYU_0051030_rois_cc200.npy", "KKI_0050_rois_cc200.npy"], [], ("KKI_0050", "NYU_0051030")),
+        (
+            ["NYU_0051030_rois_cc200.npy", "KKI_0050_rois_cc200.npy"],
+            [],
+            ("KKI_0050", "NYU_0051030"),
+        ),
         (["110.npy", "210.npy"], [], ("110", "210")),
         (["a/fc.npy", "b/fc.npy"], [], ("a", "b")),
         (["x_p07_v1.npy", "y_p08_v2.npy"], ["--id-pattern", r"p(\d+)"], ("07", "08")),
@@ -302,7 +327,9 @@ def test_ids_from_names(build, tmp_path, names, options, ids):
 def test_manifest(build, tmp_path):
     for name, series in zip("xyz", SERIES, strict=True):
         np.save(tmp_path / f"{name}.npy", series)
-    manifest = write_table(tmp_path / "list.tsv", subject=[3, 1, 2], path=["z.npy", "x.npy", "y.npy"])
+    manifest = write_table(
+        tmp_path / "list.tsv", subject=[3, 1, 2], path=["z.npy", "x.npy", "y.npy"]
+    )
     same(build(manifest), CORRELATIONS)
 
 
@@ -310,7 +337,10 @@ def test_transforms_refuse_values_that_they_do_not_suit(build, tmp_path):
     folder = cohort(tmp_path, "m.npy", np.save, MATRICES)
     assert "not correlations" in build(folder, "--transform=fisher-z", status=1)
     assert "negative" in build(folder, "--transform=log1p", status=1)
-    same(build(cohort(tmp_path, "m.npy", np.save, np.abs(MATRICES)), "--transform=log1p"), np.log1p(np.abs(MATRICES)))
+    same(
+        build(cohort(tmp_path, "m.npy", np.save, np.abs(MATRICES)), "--transform=log1p"),
+        np.log1p(np.abs(MATRICES)),
+    )
 
 
 def test_limits_are_refused_at_once(build, tmp_path, monkeypatch):

@@ -36,7 +36,11 @@ def test_strategies_agree_with_nilearn_even_where_it_would_fail(build, tmp_path,
     write_run(root := tmp_path / "my_tsv_files", NAME, values, table, ending=".nii")
     connectomes = build(root, "--atlas", atlas, "--denoise", strategy)
     assert connectomes.matrices[0] == pytest.approx(expected, abs=1e-4)
-    assert connectomes.recipe.quality["volumes_kept"][0] == kept == (95 if strategy == "scrubbing" else 100)
+    assert (
+        connectomes.recipe.quality["volumes_kept"][0]
+        == kept
+        == (95 if strategy == "scrubbing" else 100)
+    )
     assert connectomes.measures["mean_fd"][0] == pytest.approx(table.framewise_displacement.mean())
 
 
@@ -45,7 +49,9 @@ def test_ica_aroma_uses_the_aroma_image(build, tmp_path, scan):
     run = write_run(tmp_path / "d", NAME, values[..., ::-1], table)
     aroma = save(run.with_name(run.name.replace("preproc", "smoothAROMAnonaggr")), values)
     connectomes = build(tmp_path / "d", "--atlas", atlas, "--denoise=ica_aroma")
-    assert connectomes.matrices[0] == pytest.approx(reference(aroma, atlas, "ica_aroma")[0], abs=1e-4)
+    assert connectomes.matrices[0] == pytest.approx(
+        reference(aroma, atlas, "ica_aroma")[0], abs=1e-4
+    )
 
 
 def test_old_names_and_extra_entities(build, tmp_path, scan):
@@ -76,9 +82,13 @@ def test_unusable_runs_are_excluded_with_their_reasons(build, tmp_path, scan):
     }
     for number, rows in enumerate(tables.values()):
         write_run(tmp_path / "d", f"sub-{number}_task-rest", values, rows)
-    connectomes = build(tmp_path / "d", "--atlas", atlas, "--denoise=scrubbing", "--min-seconds=150")
+    connectomes = build(
+        tmp_path / "d", "--atlas", atlas, "--denoise=scrubbing", "--min-seconds=150"
+    )
     assert connectomes.participant_ids == ("sub-5",)
-    for cause, reason in zip(list(tables)[:-1], connectomes.recipe.exclusions["reason"], strict=True):
+    for cause, reason in zip(
+        list(tables)[:-1], connectomes.recipe.exclusions["reason"], strict=True
+    ):
         assert cause in reason
     only = build(tmp_path / "d", "--atlas", atlas, "--participant=0,5")
     assert only.participant_ids == ("sub-0", "sub-5")
@@ -88,7 +98,9 @@ def test_repetition_time_is_never_assumed(build, tmp_path, scan):
     values, table, atlas = scan
     run = save(tmp_path / "scan.nii", values, t_r=None)
     table.to_csv(tmp_path / "noise.tsv", sep="\t", index=False)
-    manifest = write_table(tmp_path / "m.tsv", participant_id=["a"], file=[run.name], confounds=["noise.tsv"])
+    manifest = write_table(
+        tmp_path / "m.tsv", participant_id=["a"], file=[run.name], confounds=["noise.tsv"]
+    )
     assert "--t-r" in build(manifest, "--atlas", atlas, status=1)
     assert build(manifest, "--atlas", atlas, "--t-r=2").recipe.denoise == "simple"
     run.with_suffix(".json").write_text(json.dumps({"RepetitionTime": 0.5}))
@@ -101,5 +113,7 @@ def test_a_parcel_that_is_all_confound_is_missing(build, tmp_path, scan):
     series[:, 2] = 5 * table.csf
     np.save(tmp_path / "ts.npy", series)
     table.to_csv(tmp_path / "noise.tsv", sep="\t", index=False)
-    manifest = write_table(tmp_path / "m.tsv", id=["a"], file=["ts.npy"], confounds=["noise.tsv"], t_r=[2])
+    manifest = write_table(
+        tmp_path / "m.tsv", id=["a"], file=["ts.npy"], confounds=["noise.tsv"], t_r=[2]
+    )
     assert np.isnan(build(manifest, "--denoise=simple").matrices[0, 2]).sum() == 5

@@ -58,8 +58,16 @@ def parcellate(run, atlas, mask=None):
     [
         ((12, 12, 8), AFFINE, np.float32),
         ((12, 12, 8), AFFINE, np.int16),
-        ((12, 12, 8), AFFINE @ [[-1, 0, 0, 11], [0, 1, 0, 0], [0, 0, 1, 0], [0, 0, 0, 1]], np.float32),
-        ((17, 17, 12), np.array([[3, 0, 0, -23], [0, 3, 0, -25], [0, 0, 3, -14], [0, 0, 0, 1.0]]), np.float32),
+        (
+            (12, 12, 8),
+            AFFINE @ [[-1, 0, 0, 11], [0, 1, 0, 0], [0, 0, 1, 0], [0, 0, 0, 1]],
+            np.float32,
+        ),
+        (
+            (17, 17, 12),
+            np.array([[3, 0, 0, -23], [0, 3, 0, -25], [0, 0, 3, -14], [0, 0, 0, 1.0]]),
+            np.float32,
+        ),
     ],
     ids=["same grid", "scaled integers", "flipped x", "another grid"],
 )
@@ -89,7 +97,10 @@ def test_labels_join_on_their_id_and_a_vanished_parcel_is_named(build, tmp_path,
     fine = block_labels(ids).repeat(2, 0).repeat(2, 1).repeat(2, 2)
     fine[1, 1, 1] = 7
     atlas = save(tmp_path / "atlas.nii", fine, AFFINE @ np.diag([0.5, 0.5, 0.5, 1]))
-    rows = [(0, "Background")] * background + [*zip(ids[::-1], NAMES[::-1], strict=True), (7, "speck")]
+    rows = [(0, "Background")] * background + [
+        *zip(ids[::-1], NAMES[::-1], strict=True),
+        (7, "speck"),
+    ]
     table = write_table(tmp_path / "lut.tsv", index=[i for i, _ in rows], name=[n for _, n in rows])
     run = save(tmp_path / "sub-1_bold.nii", paint(block_labels(ids), SERIES))
     connectomes = build(run, "--atlas", atlas, "--nodes", table)
@@ -102,7 +113,10 @@ def test_labels_join_on_their_id_and_a_vanished_parcel_is_named(build, tmp_path,
 def test_schaefer_gives_names_networks_and_coordinates_to_any_input(build, cache, tmp_path):
     fill_cache(cache)
     np.save(tmp_path / "sub-1.npy", SERIES)
-    for source in (save(tmp_path / "sub-1.nii", paint(block_labels(), SERIES)), tmp_path / "sub-1.npy"):
+    for source in (
+        save(tmp_path / "sub-1.nii", paint(block_labels(), SERIES)),
+        tmp_path / "sub-1.npy",
+    ):
         nodes = build(source, "--atlas=schaefer100").nodes
         assert nodes.iloc[0].tolist() == [NAMES[0], "Vis", 12, -16, 2]
     assert "schaefer1000" in build(source, "--atlas=schaefer150", status=2)
@@ -145,7 +159,9 @@ def test_spaces(build, cache, tmp_path):
 
     own = write_run(root, "sub-1_task-rest", values, table)
     assert build(root, *options).recipe.quality["file"].tolist() == [own.name]
-    assert build(root, *options, "--space=MNI152NLin2009cAsym").recipe.quality["file"][0] != own.name
+    assert (
+        build(root, *options, "--space=MNI152NLin2009cAsym").recipe.quality["file"][0] != own.name
+    )
 
 
 def test_an_image_is_judged_by_its_header(build, atlas, tmp_path):
@@ -175,7 +191,9 @@ def test_a_corrupt_run_is_excluded(build, atlas, tmp_path, cause, damage):
 
 def surface(left, right, size=12):
     parts = (("CortexLeft", left), ("CortexRight", right))
-    first, second = (cifti2.BrainModelAxis.from_surface(np.array(v), size, name) for name, v in parts)
+    first, second = (
+        cifti2.BrainModelAxis.from_surface(np.array(v), size, name) for name, v in parts
+    )
     return first + second
 
 
@@ -186,19 +204,31 @@ def write_cifti(path, values, *axes):
 
 def test_cifti_is_matched_by_structure_and_vertex(build, tmp_path):
     labels = np.repeat(np.arange(1, 7), 4)
-    table = {0: ("???", (0, 0, 0, 0))} | {i: (name, (1, 1, 1, 1)) for i, name in enumerate(NAMES, 1)}
+    table = {0: ("???", (0, 0, 0, 0))} | {
+        i: (name, (1, 1, 1, 1)) for i, name in enumerate(NAMES, 1)
+    }
     whole = surface(range(12), range(12))
-    dlabel = write_cifti(tmp_path / "a.dlabel.nii", [labels], cifti2.LabelAxis(["map"], [table]), whole)
-    left, right, times = list(range(1, 12)), [0, 1, 2, 4, 5, 6, 7, 8, 9, 11], cifti2.SeriesAxis(0, 2, 60)
+    dlabel = write_cifti(
+        tmp_path / "a.dlabel.nii", [labels], cifti2.LabelAxis(["map"], [table]), whole
+    )
+    left, right, times = (
+        list(range(1, 12)),
+        [0, 1, 2, 4, 5, 6, 7, 8, 9, 11],
+        cifti2.SeriesAxis(0, 2, 60),
+    )
     owners = labels[[*left, *(12 + v for v in right)]] - 1
-    run = write_cifti(tmp_path / "sub-1_bold.dtseries.nii", SERIES[:, owners], times, surface(left, right))
+    run = write_cifti(
+        tmp_path / "sub-1_bold.dtseries.nii", SERIES[:, owners], times, surface(left, right)
+    )
     connectomes = build(tmp_path, "--atlas", dlabel)
     assert connectomes.matrices[0] == pytest.approx(EXPECTED, abs=1e-6)
     assert connectomes.recipe.quality["coverage"][0].tolist() == [0.75, 1, 1, 0.75, 1, 0.75]
     write_cifti(run, SERIES[:, owners], times, surface(left, right, size=30))
     assert "same mesh" in build(run, "--atlas", dlabel, status=1)
 
-    parcels = cifti2.ParcelsAxis.from_brain_models([(n, whole[labels == i]) for i, n in enumerate(NAMES, 1)])
+    parcels = cifti2.ParcelsAxis.from_brain_models(
+        [(n, whole[labels == i]) for i, n in enumerate(NAMES, 1)]
+    )
     for file in (
         write_cifti(tmp_path / "sub-1.ptseries.nii", SERIES, times, parcels),
         write_cifti(tmp_path / "sub-1.pconn.nii", EXPECTED + np.eye(6), parcels, parcels),

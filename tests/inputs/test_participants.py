@@ -24,7 +24,9 @@ def define(cli, tmp_path):
     """Fit with this table, and return the study, or with a status what was printed."""
     matrices = symmetric(np.random.default_rng(0), N, 8)
     matrices[0, 0, 1] = matrices[0, 1, 0] = np.nan
-    connectomes = write_study(cli, tmp_path, matrices, ids=list(TABLE.participant_id), y=range(N))[0]
+    connectomes = write_study(cli, tmp_path, matrices, ids=list(TABLE.participant_id), y=range(N))[
+        0
+    ]
 
     def run(table, *options, status=0):
         path = tmp_path / "table.csv"
@@ -34,7 +36,16 @@ def define(cli, tmp_path):
             content = table.to_csv(index=False) if isinstance(table, pd.DataFrame) else table
             path.write_bytes(content.encode() if isinstance(content, str) else content)
         study = ["--participants", path, "--outcome=group", "--covariates=age,site", *options]
-        printed = cli("fit", connectomes, *study, "--model=ridge", "--param=lambda=1", "-o", tmp_path / "f.h5", status=status)
+        printed = cli(
+            "fit",
+            connectomes,
+            *study,
+            "--model=ridge",
+            "--param=lambda=1",
+            "-o",
+            tmp_path / "f.h5",
+            status=status,
+        )
         return printed.stderr if status else load(tmp_path / "f.h5")
 
     return run
@@ -43,7 +54,9 @@ def define(cli, tmp_path):
 def workbook(path):
     with pd.ExcelWriter(path) as book:
         pd.DataFrame({"notes": ["read me"]}).to_excel(book, sheet_name="About")
-        TABLE.assign(participant_id=range(1, N + 1)).to_excel(book, sheet_name="Data", startrow=2, index=False)
+        TABLE.assign(participant_id=range(1, N + 1)).to_excel(
+            book, sheet_name="Data", startrow=2, index=False
+        )
 
 
 SAME = {
@@ -57,7 +70,9 @@ SAME = {
     "quoted commas": TABLE.to_csv(decimal=",", index=False),
     "title and gaps": "My study, 2024,,\n\n" + CSV.replace("\nsub-05", "\n,,,\n\nsub-05"),
     "padding": CSV.replace(",", " , "),
-    "case": CSV.replace("group", "Group").replace("participant_id", "Participant ID").replace("patient", "PATIENT ", 2),
+    "case": CSV.replace("group", "Group")
+    .replace("participant_id", "Participant ID")
+    .replace("patient", "PATIENT ", 2),
     "no prefix": CSV.replace("sub-", ""),
     "no zeros": CSV.replace("sub-0", "").replace("sub-", ""),
     "reversed": TABLE[::-1],
@@ -81,7 +96,11 @@ def test_missing_values_and_rows_are_listed(define, gap):
     table.loc[2, "age"] = table.loc[5, "group"] = gap
     exclusions = define(table).study.exclusions
     assert exclusions["participant_id"].tolist() == ["sub-03", "sub-06", "sub-16"]
-    assert exclusions["reason"].tolist() == ["no value of age", "no value of group", "not in table.csv"]
+    assert exclusions["reason"].tolist() == [
+        "no value of age",
+        "no value of group",
+        "not in table.csv",
+    ]
 
 
 def test_a_likely_code_is_flagged_and_can_be_declared(define):
@@ -128,6 +147,10 @@ def test_missing_edges_are_filled_and_many_exclude(cli, tmp_path):
     matrices = symmetric(np.random.default_rng(0), N, 10)
     matrices[0, 0] = matrices[0, :, 0] = matrices[1, :3] = matrices[1, :, :3] = np.nan
     study = write_study(cli, tmp_path, matrices, y=TABLE.age)
-    printed = cli("fit", *study, "--model=ridge", "--param=lambda=1", "-o", tmp_path / "f.h5").stderr
+    printed = cli(
+        "fit", *study, "--model=ridge", "--param=lambda=1", "-o", tmp_path / "f.h5"
+    ).stderr
     assert "over 25% of edges missing: sub-001" in printed and "1 connectome get" in printed
-    assert load(tmp_path / "f.h5").edge_means[0] == pytest.approx(matrices[2:, 0, 1].mean(), abs=1e-6)
+    assert load(tmp_path / "f.h5").edge_means[0] == pytest.approx(
+        matrices[2:, 0, 1].mean(), abs=1e-6
+    )

@@ -63,7 +63,11 @@ def test_each_block_of_bilinear_is_optimal_by_cvxpy():
     for held, matrices in ((v, A), (u, A.transpose(0, 2, 1))):
         free, beta = cp.Variable(2 * matrices.shape[1]), cp.Variable(2)
         eta = (matrices @ held.T).reshape(len(y), -1) @ free + X @ beta
-        objective = loss("binomial", eta, y, cp) / len(y) + 0.01 * cp.norm1(free) + 0.025 * cp.sum_squares(free)
+        objective = (
+            loss("binomial", eta, y, cp) / len(y)
+            + 0.01 * cp.norm1(free)
+            + 0.025 * cp.sum_squares(free)
+        )
         best = cp.Problem(cp.Minimize(objective)).solve(cp.CLARABEL)
         constant = 0.01 * np.abs(held).sum() + 0.025 * np.sum(held**2)
         assert estimate.objective == pytest.approx(best + constant, rel=1e-5)

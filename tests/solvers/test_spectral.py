@@ -45,7 +45,9 @@ def test_elastic_net_agrees_with_cvxpy(family, is_symmetric):
     penalty = 5 * (0.3 * cp.sum_squares(B) / 2 + 0.7 * cp.normNuc(B))
     best = cp.Problem(cp.Minimize(loss(family, eta, y, cp) + penalty)).solve(cp.CLARABEL)
     cell = params(penalty="elastic-net", eta=1.3) | {"lambda": 5}
-    assert SPECTRAL.fit(problem(A, y, X, family), cell, 1e-10).objective == pytest.approx(best, rel=1e-6)
+    assert SPECTRAL.fit(problem(A, y, X, family), cell, 1e-10).objective == pytest.approx(
+        best, rel=1e-6
+    )
 
 
 @pytest.mark.parametrize("name", PENALTIES)
@@ -56,7 +58,10 @@ def test_objective_never_rises_and_is_the_one_reported(name, family):
     penalty = PENALTIES[name](4, PENALTIES[name].default_shape)
     estimate = solve_spectral(study.design, study.glm, penalty, 1e-8, history=history)
     values = np.linalg.svd(estimate.coef, compute_uv=False)
-    value = loss(family, linear_predictor(A, X, estimate), y) + penalty.value(values[values > 1e-9]).sum()
+    value = (
+        loss(family, linear_predictor(A, X, estimate), y)
+        + penalty.value(values[values > 1e-9]).sum()
+    )
     assert estimate.converged and estimate.coef.any()
     assert np.all(np.diff(history) <= 0)
     assert estimate.objective == pytest.approx(value, rel=1e-6)
@@ -72,7 +77,9 @@ def test_objective_never_rises_and_is_the_one_reported(name, family):
         ("elastic-net", "poisson", (6, 8), False),
     ],
 )
-def test_degrees_of_freedom_equal_the_divergence_by_finite_differences(name, family, shape, is_symmetric):
+def test_degrees_of_freedom_equal_the_divergence_by_finite_differences(
+    name, family, shape, is_symmetric
+):
     A, y, X = draw(family, shape, n=22, is_symmetric=is_symmetric)
     y, penalty = y + 1, PENALTIES[name](4, PENALTIES[name].default_shape)
 

@@ -29,7 +29,9 @@ def optimum(A, y, X, family, W, nuclear, l1):
 
 @pytest.mark.parametrize("family", FAMILIES)
 @pytest.mark.parametrize(("nuclear", "l1"), [(3, 1.5), (6, 0), (0, 3)])
-@pytest.mark.parametrize(("shape", "is_symmetric"), [((7, 7), True), ((4, 6), False), ((6, 4), False)])
+@pytest.mark.parametrize(
+    ("shape", "is_symmetric"), [((7, 7), True), ((4, 6), False), ((6, 4), False)]
+)
 def test_optimum_agrees_with_cvxpy(family, nuclear, l1, shape, is_symmetric):
     """On symmetric data this is also Proposition 2.2: a symmetric matrix attains the optimum."""
     A, y, X = draw(family, shape, is_symmetric=is_symmetric)
@@ -126,7 +128,9 @@ def test_row_weights_equal_repeated_rows(nuclear):
 
 
 @pytest.mark.parametrize("nuclear", [0, 3])
-@pytest.mark.parametrize(("edge_unit", "outcome_unit"), [(2.0**-80, 1), (2.0**40, 1), (1, 1e-13), (1, 1e9)])
+@pytest.mark.parametrize(
+    ("edge_unit", "outcome_unit"), [(2.0**-80, 1), (2.0**40, 1), (1, 1e-13), (1, 1e9)]
+)
 def test_units_do_not_matter(nuclear, edge_unit, outcome_unit):
     A, y, X = draw("gaussian")
     plain = SPINNER.fit(problem(A, y, X, "gaussian"), penalties(nuclear, 2), 1e-7)

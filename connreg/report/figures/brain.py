@@ -65,7 +65,14 @@ def glass_brain(edges: EdgeList, chosen: np.ndarray) -> Figure:
     for number, name in enumerate(groups if nodes.networks else ()):
         colour, marker = style.category(number)
         handles.append(Line2D([], [], color=colour, marker=marker, ls="", label=style.short(name)))
-    figure.legend(handles=handles[:40], loc="upper center", bbox_to_anchor=(0.5, 0.13), ncols=10, columnspacing=1, handletextpad=0.4)
+    figure.legend(
+        handles=handles[:40],
+        loc="upper center",
+        bbox_to_anchor=(0.5, 0.13),
+        ncols=10,
+        columnspacing=1,
+        handletextpad=0.4,
+    )
     return figure
 
 

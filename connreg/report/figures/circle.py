@@ -42,7 +42,9 @@ def circle(edges: EdgeList, chosen: np.ndarray) -> Figure:
             _tangent_label(axes, style.short(name, 18), arc.mean(), 1.56)
         else:
             _radial_label(axes, style.short(name, 20), arc.mean(), 10)
-    busiest = np.argsort(-np.bincount([*edges.a[chosen], *edges.b[chosen]], minlength=p), kind="stable")
+    busiest = np.argsort(
+        -np.bincount([*edges.a[chosen], *edges.b[chosen]], minlength=p), kind="stable"
+    )
     taken: list[float] = []
     for node in range(p) if named else busiest[:30] if not nodes.networks else ():
         if named or all(abs(np.sin((angles[node] - other) / 2)) > 0.022 for other in taken):
@@ -55,9 +57,17 @@ def circle(edges: EdgeList, chosen: np.ndarray) -> Figure:
         for value, same in zip(values, network[a] == network[b], strict=True)
     ]
     curves = _chords(_points(angles[a]), _points(angles[b]))
-    axes.add_collection(LineCollection(curves, colors=colours, linewidths=style.widths(values), alpha=0.85))
+    axes.add_collection(
+        LineCollection(curves, colors=colours, linewidths=style.widths(values), alpha=0.85)
+    )
     handles = [
-        Line2D([], [], color=colour, linewidth=2.5, label=f"{sign}, {span} networks" if nodes.networks else sign)
+        Line2D(
+            [],
+            [],
+            color=colour,
+            linewidth=2.5,
+            label=f"{sign}, {span} networks" if nodes.networks else sign,
+        )
         for (sign, span), colour in _COLOURS.items()
         if nodes.networks or span == "within"
     ]

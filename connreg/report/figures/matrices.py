@@ -12,7 +12,9 @@ from connreg.results.connectomes import Nodes, Recipe
 _MOST_NAMES = 40
 
 
-def coefficient_matrices(recipe: Recipe, matrices: np.ndarray, titles: tuple[str, ...], label: str) -> Figure:
+def coefficient_matrices(
+    recipe: Recipe, matrices: np.ndarray, titles: tuple[str, ...], label: str
+) -> Figure:
     """One panel for each of (k, p, q), with nodes ordered by network."""
     many = len(matrices) > 1
     figure = new_figure(*((10, 4.5 * -(-len(matrices) // 2)) if many else (7.2, 6.2)))
@@ -47,7 +49,9 @@ def _heat_map(axes: Any, values: np.ndarray, limit: float) -> Any:
     axes.tick_params(length=0)
     axes.tick_params(axis="x", labelrotation=90)
     axes.spines[:].set(visible=True, linewidth=0.5)
-    return axes.imshow(values, DIVERGING, vmin=-limit, vmax=limit, aspect=aspect, interpolation="nearest")
+    return axes.imshow(
+        values, DIVERGING, vmin=-limit, vmax=limit, aspect=aspect, interpolation="nearest"
+    )
 
 
 def network_pairs(edges: EdgeList) -> Figure:
@@ -85,6 +89,8 @@ def cliques(recipe: Recipe, components: np.ndarray) -> Figure:
         figure.colorbar(_heat_map(axes, values, np.abs(values).max()), shrink=0.6)
         shown = range(0, len(nodes), -(-len(nodes) // 22))
         for axis in (axes.xaxis, axes.yaxis):
-            axis.set_ticks(shown, [short(recipe.nodes.names[nodes[i]], 20) for i in shown], fontsize=6)
+            axis.set_ticks(
+                shown, [short(recipe.nodes.names[nodes[i]], 20) for i in shown], fontsize=6
+            )
         axes.set_title(f"Clique {number + 1}: {len(nodes)} nodes")
     return figure

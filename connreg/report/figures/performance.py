@@ -38,7 +38,9 @@ def _calibration(axes: Any, cv: CrossValidation) -> None:
         y = np.eye(cv.predictions.shape[1])[y.astype(int)].ravel()
     bins = np.array_split(np.argsort(chances), int(np.clip(len(y) // 20, 2, 10)))
     axes.plot([0, 1], [0, 1], ":", color=style.GREY)
-    axes.plot([chances[b].mean() for b in bins], [y[b].mean() for b in bins], "o-", color=style.NEGATIVE)
+    axes.plot(
+        [chances[b].mean() for b in bins], [y[b].mean() for b in bins], "o-", color=style.NEGATIVE
+    )
     axes.set(xlabel="Predicted probability", ylabel="Observed share", aspect="equal")
 
 
@@ -58,7 +60,9 @@ def _confusion(axes: Any, cv: CrossValidation) -> None:
 def _scatter(axes: Any, cv: CrossValidation) -> None:
     y, name = cv.study.y, style.short(cv.study.outcome)
     axes.plot([y.min(), y.max()], [y.min(), y.max()], ":", color=style.GREY)
-    axes.scatter(y, cv.predictions, 14, style.NEGATIVE, alpha=0.6, linewidths=0, rasterized=len(y) > 2000)
+    axes.scatter(
+        y, cv.predictions, 14, style.NEGATIVE, alpha=0.6, linewidths=0, rasterized=len(y) > 2000
+    )
     axes.set(xlabel=f"Observed {name}", ylabel=f"Predicted {name}")
 
 
@@ -89,7 +93,9 @@ def tuning_surface(cv: CrossValidation) -> Figure:
             top = min(values.max(), 2 * values.flat[0] - values.min()) if loss else None
             top = top if top is None or top > values.min() else None
             image = axes.imshow(values, "viridis" + "_r" * loss, vmax=top, aspect="auto")
-            figure.colorbar(image, label=title, extend="max" if top and top < values.max() else "neither")
+            figure.colorbar(
+                image, label=title, extend="max" if top and top < values.max() else "neither"
+            )
             _label(axes.yaxis, names[0], cv.axes[names[0]])
         _label(axes.xaxis, names[-1], cv.axes[names[-1]])
         axes.tick_params(axis="x", labelrotation=45)
@@ -111,8 +117,12 @@ def comparison(cvs: list[CrossValidation], labels: list[str]) -> Figure:
         axes.plot(cv.score_interval, [place, place], color=style.NEGATIVE)
         axes.plot(cv.score, place, "o", color=style.NEGATIVE)
     against = "Covariates only" if first.study.coding else "Chance"
-    axes.axvline(first.baseline_metrics[first.metric], linestyle=":", color=style.GREY, label=against)
+    axes.axvline(
+        first.baseline_metrics[first.metric], linestyle=":", color=style.GREY, label=against
+    )
     axes.set_yticks(range(len(cvs)), [style.short(label, 40) for label in labels])
-    axes.set(xlabel=f"{METRIC_NAMES[first.metric]}, with its 95% interval", ylim=(len(cvs) - 0.5, -0.5))
+    axes.set(
+        xlabel=f"{METRIC_NAMES[first.metric]}, with its 95% interval", ylim=(len(cvs) - 0.5, -0.5)
+    )
     figure.legend(loc="outside upper right")
     return figure

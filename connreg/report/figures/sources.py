@@ -36,7 +36,9 @@ def locations(result: Sources) -> Figure:
     for axes, plane in zip(figure.subplots(1, 3), ([0, 1], [0, 2], [1, 2]), strict=True):
         places = result.positions[:, plane]
         axes.scatter(*places.T, 3, "#cccccc", linewidths=0, rasterized=True)
-        axes.scatter(*places[sources[::-1]].T, areas[::-1], _colours(len(sources))[::-1], edgecolors="white")
+        axes.scatter(
+            *places[sources[::-1]].T, areas[::-1], _colours(len(sources))[::-1], edgecolors="white"
+        )
         axes.set(xlabel="xyz"[plane[0]], ylabel="xyz"[plane[1]], aspect="equal")
     return figure
 
@@ -46,7 +48,9 @@ def time_courses(result: Sources) -> Figure:
     figure = style.new_figure(9, 3.3)
     axes = figure.add_subplot()
     times = np.arange(result.coef.shape[1]) if result.times is None else result.times
-    for source, course, colour in zip(sources[:MOST_COURSES], courses, _colours(MOST_COURSES), strict=False):
+    for source, course, colour in zip(
+        sources[:MOST_COURSES], courses, _colours(MOST_COURSES), strict=False
+    ):
         axes.plot(times, course, color=colour, label=f"Source {source}")
     axes.set(xlabel="Sample" if result.times is None else "Time (s)", ylabel="Amplitude")
     if len(sources):

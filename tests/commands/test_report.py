@@ -1,0 +1,197 @@
+import html
+import os
+import re
+import shutil
+import subprocess
+from xml.etree import ElementTree
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from connreg import load
+from tests.helpers import draw, symmetric, write_study, write_table
+
+CHAIN = ("cv.h5", "fit.h5", "bootstrap.h5")
+AWKWARD = [
+    "<script>document.title='ran'</script>",
+    "=1+1",
+    r"$\frac$ & _b_",
+    "@x",
+    "<img src=x onerror=alert(1)>",
+    "海馬",
+    "-a|b",
+]
+
+
+def text_of(folder):
+    return html.unescape(re.sub(r"<[^>]+>", " ", (folder / "report.html").read_text()))
+
+
+def figures(folder):
+    return {path.stem for path in folder.glob("figures/*.svg")}
+
+
+@pytest.fixture(scope="module")
+def report(cli, study, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("report")
+    cli("report", *(study / name for name in CHAIN), "-o", folder)
+    return folder
+
+
+def test_the_folder_holds_the_contract(report, study):
+    result, edges = load(study / "bootstrap.h5"), pd.read_csv(report / "edges.tsv", sep="\t")
+    assert " ".join(edges) == "node_a node_b network_a network_b coefficient frequency stable kept"
+    assert (edges.kept.sum(), edges.stable.sum()) == (result.n_kept, result.n_stable)
+    assert edges.kept[: result.n_kept].all()
+    a, b = (
+        [result.study.recipe.nodes.names.index(n) for n in edges[end]]
+        for end in ("node_a", "node_b")
+    )
+    assert list(edges.coefficient) == pytest.approx(result.median[a, b])
+    assert np.loadtxt(report / "network.edge") == pytest.approx(
+        result.median * result.kept, abs=1e-5
+    )
+    assert np.loadtxt(report / "network.node", usecols=range(3)) == pytest.approx(
+        result.study.recipe.nodes.coordinates
+    )
+    assert figures(report) == {"predictions", "tuning", "brain", "circle", "networks", "matrix"}
+    assert not re.search(r"""(src|href)=["'](?!data:|#)""", (report / "report.html").read_text())
+
+
+def test_the_answer_and_the_methods_come_from_the_run(report, study):
+    cv, page = load(study / "cv.h5"), text_of(report)
+    assert (
+        f"AUC {cv.score:.2f}" in page
+        and f"{cv.covariates_score:.2f} from age and sex alone" in page
+    )
+    assert "most often within Default" in page
+    methods = (report / "methods.md").read_text()
+    assert all(
+        fact in methods for fact in ("30 bootstrap", "40 shuffled", "16 settings", "Tsamardinos I")
+    )
+
+
+@pytest.mark.parametrize(
+    ("name", "drawn"),
+    [
+        ("connectomes", {"connectome"}),
+        ("cv", {"predictions", "tuning"}),
+        ("fit", {"brain", "circle", "networks", "matrix"}),
+    ],
+)
+def test_any_subset_replaces_only_what_a_report_wrote(cli, study, report, tmp_path, name, drawn):
+    folder = shutil.copytree(report, tmp_path / "report")
+    (folder / "figures" / "mine.svg").write_text("mine")
+    cli("report", study / f"{name}.h5", "-o", folder)
+    assert figures(folder) == drawn | {"mine"}
+    assert (folder / "edges.tsv").exists() == (name == "fit")
+
+
+@pytest.mark.parametrize("penalty", [3, 1e6])
+def test_no_association_is_said_plainly_without_nodes(cli, tmp_path, monkeypatch, penalty):
+    monkeypatch.chdir(tmp_path)
+    A, y, _ = draw("gaussian")
+    cli(
+        "cv",
+        *write_study(cli, tmp_path, A, y=y[::-1]),
+        "--model=lasso",
+        f"--param=lambda_l1={penalty}",
+    )
+    cli("fit", "cv.h5")
+    cli("bootstrap", "fit.h5", "--replicates=10", "--permutations=30")
+    answer = cli("report", *CHAIN).stdout
+    assert "did not clearly predict" in answer and "No edge stands out" in answer
+    assert figures(tmp_path / "report") == {"predictions"} | (
+        {"circle", "matrix"} if penalty == 3 else set()
+    )
+
+
+def test_models_are_compared_only_on_the_same_folds(cli, study, tmp_path):
+    options = [
+        study / "connectomes.h5",
+        "--participants",
+        study / "participants.tsv",
+        "--outcome=group",
+        "--model=ridge",
+    ]
+    other, folder = tmp_path / "ridge.h5", tmp_path / "report"
+    cli("cv", *options, "--covariates=age,sex", "-o", other)
+    printed = cli("report", other, study / "cv.h5", study / "bootstrap.h5", "-o", folder)
+    assert f"AUC {load(study / 'cv.h5').score:.2f}" in printed.stdout
+    assert "comparison" in figures(folder) and f"{load(other).score:.3g}" in text_of(folder)
+    assert (
+        "was not made from" in cli("report", other, study / "fit.h5", "-o", folder, status=1).stderr
+    )
+    for extra, message in (
+        (["--covariates=age,sex", "--seed=1"], "folds differ"),
+        ([], "covariates or groups differ"),
+    ):
+        cli("cv", *options, *extra, "-o", other)
+        assert message in cli("report", study / "cv.h5", other, "-o", folder, status=1).stderr
+
+
+@pytest.fixture(scope="module")
+def crowded(cli, tmp_path_factory):
+    """400 nodes, 17 networks, thousands of edges, and names that could be mistaken for code."""
+    folder, rng = tmp_path_factory.mktemp("crowded"), np.random.default_rng(0)
+    A, y = symmetric(rng, 40, 400), np.arange(40) % 2
+    A[:, :90, :90] += 2 * y[:, None, None]
+    A[:, :7, :7] += 2 * y[:, None, None]
+    nodes = write_table(
+        folder / "nodes.tsv",
+        name=AWKWARD + [f"region {i}" for i in range(393)],
+        network=[[*AWKWARD, *"ABCDEFGHIJ"][i % 17] for i in range(400)],
+        **dict(zip("xyz", rng.uniform(-45, 45, (3, 400)), strict=True)),
+    )
+    study = write_study(cli, folder, A, "--nodes", nodes, **{AWKWARD[0]: np.array(AWKWARD)[y + 1]})
+    cli("cv", *study, "--model=ridge", "--grid-size=4", "-o", folder / "cv.h5")
+    cli("fit", folder / "cv.h5", "-o", folder / "fit.h5")
+    cli(
+        "bootstrap",
+        folder / "fit.h5",
+        "--replicates=3",
+        "--permutations=20",
+        "-o",
+        folder / "bootstrap.h5",
+    )
+    cli("report", *(folder / name for name in CHAIN), "-o", folder / "report")
+    return folder / "report"
+
+
+def test_a_large_report_is_small_and_names_stay_text(crowded):
+    edges = pd.read_csv(crowded / "edges.tsv", sep="\t")
+    assert edges.kept.sum() > 2000 and (crowded / "report.html").stat().st_size < 10e6
+    assert {"'=1+1", "'@x", "'-a|b", AWKWARD[0], "海馬"} <= set(edges.node_a)
+    assert r"\<script\>" in (crowded / "methods.md").read_text()
+    labels = set(ElementTree.parse(crowded / "figures" / "circle.svg").getroot().itertext())
+    assert AWKWARD[2] in labels
+    assert {len(line.split()) for line in (crowded / "network.node").read_text().splitlines()} == {
+        6
+    }
+
+
+PROBE = """<script>addEventListener("load", () => {
+  const heading = [...document.querySelectorAll("th")].find(th => th.textContent === "coefficient");
+  const column = () => [...heading.closest("table").tBodies[0].rows].map(r => +r.cells[4].dataset.value);
+  const sorted = sign => column().every((v, i, all) => !i || sign * (v - all[i - 1]) >= 0);
+  const checks = [[...document.images].every(image => image.naturalWidth > 300)];
+  heading.click(); checks.push(sorted(1), !sorted(-1));
+  heading.click(); checks.push(sorted(-1));
+  checks.push(document.scripts.length === 2, document.documentElement.scrollWidth <= innerWidth);
+  document.body.dataset.checks = checks.join();
+});</script></body>"""
+
+
+def test_the_page_works_offline_in_chromium(crowded, tmp_path):
+    if not (browser := shutil.which("chromium") or shutil.which("chromium-browser")):
+        pytest.skip("Chromium is not installed")
+    page = tmp_path / "alone.html"
+    page.write_text((crowded / "report.html").read_text().replace("</body>", PROBE))
+    quiet = ("gpu", "quic", "background-networking", "component-update", "sync")
+    flags = ["--headless", "--no-first-run", "--host-resolver-rules=MAP * ~NOTFOUND", "--dump-dom"]
+    flags += [f"--disable-{name}" for name in quiet] + ["--no-sandbox"] * (os.geteuid() == 0)
+    command = [browser, *flags, f"--user-data-dir={tmp_path / 'profile'}", page.as_uri()]
+    dom = subprocess.run(command, capture_output=True, text=True, timeout=120, check=True).stdout
+    assert re.search(r'data-checks="(.*?)"', dom)[1] == ",".join(["true"] * 6)
+    assert "<title>Connectivity and &lt;script&gt;" in dom

@@ -1,0 +1,93 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from sklearn import metrics
+
+from connreg.models.table import MODELS
+from connreg.solvers.families import FAMILIES
+from connreg.study.correction import assess
+from connreg.study.scores import Predictions
+from connreg.study.tuning import Search, Surface, Tuning
+from tests.helpers import cohort, draw
+
+
+def predictions(family):
+    _, y, _ = draw(family, n=200)
+    eta = (y / (1 + y.max()) + np.random.default_rng(0).normal(size=y.shape)).round(1)
+    return Predictions(FAMILIES[family], y, eta, np.broadcast_to(y.mean(axis=0), y.shape))
+
+
+def test_class_scores_agree_with_scikit_learn():
+    ours = predictions("binomial")
+    assert ours.metrics() == pytest.approx(
+        {
+            "auc": metrics.roc_auc_score(ours.y, ours.eta),
+            "balanced_accuracy": metrics.balanced_accuracy_score(ours.y, ours.mean > ours.y.mean()),
+            "log_loss": metrics.log_loss(ours.y, ours.mean),
+            "brier": metrics.brier_score_loss(ours.y, ours.mean),
+        }
+    )
+    many = predictions("multinomial")
+    labels = many.y.argmax(axis=1)
+    assert many.metrics()["accuracy"] == metrics.accuracy_score(labels, many.eta.argmax(axis=1))
+    assert many.metrics()["log_loss"] == pytest.approx(metrics.log_loss(labels, many.mean))
+
+
+def test_count_scores_agree_with_scikit_learn():
+    ours = predictions("poisson")
+    assert ours.metrics() == pytest.approx(
+        {
+            "r": np.corrcoef(ours.y, ours.mean)[0, 1],
+            "r_squared": metrics.r2_score(ours.y, ours.mean),
+            "mae": metrics.mean_absolute_error(ours.y, ours.mean),
+            "deviance": metrics.mean_poisson_deviance(ours.y, ours.mean),
+        }
+    )
+
+
+def test_overconfident_predictions_have_a_low_calibration_slope():
+    rng = np.random.default_rng(0)
+    eta = rng.normal(size=20_000)
+    y = (eta + rng.logistic(size=len(eta)) > 0).astype(float)
+    doubled = Predictions(FAMILIES["binomial"], y, 2 * eta, np.full(len(y), 0.5))
+    assert doubled.calibration()["calibration_slope"] == pytest.approx(0.5, abs=0.03)
+
+
+@pytest.mark.parametrize(("family", "chance"), [("gaussian", 0), ("binomial", 0.5), ("poisson", 0)])
+def test_an_empty_model_scores_chance_even_leaving_one_out(family, chance):
+    A, y, X = draw(family, n=20)
+    search = Search(MODELS["lasso"], {"lambda_l1": [1e6]}, 2, 20, 1e-3)
+    (empty,) = Tuning(cohort(A, y, X[:, :1], family), search).run().cells
+    assert np.corrcoef(y, empty.eta)[0, 1] < -0.9  # the trap
+    assert empty.score() == chance
+
+
+def test_correction_removes_the_optimism_of_choosing_among_useless_cells():
+    A, y, X = draw("binomial", n=80)
+    tuned, honest = [], []
+    for seed in range(10):
+        eta = np.random.default_rng(seed).normal(size=(200, 80))
+        surface = Surface(cohort(A, y, X[:, :1], "binomial"), np.arange(80) % 5, eta, np.zeros(1))
+        tuned.append(surface.cells[surface.choose()].score())
+        honest.append(assess(surface).metrics["auc"])
+    assert np.mean(tuned) > 0.63
+    assert np.mean(honest) == pytest.approx(0.5, abs=0.04)
+
+
+@pytest.mark.parametrize("name", ["adaptive-spinner", "cpm", "ridge"])
+def test_nothing_is_learned_from_the_held_out_fold(name):
+    A, y, X = draw("gaussian", n=40)
+    A[:20, 0, 1] = A[:20, 1, 0] = np.nan
+
+    def outer_prediction(matrices, outcome):
+        study = replace(cohort(matrices, outcome, X, "gaussian"), standardize=True)
+        tuning = Tuning(study, Search(MODELS[name], {}, 3, 3, 1e-3))
+        tuning.folds = np.arange(40) % 4
+        return tuning.predict_nested(0)[0].eta[0]
+
+    changed, outcome = A.copy(), y.copy()
+    changed[4::4] += 50 * (1 - np.eye(7))  # the rest of participant 0's fold
+    outcome[::4] += 100
+    before, after = outer_prediction(A, y), outer_prediction(changed, outcome)
+    assert before[0] == after[0] and before[1] != after[1]
