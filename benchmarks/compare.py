@@ -1,4 +1,4 @@
-"""Every model's default cv on the real data sets, on the same folds, with its wall time on Pixar."""
+"""Every model's default cv on the real data sets, on the same folds, and its time on Pixar."""
 
 import sys
 import tempfile

@@ -15,7 +15,10 @@ from connreg.readers.nifti import Image
 
 GRID = (91, 109, 91)
 AFFINE = np.array([[-2, 0, 0, 90], [0, 2, 0, -126], [0, 0, 2, -72], [0, 0, 0, 1.0]])
-SCHAEFER = "atlases/nilearn_data/schaefer_2018/Schaefer2018_200Parcels_7Networks_order_FSLMNI152_2mm.nii.gz"
+SCHAEFER = (
+    "atlases/nilearn_data/schaefer_2018/"
+    "Schaefer2018_200Parcels_7Networks_order_FSLMNI152_2mm.nii.gz"
+)
 
 
 def write_inputs(folder: Path) -> Path:

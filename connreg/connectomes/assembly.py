@@ -129,7 +129,8 @@ def _place(
     if unnamed := [o.file for o, file, _ in placed if not are_words(labels_of(file, 0) or None)]:
         if len(unnamed) < len(placed):
             warn(
-                f"These name no regions, and were assumed to keep the usual order: {listing(unnamed, 4)}."
+                "These name no regions, and were assumed to keep the usual order: "
+                f"{listing(unnamed, 4)}."
             )
     elif moved := sum(np.any(np.diff(rows) < 0) and not f.edge_list for _, f, (rows, _) in placed):
         inform(f"The regions of {count(moved, 'file')} were reordered by name.")

@@ -35,8 +35,9 @@ class Denoising:
                 source,
             )
         regressors, kept = self._select(confounds, source)
-        regressors = regressors[kept][:, np.ptp(regressors[kept], axis=0) > 0] if len(kept) else []
-        n_regressors = np.shape(regressors)[-1]
+        regressors = regressors[kept]
+        regressors = regressors[:, (regressors != regressors[:1]).any(axis=0)]
+        n_regressors = regressors.shape[1]
         if len(kept) - n_regressors - 1 < LEAST_FREEDOM:
             raise ConnregError(
                 f"{len(kept)} of {len(series)} volumes are left for {n_regressors} regressors, "

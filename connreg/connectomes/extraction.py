@@ -1,6 +1,7 @@
 """One input file to its connectivity matrices."""
 
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -51,9 +52,12 @@ class Extracted:
 
     @classmethod
     def from_arrays(cls, arrays: dict[str, np.ndarray]) -> "Extracted":
-        values = {name: a.item() if a.ndim == 0 else a for name, a in arrays.items()}
+        values: dict[str, Any] = {
+            name: a.item() if a.ndim == 0 else a for name, a in arrays.items()
+        }
         values |= {k: tuple(arrays[k].tolist()) for k in ("shape", "row_names", "column_names")}
-        return cls(**values | {"quality": dict(zip(QUALITY, arrays["quality"], strict=True))})
+        values["quality"] = dict(zip(QUALITY, arrays["quality"], strict=True))
+        return cls(**values)
 
 
 def from_image(run: Run, atlas: Atlas, kind: str, denoising: Denoising | None) -> Extracted:
@@ -96,10 +100,13 @@ def from_array(
     planes = slices(array, axis)[part]
     if reading.input_type == "matrix":
         limits.check_limit(max(planes.shape[1:]), limits.NODES, "nodes", "Use a coarser atlas.")
+        rows, columns = array.row_names or (), array.column_names or ()
+        if rows != columns and sorted(rows) == sorted(set(columns)):
+            planes, columns = planes[..., [columns.index(name) for name in rows]], rows
         return replace(
             _packed(np.array(planes, dtype=float)),
-            row_names=array.row_names or (),
-            column_names=array.column_names or (),
+            row_names=rows,
+            column_names=columns,
             transform=array.transform,
             edge_list=array.edge_list,
             quality={"mean_fd": _displacement(run, None)},

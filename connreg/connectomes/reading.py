@@ -13,6 +13,7 @@ from connreg.readers.any_array import read_array
 from connreg.readers.array import Array, are_words
 
 _SAMPLE = 12
+_CLEAR = 0.25  # a difference in autocorrelation that tells time from regions
 
 
 @dataclass(frozen=True)
@@ -86,6 +87,13 @@ def settle(
     if input_type and array.holds not in (None, input_type):
         raise ConnregError(f"it holds a {array.holds}", "Leave out --input-type.", path)
     square = 2 * sum(len(plane) == plane.shape[1] for plane in planes) > len(planes)
+    if not (input_type or stated or square or time_axis) and _has_symmetric_corner(planes[0]):
+        raise ConnregError(
+            "it looks like a symmetric matrix with rows or columns added or lost: it is "
+            "{} x {}".format(*planes[0].shape),
+            "Remove totals and units, or restore what is missing.",
+            path,
+        )
     input_type = input_type or stated or ("matrix" if square and not time_axis else "timeseries")
     if input_type == "matrix":
         return Reading("matrix")
@@ -99,6 +107,12 @@ def settle(
         f"{path.name} has {times} time points of {regions} regions."
     )
     return Reading("timeseries", in_rows)
+
+
+def _has_symmetric_corner(values: np.ndarray) -> bool:
+    k = min(values.shape)
+    corners = (np.asarray(part, dtype=float) for part in (values[:k, :k], values[-k:, -k:]))
+    return k > 2 and any(np.allclose(c, c.T, atol=0, equal_nan=True) for c in corners)
 
 
 def _time_axis(
@@ -119,16 +133,22 @@ def _time_axis(
         return odd[0] > 0, "as the other axis is the same in all files"
 
     down, across = (np.mean([_smoothness(p.T if flip else p) for p in planes]) for flip in (0, 1))
-    tall = rows[0] > columns[0]
-    if tall and across < down + 0.25:
-        return True, "as that is the longer axis (--time-axis overrides this)"
-    if not tall and (abs(down - across) > 0.25 or (columns[0] > 3 * rows[0] and across > down)):
-        in_rows = bool(down > across)
+    height, width = rows[0], columns[0]
+    if height >= 2 * width and across < down + _CLEAR:
+        return True, "as that is much the longer axis (--time-axis overrides this)"
+    guess = None
+    if height > width:
+        guess = (True, "as that is the longer axis") if across < down + _CLEAR else None
+    elif abs(down - across) > _CLEAR:
+        guess = bool(down > across), "as the values are smoother that way"
+    elif width > 3 * height and width % 100:  # a round width is more likely an atlas's
+        guess = False, "as that is much the longer axis"
+    if guess:
         warn(
-            f"Time was taken to run along the {'rows' if in_rows else 'columns'} of these "
-            f"{rows[0]} x {columns[0]} files, where they are smoother. Confirm with --time-axis."
+            f"Time was taken to run along the {'rows' if guess[0] else 'columns'} of these "
+            f"{height} x {width} files, {guess[1]}. Confirm it with --time-axis."
         )
-        return in_rows, "where the values are smoother"
+        return guess
     raise ConnregError(
         f"it has {rows[0]} rows and {columns[0]} columns, and either could be time",
         "Give --time-axis rows or columns, or --nodes; for matrices, --input-type matrix.",

@@ -101,7 +101,7 @@ class Schaefer:
         return outcome[-1]
 
     def in_templateflow(self, space: str) -> Path | None:
-        """The user's copy in another space. TemplateFlow keeps empty files until they are fetched."""
+        """The user's copy in another space. TemplateFlow's files are empty until fetched."""
         home = Path(os.environ.get("TEMPLATEFLOW_HOME") or Path.home() / ".cache" / "templateflow")
         description = f"desc-{self.parcels}Parcels{self.networks}Networks"
         for size in ("02", "01"):

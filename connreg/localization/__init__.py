@@ -1,1 +1,1 @@
-"""From repeated M/EEG trials to sparse sources: rescaling, the models, and the choice of penalty."""
+"""From repeated M/EEG trials to sources: rescaling, the models and the choice of penalty."""

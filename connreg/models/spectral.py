@@ -41,6 +41,7 @@ class Spectral(Model):
         Parameter("criterion", "What chooses lambda.", str, "cv", ("cv", "aic", "bic")),
         Parameter("lambda", "The penalty's strength.", positive=True),
     )
+    bytes_per_entry = 8  # for the degrees of freedom
 
     def parse(self, given: Mapping[str, Sequence[object]]) -> Axes:
         axes = super().parse(given)
@@ -49,7 +50,7 @@ class Spectral(Model):
                 raise UsageError(f"{name} takes one value", "Run cv for each, and report them all.")
         if "lambda" in axes and axes.get("criterion", ["cv"]) != ["cv"]:
             raise UsageError("an information criterion chooses lambda itself", "Leave one out.")
-        name = axes.get("penalty", ["nuclear"])[0]
+        name = str(axes.get("penalty", ["nuclear"])[0])
         for eta in axes.get("eta", ()):
             if not (penalty := _penalty({"penalty": name, "eta": eta})).is_valid():
                 raise UsageError(
@@ -125,7 +126,8 @@ def _best_on_path(problem: Problem, penalty: Penalty, criterion: str, tol: float
     """
     n = float(problem.glm.weights.sum())
     cost = 2.0 if criterion == "aic" else float(np.log(n))
-    fits, estimate = [], None
+    fits: list[Estimate] = []
+    estimate = None
     for strength in _strengths(problem, penalty, _CRITERION_POINTS):
         penalty = replace(penalty, strength=strength)
         estimate = _solve(problem, penalty, tol, estimate)

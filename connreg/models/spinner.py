@@ -41,7 +41,7 @@ class Spinner(Model):
         "2026)."
     )
     convergence = "relative duality gap"
-    references = (
+    references: tuple[str, ...] = (
         "Brzyski D, Hu X, Goni J, Ances B, Randolph TW, Harezlak J (2024). Matrix-variate "
         "regression for sparse, low-rank estimation of brain connectivities associated with a "
         "clinical outcome. IEEE Transactions on Biomedical Engineering 71(4), 1378-1390.",

@@ -37,7 +37,13 @@ def read_sheets(path: Path) -> list[Sheet]:
     return sheets
 
 
+def is_comment(row: list[str]) -> bool:
+    """A spreadsheet's errors, such as #N/A and #DIV/0!, start like comments and are cells."""
+    return row[0].startswith(("#", "%")) and not re.fullmatch(r"#(N/A|[A-Z/0]+[!?])", row[0])
+
+
 def split_text(text: str, path: Path) -> Sheet:
+    text = re.sub(r"(?m)^```\w*$", "", text) if "```" in text else text
     declared = re.match(r'"?sep=(.)"?\n', text, re.I)
     if declared:
         text = text[declared.end() - 1 :]

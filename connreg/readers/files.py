@@ -74,7 +74,7 @@ def open_binary(path: Path) -> Iterator[IO[bytes]]:
             yield stream
     except EOFError:
         raise ConnregError("it is a truncated gzip file", "Copy it again.", path) from None
-    except (gzip.BadGzipFile, zlib.error, isal_zlib.error):
+    except (gzip.BadGzipFile, zlib.error, isal_zlib.error):  # type: ignore[misc]
         raise ConnregError("it is a damaged gzip file", "Copy it again.", path) from None
 
 
@@ -109,6 +109,12 @@ def _decode(data: bytes, path: Path) -> str:
     try:
         return data.decode(encoding)
     except UnicodeDecodeError as error:
+        mixed = data.decode(errors="replace")
+        if b"\0" not in data and len(re.findall("[^\0-\x7f\ufffd]", mixed)) > mixed.count("\ufffd"):
+            line = data[: error.start].count(b"\n") + 1
+            raise ConnregError(
+                f"it is UTF-8, but line {line} has a byte that is not", "Retype that line.", path
+            ) from None
         text = data.decode("cp1252", errors="replace")
         if "\0" not in text:
             sample = " ".join(text[max(0, error.start - 12) : error.start + 12].split())

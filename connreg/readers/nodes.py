@@ -64,6 +64,9 @@ def _is_one_column(rows: list[list[str]]) -> bool:
 
 def _as_nodes(table: Table) -> NodeTable:
     name, path = _name_column(table), table.path
+    if table.rows[-1][0].lower() in ("total", "sum"):
+        warn(f"The last row of {path.name} is a total, and was not taken for a node.")
+        table = table.subset(range(len(table.rows) - 1))
     ids = _ids(table, name)
     if ids is not None:
         pairs = enumerate(zip(ids, table.text(name), strict=True))

@@ -119,7 +119,7 @@ def _read(given: Path, usual: tuple[str, ...], ranks: tuple[int, ...], mne_reade
             else ranks
         )
         name = choose(found, name, path, preferred, f"{path.name}:NAME")
-        extras = {
+        extras: dict[str, np.ndarray] = {
             key: np.array(numbers(found, key, path), dtype=float)
             for key in ("source_positions", "projector", "times")
             if key in found and found[key].numeric
@@ -184,7 +184,8 @@ def _oriented(
         orientations = gain.shape[2] if gain.ndim == 3 else 3 if free else 1
     if orientations not in (1, 3) or columns % orientations:
         raise ConnregError(
-            f"its shape is {gain.shape}, which does not give each source {orientations} orientations"
+            f"its shape is {gain.shape}, which does not give each source {orientations} "
+            "orientations"
             if orientations == 3
             else f"its shape is {gain.shape}",
             "Give (sensors, sources), with a source's three columns together if it has three.",

@@ -11,7 +11,7 @@ import numpy as np
 
 from connreg.errors import ConnregError
 from connreg.messages import listing, warn
-from connreg.readers.cells import Sheet, read_sheets
+from connreg.readers.cells import Sheet, is_comment, read_sheets
 from connreg.readers.numbers import decimal_mark, is_missing, looks_numeric, to_number
 
 
@@ -106,7 +106,7 @@ def as_table(sheet: Sheet, place: int, path: Path) -> Table:
     body = [
         (line, row)
         for line, row in zip(sheet.lines[place + 1 :], sheet.rows[place + 1 :], strict=True)
-        if row != sheet.rows[place] and not (row[0].startswith("#") and not any(row[1:]))
+        if row != sheet.rows[place] and not (is_comment(row) and not any(row[1:]))
     ]
     if not body:
         raise ConnregError("the table has a header and no rows", "Export it again.", path)

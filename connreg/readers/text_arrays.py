@@ -8,7 +8,7 @@ import numpy as np
 from connreg.errors import ConnregError
 from connreg.messages import warn
 from connreg.readers.array import Array, Names
-from connreg.readers.cells import Sheet, read_sheets
+from connreg.readers.cells import Sheet, is_comment, read_sheets
 from connreg.readers.edge_tables import as_edge_list, as_wide_table
 from connreg.readers.files import extension
 from connreg.readers.ids import ID_HEADERS
@@ -24,11 +24,13 @@ def read_text_array(path: Path, sheet_name: str | None = None) -> Array:
     header, rows, lines = _header_and_body(sheet, path)
     if edges := as_edge_list(header, rows, lines, sheet.delimiter, path):
         return edges
+    header, rows = _text_columns_first(header, rows)
     n_labels = _label_columns(header, rows)
     values = grid_of_numbers([row[n_labels:] for row in rows], lines, sheet.delimiter, path)
     if not values.size:
         raise ConnregError("it holds no numbers", "Give a time series or a matrix.", path)
     labels = tuple(row[0] for row in rows) if n_labels else None
+    labels = labels if labels and len(set(labels)) > 1 else None
     names = tuple(header[n_labels:]) if header else None
     if names is None and len(values) > 2 and _is_numbered(values[0], values[1:]):
         names, values = tuple(f"{number:.0f}" for number in values[0]), values[1:]
@@ -55,7 +57,7 @@ def _choose_sheet(sheets: list[Sheet], name: str | None, path: Path) -> Sheet:
 
 def _header_and_body(sheet: Sheet, path: Path) -> tuple[Names | None, list[list[str]], list[int]]:
     """Set titles and comments aside, drop empty margins, and check that the rest is a grid."""
-    comments = [i for i, row in enumerate(sheet.rows) if row[0][:1] in ("#", "%")]
+    comments = [i for i, row in enumerate(sheet.rows) if is_comment(row)]
     body = sorted(set(range(len(sheet.rows))) - set(comments))
     if not body:
         raise ConnregError("it holds only comments", "Export it again.", path)
@@ -112,6 +114,18 @@ def _is_header(first: list[str], second: list[str], has_numbers: bool) -> bool:
         # An empty corner above an index, as pandas writes it; not a missing value on the diagonal.
         return bool(second[0]) and all(cell.isdecimal() for cell in first[1:])
     return sum(not is_value(cell) for cell in first) > len(first) / 2 > 1.5
+
+
+def _text_columns_first(
+    header: Names | None, rows: list[list[str]]
+) -> tuple[Names | None, list[list[str]]]:
+    """A column of words alone holds labels or remarks, wherever it stands."""
+    columns = range(len(rows[0]))
+    words = [j for j in columns if len(rows) > 2 and not any(is_value(row[j]) for row in rows)]
+    if words == list(range(len(words))):
+        return header, rows
+    order = words + [j for j in columns if j not in words]
+    return header and tuple(header[j] for j in order), [[row[j] for j in order] for row in rows]
 
 
 def _label_columns(header: Names | None, rows: list[list[str]]) -> int:

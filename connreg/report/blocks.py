@@ -1,5 +1,6 @@
 """What a section of the page is made of. All text here is plain, and the template escapes it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import ClassVar
 
@@ -22,7 +23,7 @@ class Items:
 class Table:
     kind: ClassVar[str] = "table"
     columns: list[str]
-    rows: list[list[object]]
+    rows: Sequence[Sequence[object]]
     caption: str = ""
 
 

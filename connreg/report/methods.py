@@ -112,9 +112,9 @@ def _model(analysis: Analysis, bundle: Bundle) -> str:
     text += " The L1 weights were supplied." * (study.edge_weights is not None)
     if fit := bundle.fit:
         text += (
-            f" The final fit, at {settings_text(fit.params | fit.details)}, reached {fit.gap:.1g} in the "
-            f"{model.convergence}, {'within' if fit.converged else 'short of'} the tolerance of "
-            f"{fit.tol:g}."
+            f" The final fit, at {settings_text(fit.params | fit.details)}, reached {fit.gap:.1g} "
+            f"in the {model.convergence}, {'within' if fit.converged else 'short of'} the "
+            f"tolerance of {fit.tol:g}."
         )
     return text
 
@@ -143,7 +143,10 @@ def _scoring(cv: CrossValidation) -> str:
     text = f"Prediction was assessed by {cv.folds.max() + 1}-fold cross-validation{_together(cv)}."
     if tuned:
         by = "score" if MODELS[cv.model].tuned_by_score else "deviance"
-        text += f" The best of {cv.losses.size} settings of {joined(tuned)} was chosen by held-out {by}."
+        text += (
+            f" The best of {cv.losses.size} settings of {joined(tuned)} was chosen by held-out "
+            f"{by}."
+        )
     if tuned and not cv.nested:
         text += (
             " Scores and their intervals were corrected for that choice by bootstrapping the "
@@ -163,27 +166,28 @@ def _scoring(cv: CrossValidation) -> str:
 def _edges(result: Bootstrap) -> str:
     text = (
         f"The model was refitted to {result.n_replicates} bootstrap samples{_together(result)}. An "
-        f"edge that was non-zero in at least {result.threshold:.0%} of them is stable, and its value "
-        f"is the median (Brzyski et al., 2026). That rule gave {count(result.n_stable, 'edge')}"
+        f"edge that was non-zero in at least {result.threshold:.0%} of them is stable, and its "
+        "value is the median (Brzyski et al., 2026). That rule gave "
+        f"{count(result.n_stable, 'edge')}"
     )
     if result.kept is None:
         return text + "; it controls no error rate."
     return text + (
         f", and {result.n_stable_shuffled:,} on a shuffled outcome. To find edges that stand out, "
-        f"the model was also fitted to {result.n_permutations} shuffled outcomes, and each edge was "
-        "scored by how rare among all these fits its standardised coefficient was, or its marginal z "
-        "where that had the coefficient's sign. If the strongest scores "
-        f"exceeded the shuffles' (p at most {GATE:g}), the longest top list with an expected shuffled "
-        f"share of at most {FALSE_SHARE:.0%} was kept, less edges whose bootstrap median was zero or "
-        f"of the other sign: {count(result.n_kept or 0, 'edge')}. {_shuffles(result)}"
+        f"the model was also fitted to {result.n_permutations} shuffled outcomes, and each edge "
+        "was scored by how rare among all these fits its standardised coefficient was, or its "
+        "marginal z where that had the coefficient's sign. If the strongest scores "
+        f"exceeded the shuffles' (p at most {GATE:g}), the longest top list with an expected "
+        f"shuffled share of at most {FALSE_SHARE:.0%} was kept, less edges whose bootstrap median "
+        f"was zero or of the other sign: {count(result.n_kept or 0, 'edge')}. {_shuffles(result)}"
     )
 
 
 def _sources(result: Sources) -> str:
     return (
-        f"Sources were estimated from {count(result.n_repetitions, 'repetition')} by {result.model} "
-        f"({SOURCE_MODELS[result.model].summary}; Bertrand et al., 2019)"
-        f"{', after rescaling the gain to unit rows and columns' * result.rescaled}. The penalty was "
-        f"set by {result.chosen_by}: {settings_text(result.params)}. The fit reached a relative gap "
-        f"of {result.gap:.1g}."
+        f"Sources were estimated from {count(result.n_repetitions, 'repetition')} by "
+        f"{result.model} ({SOURCE_MODELS[result.model].summary}; Bertrand et al., 2019)"
+        f"{', after rescaling the gain to unit rows and columns' * result.rescaled}. The penalty "
+        f"was set by {result.chosen_by}: {settings_text(result.params)}. The fit reached a "
+        f"relative gap of {result.gap:.1g}."
     )

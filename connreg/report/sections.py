@@ -1,7 +1,7 @@
 """The sections of the page, each present only if its results are."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
@@ -21,7 +21,7 @@ _MOST_ROWS = 1_000
 
 
 def sections(bundle: Bundle, edges: EdgeList | None, methods: Methods) -> list[Section]:
-    parts = {
+    parts: dict[str, Iterable[Block]] = {
         "Cohort": _cohort(bundle, bundle.recipe) if bundle.recipe else (),
         "Prediction": _prediction(bundle.cv) if bundle.cv else (),
         "Models compared": _comparison(bundle) if len(bundle.cvs) > 1 else (),
@@ -75,7 +75,8 @@ def _cohort(bundle: Bundle, recipe: Recipe) -> Iterator[Block]:
 
 def _variables(study: Study) -> list[list[object]]:
     def spread(values: np.ndarray) -> str:
-        return f"mean {values.mean():.4g}, SD {values.std(ddof=1):.3g}, {values.min():.4g} to {values.max():.4g}"
+        extent = f"{values.min():.4g} to {values.max():.4g}"
+        return f"mean {values.mean():.4g}, SD {values.std(ddof=1):.3g}, {extent}"
 
     def tally(levels: tuple[str, ...] | list[str], codes: np.ndarray) -> str:
         return ", ".join(f"{level}: {np.sum(codes == i)}" for i, level in enumerate(levels))
@@ -164,7 +165,10 @@ def _edges(bundle: Bundle, edges: EdgeList) -> Iterator[Block]:
             yield Picture(f"circle{suffix}", circle.circle(edges, own), f"{title}.")
     if paired and nodes.networks and len(set(nodes.networks)) <= 40:
         counted = "kept" if edges.n_kept else "strongest"
-        caption = f"By pair of networks, which is steadier than single edges. Numbers count the {counted} edges."
+        caption = (
+            "By pair of networks, which is steadier than single edges. Numbers count the "
+            f"{counted} edges."
+        )
         yield Picture("networks", matrices.network_pairs(edges), caption)
     label = "Median coefficient" if bundle.bootstrap else "Coefficient"
     figure = matrices.coefficient_matrices(recipe, edges.matrices, edges.levels, label)
@@ -221,7 +225,8 @@ def _edge_counts(bundle: Bundle, edges: EdgeList) -> Iterator[Block]:
         )
         given = joined(["the other edges", *study.study.coding])
         yield Text(
-            f"A positive coefficient means that a stronger edge goes with {direction}, given {given}."
+            f"A positive coefficient means that a stronger edge goes with {direction}, given "
+            f"{given}."
         )
 
 
@@ -231,7 +236,10 @@ def _sources(result: Sources, suffix: str) -> Iterator[Block]:
     yield Picture(
         f"sources{suffix}", sources.locations(result), "The active sources, counted from 0."
     )
-    caption = f"Time courses of the strongest {min(len(numbers), sources.MOST_COURSES)}, in the input's units."
+    caption = (
+        f"Time courses of the strongest {min(len(numbers), sources.MOST_COURSES)}, in the input's "
+        "units."
+    )
     yield Picture(f"courses{suffix}", sources.time_courses(result), caption)
     yield Picture(
         f"noise{suffix}", sources.noise(result), "One trial's noise, as the model has it."

@@ -106,7 +106,8 @@ def _order(ours: Nodes, theirs: Nodes, path: Path) -> list[int]:
     place = {name: node for node, name in enumerate(theirs.names)}
     if absent := [name for name in ours.names if name not in place]:
         raise ConnregError(
-            f"it lacks the model's nodes {listing(absent, 3)}; its own are {listing(theirs.names, 3)}",
+            f"it lacks the model's nodes {listing(absent, 3)}; its own are "
+            f"{listing(theirs.names, 3)}",
             "Build these connectomes with the training study's --atlas and --nodes.",
             path,
         )
@@ -151,7 +152,8 @@ def _scores(study: Study, outcome: Column, eta: np.ndarray, ids: list[str]) -> d
         return {}
     if seen := len(set(np.array(ids)[known].tolist()) & set(study.participant_ids)):
         warn(
-            f"{count(seen, 'id')} also occur in the training study, so the scores may be optimistic."
+            f"{count(seen, 'id')} also occur in the training study, so the scores may be "
+            "optimistic."
         )
     size = len(study.levels)
     y, trained = response(study.family, y[known], size), response(study.family, study.y, size)

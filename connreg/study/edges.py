@@ -34,7 +34,7 @@ def standing_out(scores: np.ndarray) -> tuple[np.ndarray, float]:
 
     ``scores`` is (1 + shuffles, 2, edges), with the real fit first. A list with a small expected
     false share still appears by chance too often when edges are correlated and the penalties were
-    tuned on the real outcome. So nothing is kept unless the strongest edges pass a permutation test.
+    tuned on the real outcome. So the strongest edges must first pass a permutation test.
     """
     surprise = np.maximum(_surprise(scores[:, 0], 1), _surprise(scores[:, 1], _MARGINAL_DISCOUNT))
     tops = np.array([np.sort(row)[::-1][: max(_LENGTHS)] for row in surprise], dtype=float)

@@ -32,7 +32,7 @@ class Column:
     def missing(self) -> np.ndarray:
         return np.isnan(self.values) if self.is_numeric else self.values == ""
 
-    def take(self, rows: np.ndarray) -> "Column":
+    def take(self, rows: np.ndarray | int) -> "Column":
         return Column(self.name, self.values[rows])
 
     def labels(self) -> np.ndarray:
@@ -93,9 +93,8 @@ class Participants:
         used = {place for places in matches.values() for place in places}
         self.spare = list(dict.fromkeys(t for i, t in enumerate(offered) if i not in used and t))
         if self.spare:
-            inform(
-                f"{count(len(self.spare), 'id')} in {path.name} without a connectome: {listing(self.spare, 5)}."
-            )
+            number = count(len(self.spare), "id")
+            inform(f"{number} in {path.name} without a connectome: {listing(self.spare, 5)}.")
 
     def has(self, name: str) -> bool:
         return self._table.find(name) is not None
@@ -164,7 +163,8 @@ class Participants:
         named = [header for header in self._table.header if header]
         best = max(named, key=lambda header: self._n_matches(ids, header))
         remedy = "Name the column with --id-column, or rebuild the connectomes with --id-pattern."
-        if self._n_matches(ids, best):
+        distinct = len(set(self._table.text(best))) > len(self._table.rows) / 2
+        if distinct and 2 * self._n_matches(ids, best) > min(len(ids), len(self._table.rows)):
             remedy = f"Column {best!r} does: give --id-column {best}."
         column = getattr(self, "id_column", None) or self._table.find(*ID_HEADERS)
         theirs = (

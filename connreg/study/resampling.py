@@ -16,7 +16,8 @@ def assign_folds(cohort: Cohort, n_folds: int) -> np.ndarray:
     for fold in range(folds.max() + 1):
         if folds.max() == 0 or not cohort.is_learnable(folds != fold):
             raise ConnregError(
-                f"without fold {fold + 1}, the training set lacks a class or has a constant outcome",
+                f"without fold {fold + 1}, the training set lacks a class or has a constant "
+                "outcome",
                 "Each class must occur in several groups. Change --groups or --folds.",
             )
     return folds

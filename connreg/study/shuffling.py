@@ -49,7 +49,7 @@ def _permutation(cohort: Cohort, rng: np.random.Generator) -> tuple[np.ndarray, 
         return rng.permutation(first)[cohort.units], cohort.units
     per_person = is_constant_within(cohort.people)
     people: dict[int, dict[int, list[int]]] = defaultdict(lambda: defaultdict(list))
-    for row, unit, person in zip(rows, cohort.units, cohort.people, strict=True):
+    for row, unit, person in zip(rows.tolist(), cohort.units, cohort.people, strict=True):
         people[unit][person].append(row)
     # Where an outcome is the participant's, their first session stands for them all.
     groups = [[own[:1] if per_person else own for own in unit.values()] for unit in people.values()]

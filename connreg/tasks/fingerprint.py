@@ -30,7 +30,7 @@ def differences(one: dict[str, str], other: dict[str, str]) -> str:
 
 
 def _settings(settings: Any) -> dict[str, str]:
-    marks = {}
+    marks: dict[str, str] = {}
     for name, value in vars(settings).items():
         if hasattr(value, "__dataclass_fields__"):
             marks |= _settings(value)
@@ -44,7 +44,7 @@ def _is_path(value: object) -> bool:
 
 
 def _stamp(path: Path) -> str:
-    """Hashing every scan in every shard would cost as much as the work, so large files are dated."""
+    """Hashing each scan in each shard would cost as much as the work, so large files are dated."""
     try:
         status = path.stat()
         if status.st_size <= _HASHED_BYTES:

@@ -61,7 +61,8 @@ def _in_workers(
     except TerminatedWorkerError:
         raise ConnregError(
             "a worker was killed, most often for using too much memory",
-            "Lower --jobs or ask for more memory; the same command goes on from the finished tasks.",
+            "Lower --jobs or ask for more memory; the same command goes on from the finished "
+            "tasks.",
         ) from None
 
 

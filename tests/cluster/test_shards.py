@@ -4,8 +4,8 @@ import pytest
 
 COMMANDS = {
     "build": "build-connectomes timeseries --nodes nodes.tsv",
-    "cv": "cv connectomes.h5 --participants participants.tsv --outcome score --grid-size 3 --folds 2"
-    " --nested --permutations 2 --seed 3",
+    "cv": "cv connectomes.h5 --participants participants.tsv --outcome score --grid-size 3 --folds "
+    "2 --nested --permutations 2 --seed 3",
     "bootstrap": "bootstrap fit.h5 --replicates 4 --permutations 3",
 }
 

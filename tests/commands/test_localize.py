@@ -34,7 +34,7 @@ def localize(cli, tmp_path):
 
 @pytest.mark.parametrize("model", ["clar", "sgcl", "mtl", "mle", "mler", "mrcer"])
 def test_bisection_finds_the_sources(localize, model):
-    """Under noise that dominates, as in M/EEG. A strong signal would be taken for noise at first."""
+    """Under noise that dominates, as in M/EEG. A strong signal is first taken for noise."""
     trials = clar(np.random.default_rng(0), 12, 40, 30, 400, active=3, snr=0.06)
     result = localize("--model", model, "--sources=3", gain=trials.gain, epochs=trials.epochs)
     assert result.active.tolist() == np.flatnonzero(trials.truth.any(axis=1)).tolist()

@@ -173,7 +173,8 @@ def test_a_large_report_is_small_and_names_stay_text(crowded):
 
 PROBE = """<script>addEventListener("load", () => {
   const heading = [...document.querySelectorAll("th")].find(th => th.textContent === "coefficient");
-  const column = () => [...heading.closest("table").tBodies[0].rows].map(r => +r.cells[4].dataset.value);
+  const rows = heading.closest("table").tBodies[0].rows;
+  const column = () => [...rows].map(row => +row.cells[4].dataset.value);
   const sorted = sign => column().every((v, i, all) => !i || sign * (v - all[i - 1]) >= 0);
   const checks = [[...document.images].every(image => image.naturalWidth > 300)];
   heading.click(); checks.push(sorted(1), !sorted(-1));

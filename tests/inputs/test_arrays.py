@@ -355,3 +355,31 @@ def test_limits_are_refused_at_once(build, tmp_path, monkeypatch):
 def test_numbers_survive_any_locale(value, marks):
     cell = f"{value:,.2f}".translate({ord(","): marks[0], ord("."): marks[1]})
     assert to_number(cell, decimal_mark([cell], "\t", None)) == float(f"{value:.2f}")
+
+
+def test_spreadsheet_errors_remarks_and_totals_are_not_misread(build, tmp_path):
+    table, path = frame(SERIES[0]).astype(object), tmp_path / "sub-1.csv"
+    table.assign(note="checked").to_csv(path, index=False)
+    same(build(path), CORRELATIONS[:1])
+    table.iloc[3, 0] = "#N/A"
+    table.to_csv(path, index=False)
+    assert build(path).matrices[0, 1:, 1:] == pytest.approx(CORRELATIONS[0, 1:, 1:], abs=1e-6)
+    path.write_text(path.read_text().replace("#N/A", "#DIV/0!"))
+    assert "line 5 has '#DIV/0!'" in build(path, status=1)
+    np.savetxt(path, [*MATRICES[0], MATRICES[0].sum(axis=0)])
+    assert "rows or columns added" in build(path, status=1)
+
+
+@pytest.mark.parametrize("header", ["name\n", ""])
+def test_a_bare_list_of_names_may_hold_spaces(build, tmp_path, header):
+    names = ["Left Insula", "Right Insula", "Pons", "Area 4", "Area 6 dorsal"]
+    (tmp_path / "nodes.txt").write_text(header + "\n".join(names))
+    connectomes = build(
+        cohort(tmp_path, "m.npy", np.save, MATRICES), "--nodes", tmp_path / "nodes.txt"
+    )
+    assert list(connectomes.nodes["name"]) == names
+
+
+def test_rows_and_columns_in_different_orders(build, tmp_path):
+    frame(MATRICES[0]).set_axis(NAMES).iloc[:, ::-1].to_csv(tmp_path / "sub-1.csv")
+    same(build(tmp_path), MATRICES[:1])
