@@ -1,5 +1,7 @@
 """cv: the tasks of a cross-validation, of its nested folds and of its permutations."""
 
+import json
+import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import partial
@@ -61,6 +63,10 @@ def plan(settings: Settings) -> Plan:
         work=_work,
         reduce=partial(_reduce, settings, inputs.study, tuning),
         upstream=inputs.upstream,
+        marks={
+            "the folds": f"{zlib.crc32(tuning.folds.astype('<i8').tobytes()):08x}",
+            "the grid": json.dumps(tuning.grid.axes),
+        },
         worker_memory=inputs.cohort.worker_memory(model),
     )
 

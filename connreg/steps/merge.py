@@ -9,7 +9,7 @@ from connreg.messages import recording
 from connreg.results.base import Result
 from connreg.store.codec import from_plain
 from connreg.store.container import check_result_path
-from connreg.tasks.fingerprint import differences, fingerprint
+from connreg.tasks.fingerprint import changed_since
 from connreg.tasks.run import conclude
 from connreg.tasks.shards import complete_set, outputs_in_order
 
@@ -25,7 +25,7 @@ def merge(paths: Sequence[Path], output: Path) -> Result:
     step = import_module(f"connreg.steps.{shard.step}")
     with recording() as warnings:
         plan = step.plan(from_plain(shard.settings, step.Settings, ordered[0].parent))
-        if changed := differences(shard.fingerprint, fingerprint(plan)):
+        if changed := changed_since(shard.fingerprint, plan):
             raise ConnregError(
                 f"{changed} changed since the shards were made",
                 "Restore that, or run the shards again.",

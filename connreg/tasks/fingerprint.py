@@ -11,17 +11,26 @@ from connreg.store.provenance import sha256
 from connreg.tasks.plan import Plan
 
 _HASHED_BYTES = 4 << 20
+_VERSION = "connreg's version"
 
 
 def fingerprint(plan: Plan) -> dict[str, str]:
     """Labelled values that do not depend on where the study or its output lies."""
-    marks = {"the command": plan.step, "connreg's version": __version__}
+    marks = {"the command": plan.step, _VERSION: __version__}
     marks |= _settings(plan.settings)
     marks |= {f"the {role} file": sha256(path) for role, path in plan.upstream.items()}
     for path in plan.inputs:
         label = f"the input {path.name}"
         marks[label] = marks.get(label, "") + _stamp(path)
-    return marks | {"the number of tasks": str(len(plan.tasks))}
+    return marks | dict(plan.marks) | {"the number of tasks": str(len(plan.tasks))}
+
+
+def changed_since(stored: dict[str, str], plan: Plan) -> str:
+    """Name what differs from a stored run. A later release, with more settings, may finish it."""
+    now = fingerprint(plan)
+    added = {key for key in now.keys() - stored.keys() if key.startswith("the setting ")}
+    now = {key: value for key, value in now.items() if key not in added}
+    return differences(stored | {_VERSION: __version__}, now)
 
 
 def differences(one: dict[str, str], other: dict[str, str]) -> str:

@@ -30,6 +30,7 @@ class Plan:
     upstream: Mapping[str, Path] = field(default_factory=dict)  # recorded in the result, by hash
     inputs: Sequence[Path] = ()  # other files read: never overwritten, and watched for changes
     protected: Sequence[Path] = ()  # earlier steps' inputs: not read, and never overwritten
+    marks: Mapping[str, str] = field(default_factory=dict)  # what else the outputs' meaning needs
     worker_memory: float = 0  # bytes that one worker needs, to cap their number
 
     @property
