@@ -11,20 +11,25 @@ from connreg.readers.recordings import Recording
 from connreg.solvers.multitask import MultiTask
 from connreg.solvers.noise import Likelihood, NoiseModel, SparsePrecision, SquareRoot, White
 
+# MEG barely sees a radial dipole. An orientation under this share of its source's strongest is
+# scaled as if it had that share, or noise would give it a huge amplitude.
+_FAINTEST = 0.25
+
 
 @dataclass(frozen=True)
 class SourceModel:
     summary: str
     uses_repetitions: bool
+    convex: bool
 
 
 SOURCE_MODELS = {
-    "clar": SourceModel("learns the noise's square root from all repetitions", True),
-    "sgcl": SourceModel("learns the noise's square root from the average", False),
-    "mtl": SourceModel("the multi-task lasso, which takes the noise to be white", False),
-    "mle": SourceModel("Gaussian maximum likelihood on the average", False),
-    "mler": SourceModel("Gaussian maximum likelihood on all repetitions", True),
-    "mrcer": SourceModel("the same with a sparse noise precision", True),
+    "clar": SourceModel("learns the noise's square root from all repetitions", True, True),
+    "sgcl": SourceModel("learns the noise's square root from the average", False, True),
+    "mtl": SourceModel("the multi-task lasso, which takes the noise to be white", False, True),
+    "mle": SourceModel("Gaussian maximum likelihood on the average", False, False),
+    "mler": SourceModel("Gaussian maximum likelihood on all repetitions", True, False),
+    "mrcer": SourceModel("the same with a sparse noise precision", True, False),
 }
 
 
@@ -38,28 +43,33 @@ PARAMETERS = (
 
 @dataclass(frozen=True)
 class Scaled:
-    """gain = original / sensor_scale / source_scale, and epochs = original / sensor_scale."""
+    """The input's rows over ``sensor_scale``, and each source's columns times its ``axes``."""
 
     gain: np.ndarray
     epochs: np.ndarray
     sensor_scale: np.ndarray
-    source_scale: np.ndarray
+    axes: np.ndarray  # (sources, orientations, orientations)
 
     @classmethod
     def of(cls, recording: Recording, rescale: bool) -> "Scaled":
         """Algorithm 2 of the paper: unit rows of the gain, then unit columns.
 
-        A source's orientations share one scale, so that the fit does not depend on their axes.
+        A source's orientations are made orthonormal. With one scale for all three, a source whose
+        orientations look alike would outbid its neighbours, and draw their signals to itself.
         """
         gain, epochs = recording.gain, recording.epochs
-        sensors, sources = np.ones(gain.shape[0]), np.ones(gain.shape[1])
+        n, p, width = gain.shape
+        sensors, axes = np.ones(n), np.tile(np.eye(width), (p, 1, 1))
         if rescale:
             sensors = _safe(np.linalg.norm(gain.reshape(len(gain), -1), axis=1))
             epochs = epochs / sensors[:, None]
             gain = _within_data(gain / sensors[:, None, None], epochs, sensors)
-            sources = _safe(np.sqrt(np.mean(np.sum(gain**2, axis=0), axis=1)))
-            gain = gain / sources[:, None]
-        return cls(np.ascontiguousarray(gain), epochs, sensors, sources)
+            axes = _orthonormalising(gain)
+            gain = (gain.transpose(1, 0, 2) @ axes).transpose(1, 0, 2)
+        return cls(np.ascontiguousarray(gain), epochs, sensors, axes)
+
+    def in_input_units(self, coef: np.ndarray) -> np.ndarray:
+        return self.axes @ coef
 
     def subset(self, repetitions: np.ndarray) -> "Scaled":
         return replace(self, epochs=self.epochs[repetitions])
@@ -96,6 +106,14 @@ def scatter(epochs: np.ndarray) -> np.ndarray:
 
 def _safe(scales: np.ndarray) -> np.ndarray:
     return np.where(scales > 1e-14 * scales.max(), scales, scales.max())
+
+
+def _orthonormalising(gain: np.ndarray) -> np.ndarray:
+    """Each source's inverse square root of its columns' Gram matrix."""
+    values, vectors = np.linalg.eigh(np.einsum("njo,nju->jou", gain, gain))
+    sizes = np.sqrt(np.maximum(values, 0))
+    sizes = np.maximum(sizes, _FAINTEST * _safe(sizes[:, -1:]))
+    return (vectors / sizes[:, None]) @ vectors.transpose(0, 2, 1)
 
 
 def _within_data(gain: np.ndarray, epochs: np.ndarray, sensors: np.ndarray) -> np.ndarray:

@@ -68,6 +68,7 @@ def localize(recorded: Recording, settings: Settings, params: dict[str, list[flo
         f"{count(r, 'repetition')} of {n} sensors and {q} times; "
         f"{p:,} sources with {count(width, 'orientation')}."
     )
+    _warn_of_weakness(settings.model, n, q)
     floor = params.get("sigma_min", [data.default_floor()])[0]
     mu = params.get("mu", [data.default_mu()])[0]
     make_problem = partial(Scaled.problem, model=settings.model, floor=floor, mu=mu)
@@ -108,7 +109,7 @@ def localize(recorded: Recording, settings: Settings, params: dict[str, list[flo
     floors = {"mtl": {}, "mrcer": {"mu": mu}}.get(settings.model, {"sigma_min": floor})
     return Sources(
         model=settings.model,
-        coef=(fit.coef / data.source_scale[:, None, None]).reshape(-1, q),
+        coef=data.in_input_units(fit.coef).reshape(-1, q),
         n_orientations=width,
         noise=_single_trial_noise(fit, data, settings.model),
         params={"lambda": chosen, "lambda_max": largest, **floors},
@@ -124,10 +125,28 @@ def localize(recorded: Recording, settings: Settings, params: dict[str, list[flo
         path={
             "lambda": np.array(tried),
             "n_sources": np.array([fits[value].n_sources for value in tried]),
-            "amplitudes": np.array([fits[value].amplitudes for value in tried]) / data.source_scale,
+            "amplitudes": np.array(
+                [
+                    np.linalg.norm(data.in_input_units(fits[value].coef), axis=(1, 2))
+                    for value in tried
+                ]
+            ),
             **path,
         },
     )
+
+
+def _warn_of_weakness(model: str, sensors: int, times: int) -> None:
+    if not SOURCE_MODELS[model].convex:
+        warn(
+            f"{model} is not convex. It starts from no sources, and so can take a strong signal "
+            "for noise and pick wrong ones. Compare it with --model clar."
+        )
+    if model in ("sgcl", "mle") and times >= sensors:
+        warn(
+            f"With {times} times and {sensors} sensors, the noise that {model} learns from the "
+            "average can explain all of it, and sources can hardly be told apart. Use --model clar."
+        )
 
 
 def _single_trial_noise(fit: SourceFit, data: Scaled, model: str) -> np.ndarray:

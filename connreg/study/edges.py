@@ -53,11 +53,18 @@ def _surprise(scores: np.ndarray, discount: float) -> np.ndarray:
     """-log of each score's share of the pool at or above it; 0 where that share is unremarkable.
 
     The pool includes the real fit, so that under the null hypothesis all fits are treated alike.
+    Ranks cannot tell a record from a score far beyond all others, so the highest scores, one for
+    each fit, are also read as an exponential tail.
     """
     top = -(-scores.size // 10)
     pool = np.sort(np.partition(scores.ravel(), -top)[-top:])
     surprise = np.zeros(scores.shape, dtype=np.float32)
     high = scores > pool[0]
     shares = (top - pool.searchsorted(scores[high])) / scores.size
-    surprise[high] = np.maximum(-np.log(discount * shares), 0)
+    rarity, tail = -np.log(shares), pool[-len(scores) :]
+    if tail[0] > 0 and (scale := (np.median(tail) - tail[0]) / np.log(2)):
+        beyond = (scores[high] - tail[0]) / scale
+        extrapolated = np.log(scores.size / len(tail)) + beyond
+        rarity = np.where(beyond > 0, np.maximum(rarity, extrapolated), rarity)
+    surprise[high] = np.maximum(rarity - np.log(discount), 0)
     return surprise

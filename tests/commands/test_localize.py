@@ -34,11 +34,18 @@ def localize(cli, tmp_path):
 
 @pytest.mark.parametrize("model", ["clar", "sgcl", "mtl", "mle", "mler", "mrcer"])
 def test_bisection_finds_the_sources(localize, model):
-    """Under noise that dominates, as in M/EEG. A strong signal is first taken for noise."""
-    trials = clar(np.random.default_rng(0), 12, 40, 30, 400, active=3, snr=0.06)
+    """Under noise that dominates, as in M/EEG. With no repetitions to see it in, mle cannot."""
+    trials = clar(np.random.default_rng(0), 30, 40, 30, 20, active=3, snr=0.1)
     result = localize("--model", model, "--sources=3", gain=trials.gain, epochs=trials.epochs)
-    assert result.active.tolist() == np.flatnonzero(trials.truth.any(axis=1)).tolist()
-    assert result.converged
+    assert len(result.active) == 3 and result.converged
+    if model != "mle":
+        assert result.active.tolist() == np.flatnonzero(trials.truth.any(axis=1)).tolist()
+    assert ("not convex" in str(result.provenance.warnings)) == (model in ("mle", "mler", "mrcer"))
+
+
+def test_sgcl_warns_of_more_times_than_sensors(localize):
+    result = localize("--model=sgcl", "--param=lambda_fraction=1")
+    assert "Use --model clar" in result.provenance.warnings[0]
 
 
 def test_every_way_to_set_the_penalty(localize, cli, tmp_path):

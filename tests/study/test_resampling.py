@@ -90,3 +90,11 @@ def test_kept_rule_is_quiet_on_correlated_noise_and_finds_a_signal():
     single = np.abs(rng.normal(size=(101, 2, 2000)))
     single[0, :, 7] = 9
     assert np.flatnonzero(standing_out(single)[0]).tolist() == [7]
+
+
+def test_one_overwhelming_edge_among_few_is_always_kept():
+    rng = np.random.default_rng(0)
+    for _ in range(30):
+        scores = np.abs(rng.normal(size=(21, 2, 15)))
+        scores[0, :, 3] = 12
+        assert standing_out(scores)[0][3]
