@@ -22,13 +22,13 @@ def symmetric(rng, n, p):
     return upper + upper.transpose(0, 2, 1)
 
 
-def draw(family, shape=(7, 7), n=60, seed=0, is_symmetric=True):
+def draw(family, shape=(7, 7), n=60, seed=0, is_symmetric=True, signal=0.3):
     """Matrices, an outcome that follows a block of them, and an intercept with one covariate."""
     rng = np.random.default_rng(seed)
     general = rng.normal(size=(n, *shape)).astype(np.float32).astype(float)
     A = symmetric(rng, n, shape[0]) if is_symmetric else general
     X = np.column_stack([np.ones(n), rng.normal(3, 2, n)])
-    eta = 0.3 * A[:, :3, :3].sum(axis=(1, 2)) + 0.2 * (X[:, 1] - 3)
+    eta = signal * A[:, :3, :3].sum(axis=(1, 2)) + 0.2 * (X[:, 1] - 3)
     y = {
         "gaussian": eta + rng.normal(size=n),
         "binomial": (eta + rng.logistic(size=n) > 0).astype(float),

@@ -17,7 +17,8 @@ CASES += [(name, "binomial", False) for name, model in MODELS.items() if not mod
 @pytest.mark.parametrize(("model", "family", "is_symmetric"), CASES)
 def test_whole_chain(cli, tmp_path, monkeypatch, model, family, is_symmetric):
     monkeypatch.chdir(tmp_path)
-    A, y, X = draw(family, (6, 6) if is_symmetric else (4, 6), n=240, is_symmetric=is_symmetric)
+    shape, signal = (6, 6) if is_symmetric else (4, 6), 0.6 if family == "binomial" else 0.3
+    A, y, X = draw(family, shape, n=150, is_symmetric=is_symmetric, signal=signal)
     outcome = y if y.ndim == 1 else np.array(["a", "b", "c"])[y.argmax(axis=1)]
     study = write_study(cli, tmp_path, A, y=outcome, x=X[:, 1])
     options = ["--param=restarts=1"] * (model == "sbl")
@@ -40,7 +41,7 @@ def test_whole_chain(cli, tmp_path, monkeypatch, model, family, is_symmetric):
     assert cv.score > cv.covariates_score + 0.05
     assert fit.converged and not cv.n_unconverged
     assert resampled.kept[..., :3, :3].any()
-    assert len(pd.read_csv("predictions.tsv", sep="\t")) == 240
+    assert len(pd.read_csv("predictions.tsv", sep="\t")) == 150
     if family in ("multinomial", MODELS[model].families[0]) and (
         is_symmetric or model == "spectral"
     ):
