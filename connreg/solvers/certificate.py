@@ -52,6 +52,8 @@ class Objective:
         # lets the entrywise part take up mismatch that would otherwise inflate the spectral norm.
         cost = glm.relative_gap(objective, glm.dual(alpha / (1 + tol))) - least
         divisor = 1 + 0.9 * tol * min(max(tol - least, 0) / max(cost, 1e-300), 10)
+        while divisor > 1 and glm.relative_gap(objective, glm.dual(alpha / divisor)) > tol:
+            divisor = (1 + divisor) / 2  # near the empty model the cost is far from linear
         gradient, limits = self.space.padded(gradient), divisor * self.bounds
         spectral = gradient - np.minimum(np.maximum(gradient - z, -limits), limits)
         if not _is_contraction(self.space.matrix(spectral / (divisor * self.nuclear))):

@@ -60,5 +60,5 @@ def warn_unconverged(n_missed: int, n_fits: int, worst: float, tol: float) -> No
     if n_missed:
         warn(
             f"{n_missed:,} of {count(n_fits, 'fit')} missed the tolerance of {tol:g}; the worst "
-            f"reached {worst:.2g}. Larger penalties, or a larger --tol, converge sooner."
+            f"reached {worst:.3g}. Larger penalties, or a larger --tol, converge sooner."
         )

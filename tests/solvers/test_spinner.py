@@ -182,3 +182,11 @@ def test_adaptive_is_a_weighted_refit():
     W = 0.3 / (np.abs(first) / np.abs(first).max() + 0.05) * (1 - np.eye(7))
     estimate = MODELS["adaptive-spinner"].fit(problem(A, y, X, "binomial"), penalties(4, 2), 1e-9)
     assert estimate.objective == pytest.approx(optimum(A, y, X, "binomial", W, 0.8, 1)[0], rel=1e-4)
+
+
+def test_fits_converge_where_the_empty_model_is_almost_good_enough(monkeypatch):
+    monkeypatch.setattr(spinner, "MAX_ITERATIONS", 500)
+    study = problem(*draw("binomial"), "binomial")
+    largest = np.linalg.norm(study.gradient, 2)
+    for share in np.linspace(0.8, 1, 101):
+        assert SPINNER.fit(study, penalties(share * largest, 0.01), 1e-3).converged, share
