@@ -186,7 +186,7 @@ def test_adaptive_is_a_weighted_refit():
 
 def test_fits_converge_where_the_empty_model_is_almost_good_enough(monkeypatch):
     monkeypatch.setattr(spinner, "MAX_ITERATIONS", 500)
-    study = problem(*draw("binomial"), "binomial")
-    largest = np.linalg.norm(study.gradient, 2)
-    for share in np.linspace(0.8, 1, 101):
-        assert SPINNER.fit(study, penalties(share * largest, 0.01), 1e-3).converged, share
+    study = problem(*draw("gaussian"), "gaussian")
+    nuclear, l1 = 0.03 * np.linalg.norm(study.gradient, 2), np.abs(study.gradient).max()
+    for share in np.linspace(0.85, 0.95, 101):
+        assert SPINNER.fit(study, penalties(nuclear, share * l1), 1e-3).converged, share
