@@ -1,11 +1,13 @@
 """Two simulated auditory sources, through a real MEG gain and real noise: who finds them?"""
 
+import logging
 import sys
 from pathlib import Path
 
 import numpy as np
 
 from benchmarks.common import print_table, real_data
+from connreg.messages import log
 from connreg.readers.recordings import Recording
 from connreg.steps.localize import Settings, localize
 
@@ -30,8 +32,9 @@ def auditory(file: Path, sensors: str, amplitude: float, seed: int) -> tuple[Rec
 
 
 def main(file: Path) -> None:
+    log.setLevel(logging.ERROR)
     rows = []
-    for sensors, amplitude in [(s, a) for s in ("grad", "mag") for a in (2e-9, 5e-9)]:
+    for sensors, amplitude in [(s, a) for s in ("grad", "mag") for a in (2e-9, 5e-9, 1e-8)]:
         row = [sensors, f"{amplitude * 1e9:g}"]
         for model in ("clar", "mtl"):
             both, misses = 0, []

@@ -36,7 +36,6 @@ def curve(number: int, correlation: float, model: str) -> np.ndarray:
 
 
 def main(replicates: int) -> None:
-    replicates = max(2, replicates // 4)  # each has 15,000 pairs of a true and a false source
     figure = style.new_figure(10, 3.4)
     areas = {model: [] for model in SOURCE_MODELS}
     for axes, correlation in zip(

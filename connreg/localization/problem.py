@@ -109,11 +109,15 @@ def _safe(scales: np.ndarray) -> np.ndarray:
 
 
 def _orthonormalising(gain: np.ndarray) -> np.ndarray:
-    """Each source's inverse square root of its columns' Gram matrix."""
+    """For each source, the matrix that makes its columns orthogonal, alike, and of total norm 1.
+
+    Noise pulls on a source in proportion to that total, however many orientations share it.
+    """
     values, vectors = np.linalg.eigh(np.einsum("njo,nju->jou", gain, gain))
     sizes = np.sqrt(np.maximum(values, 0))
-    sizes = np.maximum(sizes, _FAINTEST * _safe(sizes[:, -1:]))
-    return (vectors / sizes[:, None]) @ vectors.transpose(0, 2, 1)
+    divisors = np.maximum(sizes, _FAINTEST * _safe(sizes[:, -1:]))
+    divisors *= np.maximum(np.linalg.norm(sizes / divisors, axis=1, keepdims=True), 1)
+    return (vectors / divisors[:, None]) @ vectors.transpose(0, 2, 1)
 
 
 def _within_data(gain: np.ndarray, epochs: np.ndarray, sensors: np.ndarray) -> np.ndarray:
