@@ -1,6 +1,6 @@
 """Scores of held-out predictions."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -16,9 +16,12 @@ class Predictions:
     y: np.ndarray
     eta: np.ndarray
     training_mean: np.ndarray
+    study_mean: np.ndarray | None = None  # of all folds together, if there are several
 
     def take(self, rows: np.ndarray) -> "Predictions":
-        return Predictions(self.family, self.y[rows], self.eta[rows], self.training_mean[rows])
+        return replace(
+            self, y=self.y[rows], eta=self.eta[rows], training_mean=self.training_mean[rows]
+        )
 
     @property
     def metric(self) -> str:
@@ -39,6 +42,8 @@ class Predictions:
             lift, unit = self.mean - self.training_mean, np.abs(self.training_mean) + self.y.std()
         else:
             lift, unit = self.eta - self.family.link(self.training_mean), np.ones(1)
+            if lift.ndim == 2:  # adding one number to every class's log odds changes nothing
+                lift -= lift.mean(axis=1, keepdims=True)
         return np.where(np.abs(lift) > 1e-9 * unit, lift, 0)
 
     def deviances(self) -> np.ndarray:
@@ -47,7 +52,9 @@ class Predictions:
     def score(self) -> float:
         """The headline metric; NaN if the outcome is constant."""
         if self.metric == "accuracy":
-            return float(np.mean(self.eta.argmax(axis=1) == self.y.argmax(axis=1)))
+            # The class that a training set favours is the one that its held-out fold lacks.
+            odds = self.eta if self.study_mean is None else self.lift + np.log(self.study_mean)
+            return float(np.mean(odds.argmax(axis=1) == self.y.argmax(axis=1)))
         if not np.ptp(self.y):
             return np.nan
         return auc(self.y, self.lift) if self.metric == "auc" else correlation(self.y, self.lift)

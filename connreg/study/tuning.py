@@ -93,7 +93,8 @@ class Surface:
     by_score: bool = False
 
     def of(self, eta: np.ndarray) -> Predictions:
-        return Predictions(self.cohort.family, self.cohort.y, eta, self._training_mean)
+        y = self.cohort.y
+        return Predictions(self.cohort.family, y, eta, self._training_mean, y.mean(axis=0))
 
     @cached_property
     def cells(self) -> list[Predictions]:

@@ -63,6 +63,14 @@ def test_an_empty_model_scores_chance_even_leaving_one_out(family, chance):
     assert empty.score() == chance
 
 
+def test_an_empty_model_of_four_equal_classes_scores_a_quarter():
+    A, _, X = draw("multinomial", n=32)
+    search = Search(MODELS["bilinear"], {"lambda_l1": [1e6], "rank": [1]}, 2, 5, 1e-3)
+    surface = Tuning(cohort(A, np.tile(np.eye(4), (8, 1)), X[:, :1], "multinomial"), search).run()
+    assert not surface.baseline.lift.any()
+    assert surface.cells[0].score() == surface.baseline.score() == 0.25
+
+
 def test_correction_removes_the_optimism_of_choosing_among_useless_cells():
     A, y, X = draw("binomial", n=80)
     tuned, honest = [], []
