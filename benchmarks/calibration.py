@@ -97,7 +97,7 @@ def chain(make, number: int) -> dict[str, float]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--nulls", type=int, default=20, help="studies of each kind")
+    parser.add_argument("--nulls", type=int, default=15, help="studies of each kind")
     parser.add_argument("--replicates", type=int, default=20, help="of the paper's simulation")
     arguments, rows, everything = parser.parse_args(), [], []
 

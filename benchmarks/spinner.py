@@ -27,13 +27,8 @@ from connreg.tasks.plan import Execution
 from connreg.tasks.run import execute
 
 SPINNER = MODELS["spinner"]
-CELLS = (
-    (2, 7),
-    (7, 2),
-    (4, 4),
-    (6, 6),
-    (8, 8),
-)  # places on the axes of lambda_l1 and lambda_nuclear
+# Places on the axes of lambda_l1 and lambda_nuclear.
+CELLS = ((2, 7), (7, 2), (4, 4), (6, 6), (8, 8))
 SAMPLED_CV_FITS, SAMPLED_DRAWS = 25, 8
 
 
@@ -69,8 +64,11 @@ def spread_cells(problem: Problem) -> list[Params]:
 
 
 def cold_fit(cohort: Cohort, params: Params):
-    """From the raw edges: centring and the Gram matrix are on the clock."""
-    return SPINNER.fit(cohort.problem(), params, 1e-4)
+    """Mean CPU seconds of three fits, with centring and the Gram matrix; and the estimate."""
+    seconds, fits = cpu_time(
+        lambda: [SPINNER.fit(cohort.problem(), params, 1e-4) for _ in range(3)]
+    )
+    return seconds / 3, fits[0]
 
 
 def cold(main: cv.Settings, folder: Path) -> None:
@@ -83,7 +81,7 @@ def cold(main: cv.Settings, folder: Path) -> None:
     for name, cohort in cohorts.items():
         times = []
         for params in spread_cells(cohort.problem()):
-            seconds, estimate = cpu_time(partial(cold_fit, cohort, params), 3)
+            seconds, estimate = cold_fit(cohort, params)
             assert estimate.converged
             times.append((seconds, baseline_seconds(cohort, params, estimate.objective, 1e-4)))
         ours, theirs = gmean(times)
@@ -120,11 +118,13 @@ def ceiling(settings: cv.Settings) -> float:
 
 
 def study(main: cv.Settings, folder: Path) -> None:
-    walls = {}
-    for jobs in (2, 1):
+    """A shared machine's speed drifts, so one core and two take turns, three times."""
+    walls, seconds = {1: [], 2: []}, 0.0
+    for jobs in (2, 1) * 3:
         start = time.perf_counter()
-        seconds, tuned = cpu_time(partial(run_study, main, folder, jobs))
-        walls[jobs] = time.perf_counter() - start
+        used, tuned = cpu_time(partial(run_study, main, folder, jobs))
+        walls[jobs].append(time.perf_counter() - start)
+        seconds += used / 3 * (jobs == 1)
     cohort, rng = studies.cohort_of(main), np.random.default_rng(0)
 
     def sampled(rows: np.ndarray, params: Params) -> float:
@@ -155,8 +155,9 @@ def study(main: cv.Settings, folder: Path) -> None:
                 f"{theirs:.0f} ± {error:.0f}",
             ),
             ("Times faster", theirs / seconds),
-            ("On two cores, wall s", walls[2]),
-            ("Two cores against one", walls[1] / walls[2]),
+            ("On two cores, wall s", np.mean(walls[2])),
+            ("Two cores against one", sum(walls[1]) / sum(walls[2])),
+            ("The same in each turn", ", ".join(f"{r:.2f}" for r in np.divide(walls[1], walls[2]))),
             ("The machine's ceiling: two unrelated processes against one", ceiling(main)),
         ],
     )
@@ -169,7 +170,7 @@ def against_cvxpy(*_: object) -> None:
     problem = cohort.problem()
     flat = problem.design.matrices.reshape(cohort.n, -1).astype(float)
     for params in spread_cells(problem):
-        seconds, estimate = cpu_time(partial(cold_fit, cohort, params), 3)
+        seconds, estimate = cold_fit(cohort, params)
         coef, intercept = cp.Variable((60, 60), symmetric=True), cp.Variable()
         eta = flat @ cp.vec(coef, order="C") + intercept
         objective = cp.sum(cp.logistic(eta)) - cohort.y @ eta
@@ -238,7 +239,7 @@ def floor(main: cv.Settings, _: Path) -> None:
     cohort = studies.cohort_of(main)
     problem = cohort.problem()
     params = spread_cells(problem)[3]
-    seconds, estimate = cpu_time(partial(cold_fit, cohort, params), 5)
+    seconds, estimate = min((cold_fit(cohort, params) for _ in range(3)), key=lambda run: run[0])
     design, state = problem.design, estimate.warm
     x, alpha = np.ones(design.n_edges, np.float32), np.ones(design.n, np.float32)
     matrix = 2 * state.rho * estimate.coef + design.layout.unpack(

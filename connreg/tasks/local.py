@@ -18,7 +18,10 @@ def run_locally(
     plan: Plan, indices: Sequence[int], jobs: int | None
 ) -> Generator[tuple[int, Arrays]]:
     """Yield each task's index and output as it finishes."""
-    workers = min(jobs or allowed_cores(), len(indices))
+    from joblib.parallel import BACKENDS
+
+    # joblib has no loky where the system does not let processes share locks.
+    workers = min(jobs or allowed_cores(), len(indices)) if "loky" in BACKENDS else 1
     affordable = max(1, int(0.8 * allowed_memory() / max(plan.worker_memory, 1)))
     if workers > affordable:
         inform(f"The memory allowed holds {affordable} of the {workers} workers.")
@@ -42,7 +45,7 @@ def _in_workers(
     from joblib import Parallel, delayed, parallel_config
     from joblib.externals.loky.process_executor import TerminatedWorkerError
 
-    perform = delayed(_perform_alone)
+    perform = delayed(worker.perform)
     try:
         with (
             parallel_config(
@@ -50,24 +53,20 @@ def _in_workers(
                 inner_max_num_threads=1,
                 initializer=worker.follow_parent,
                 initargs=(os.getpid(),),
-            ),
+            ) as config,
             warnings.catch_warnings(),
+            Parallel(workers, return_as="generator_unordered", batch_size=1) as parallel,
         ):
             warnings.filterwarnings("ignore", module="joblib")  # on tasks cancelled by a stop
-            yield from Parallel(workers, return_as="generator_unordered", batch_size=1)(
+            yield from parallel(
                 perform(token, plan.work, index, plan.tasks[index], plan.shared)
                 for index in indices
             )
+            # Idle workers would hold on to the shared arrays, and joblib would wait for them.
+            config["backend"].abort_everything(ensure_ready=False)
     except TerminatedWorkerError:
         raise ConnregError(
             "a worker was killed, most often for using too much memory",
             "Lower --jobs or ask for more memory; the same command goes on from the finished "
             "tasks.",
         ) from None
-
-
-def _perform_alone(token: str, *arguments: object) -> tuple[int, Arrays]:
-    # joblib reuses its workers, which should not keep an earlier run's data.
-    for stale in worker.held.keys() - {token}:
-        del worker.held[stale]
-    return worker.perform(token, *arguments)  # type: ignore[arg-type]
