@@ -3,6 +3,7 @@
 Run all parts, or name some: python -m benchmarks.spinner cold study
 """
 
+import os
 import sys
 import tempfile
 import time
@@ -120,11 +121,14 @@ def ceiling(settings: cv.Settings) -> float:
 def study(main: cv.Settings, folder: Path) -> None:
     """A shared machine's speed drifts, so one core and two take turns, three times."""
     walls, seconds = {1: [], 2: []}, 0.0
+    busy = -os.times().children_user - os.times().children_system
     for jobs in (2, 1) * 3:
         start = time.perf_counter()
         used, tuned = cpu_time(partial(run_study, main, folder, jobs))
         walls[jobs].append(time.perf_counter() - start)
         seconds += used / 3 * (jobs == 1)
+        busy += used * (jobs == 2)
+    busy += os.times().children_user + os.times().children_system
     cohort, rng = studies.cohort_of(main), np.random.default_rng(0)
 
     def sampled(rows: np.ndarray, params: Params) -> float:
@@ -158,6 +162,7 @@ def study(main: cv.Settings, folder: Path) -> None:
             ("On two cores, wall s", np.mean(walls[2])),
             ("Two cores against one", sum(walls[1]) / sum(walls[2])),
             ("The same in each turn", ", ".join(f"{r:.2f}" for r in np.divide(walls[1], walls[2]))),
+            ("Cores kept busy, of two", busy / sum(walls[2])),
             ("The machine's ceiling: two unrelated processes against one", ceiling(main)),
         ],
     )
