@@ -37,7 +37,7 @@ def measure(n: int, p: int, folder: Path) -> tuple:
         result.iterations,
         solver,
         seconds,
-        *(f"{s / 1e6:,.0f}" for s in sizes),
+        *(f"{s / 1e6:,.{int(s < 1e6)}f}" for s in sizes),
         shared,
     )
 

@@ -42,9 +42,8 @@ def circle(edges: EdgeList, chosen: np.ndarray) -> Figure:
             _tangent_label(axes, style.short(name, 18), arc.mean(), 1.56)
         else:
             _radial_label(axes, style.short(name, 20), arc.mean(), 10)
-    busiest = np.argsort(
-        -np.bincount([*edges.a[chosen], *edges.b[chosen]], minlength=p), kind="stable"
-    )
+    degrees = np.bincount([*edges.a[chosen], *edges.b[chosen]], minlength=p)
+    busiest = np.argsort(-degrees, kind="stable")[: np.count_nonzero(degrees)]
     taken: list[float] = []
     for node in range(p) if named else busiest[:30] if not nodes.networks else ():
         if named or all(abs(np.sin((angles[node] - other) / 2)) > 0.022 for other in taken):
