@@ -152,7 +152,7 @@ def _edges(bundle: Bundle, edges: EdgeList) -> Iterator[Block]:
         title = f"{which}, those of {edges.levels[level]}" if edges.levels else which
         if paired and nodes.coordinates is not None and np.isfinite(nodes.coordinates).all(1).any():
             outline = (
-                ""
+                " An edge between the hemispheres shows, with both ends, in both side views."
                 if brain.fits_human_brain(nodes.coordinates)
                 else " The coordinates are not MNI's, so no outline is drawn."
             )
