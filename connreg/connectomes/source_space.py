@@ -25,6 +25,8 @@ class Regions:
         table = read_table(path, ("source", *NAME_HEADERS))
         regions = table.text(table.find("region", *NAME_HEADERS) or "region")
         names = [name for name in dict.fromkeys(regions) if not is_missing(name)]
+        if not names:
+            raise ConnregError("no source has a region", "Fill in the `region` column.", path)
         place = {name: node for node, name in enumerate(names)}
         owners = np.array([place.get(name, -1) for name in regions])
         column = table.find("source", "source_index", "index")

@@ -10,11 +10,52 @@ from connreg.errors import ConnregError
 from connreg.messages import listing, warn
 from connreg.readers import limits
 from connreg.readers.array import Array, Names
+from connreg.readers.cells import Sheet, is_comment
 from connreg.readers.files import extension
 from connreg.readers.numbers import grid_of_numbers, is_missing, looks_numeric
 from connreg.readers.tables import spelling
 
 _ENDS = re.compile(r"source|target|from|to|src|dst|i|j|u|v|row|col|(node|roi|region)[ab12ij]")
+_SURE_ENDS = (("source", "target"), ("from", "to"), ("src", "dst"))  # never two regions' names
+_REMARKS = {"", "id", "index", "unnamed0", "type", "label", "timeset"}
+
+
+def as_headed_edge_list(sheet: Sheet, path: Path) -> Array | None:
+    """The matrix of a table that names its ends, in any order and among other columns."""
+    headers = [[spelling(cell) for cell in row[:30]] for row in sheet.rows[:10]]
+    found = [
+        (top, header, ends)
+        for top, header in enumerate(headers)
+        for ends in _SURE_ENDS
+        if set(ends) <= set(header) and not is_comment(sheet.rows[top])
+    ]
+    if not found:
+        return None
+    top, header, ends = found[0]
+    others = [name for name in header if name not in {*ends, *_REMARKS}]
+    weights = ["weight"] if "weight" in others else others
+    if len(weights) > 1:
+        raise ConnregError(
+            f"any of {listing(weights)} could be the edges' weight", "Name one `weight`.", path
+        )
+    columns = [header.index(name) for name in (*ends, *weights)]
+    rows, lines = [], []
+    for line, row in zip(sheet.lines[top + 1 :], sheet.rows[top + 1 :], strict=True):
+        if is_comment(row):
+            continue
+        if (
+            len(row) <= max(columns)
+            or any(row[len(header) :])
+            or not all(row[j] for j in columns[:2])
+        ):
+            raise ConnregError(
+                f"line {line} is not an edge with the header's columns", "Mend or remove it.", path
+            )
+        rows.append([row[j] for j in columns])
+        lines.append(line)
+    if not rows:
+        raise ConnregError("the edge list has a header and no rows", "Export it again.", path)
+    return _from_edges(rows, lines, sheet.delimiter, path)
 
 
 def as_edge_list(
@@ -37,7 +78,11 @@ def as_edge_list(
     headed = header is None or all(_ENDS.fullmatch(spelling(cell)) for cell in header[:2])
     if not named and not (labels and (headed or not ends[0].isdecimal()) and _recur(ends, rows)):
         return None
+    return _from_edges(rows, lines, delimiter, path)
 
+
+def _from_edges(rows: list[list[str]], lines: list[int], delimiter: str, path: Path) -> Array:
+    ends = [cell for row in rows for cell in row[:2]]
     cells = [row[2] if len(row) == 3 else "1" for row in rows]
     weights = grid_of_numbers([[cell] for cell in cells], lines, delimiter, path)[:, 0]
     if all(re.fullmatch(r"\d+(\.0*(e\+0+)?)?", cell) for cell in set(ends)):

@@ -9,7 +9,7 @@ from connreg.errors import ConnregError
 from connreg.messages import warn
 from connreg.readers.array import Array, Names
 from connreg.readers.cells import Sheet, is_comment, read_sheets
-from connreg.readers.edge_tables import as_edge_list, as_wide_table
+from connreg.readers.edge_tables import as_edge_list, as_headed_edge_list, as_wide_table
 from connreg.readers.files import extension
 from connreg.readers.ids import ID_HEADERS
 from connreg.readers.numbers import grid_of_numbers, is_missing, is_value, looks_numeric
@@ -21,6 +21,8 @@ _LABEL_HEADERS = {"", "index", "unnamed0", "node", "name", "region", "roi", "lab
 
 def read_text_array(path: Path, sheet_name: str | None = None) -> Array:
     sheet = _choose_sheet(read_sheets(path), sheet_name, path)
+    if edges := as_headed_edge_list(sheet, path):
+        return edges
     header, rows, lines = _header_and_body(sheet, path)
     if edges := as_edge_list(header, rows, lines, sheet.delimiter, path):
         return edges

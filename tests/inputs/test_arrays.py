@@ -213,6 +213,22 @@ def test_edge_lists_with_an_isolated_node(build, tmp_path, labels, ending, heade
     same(build(cohort(tmp_path, ending, write, matrices), "--nodes", nodes), matrices)
 
 
+def test_edge_lists_with_other_columns_in_any_order(build, tmp_path):
+    def write(path, matrix):
+        pairs = enumerate(np.argwhere(np.triu(matrix)))
+        rows = [f"{k},{matrix[i, j]},{j},Undirected,{i},{k * k}" for k, (i, j) in pairs]
+        path.write_text("\n".join(["Id,Weight,Target,Type,Source,Length", *rows]))
+
+    same(build(cohort(tmp_path, ".csv", write, MATRICES)), MATRICES)
+    for text, message in (
+        ("from,to,count,length\n0,1,5,2.5", "any of count"),
+        ("from,to,weight\n0,1,5\nTotal,,5", "line 3 is not an edge"),
+        ("from,to,weight\n0,1,#DIV/0!\n0,2,5", "line 2 has '#DIV/0!'"),
+    ):
+        (tmp_path / "sub-9.csv").write_text(text)
+        assert message in build(tmp_path / "sub-9.csv", status=1)
+
+
 @pytest.mark.parametrize("n", [3, 5])
 @pytest.mark.parametrize("axis", [0, 2])
 def test_stack_with_participants_first_or_last(build, tmp_path, n, axis):
