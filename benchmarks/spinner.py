@@ -118,17 +118,20 @@ def ceiling(settings: cv.Settings) -> float:
     return float((alone + repeated_fits(settings)) / together)
 
 
+def cpu_with_workers() -> float:
+    times = os.times()
+    return times.user + times.system + times.children_user + times.children_system
+
+
 def study(main: cv.Settings, folder: Path) -> None:
     """A shared machine's speed drifts, so one core and two take turns, three times."""
-    walls, seconds = {1: [], 2: []}, 0.0
-    busy = -os.times().children_user - os.times().children_system
+    walls, cpus = {1: [], 2: []}, {1: [], 2: []}
     for jobs in (2, 1) * 3:
-        start = time.perf_counter()
-        used, tuned = cpu_time(partial(run_study, main, folder, jobs))
+        start, used = time.perf_counter(), cpu_with_workers()
+        tuned = run_study(main, folder, jobs)
         walls[jobs].append(time.perf_counter() - start)
-        seconds += used / 3 * (jobs == 1)
-        busy += used * (jobs == 2)
-    busy += os.times().children_user + os.times().children_system
+        cpus[jobs].append(cpu_with_workers() - used)
+    seconds = np.mean(cpus[1])
     cohort, rng = studies.cohort_of(main), np.random.default_rng(0)
 
     def sampled(rows: np.ndarray, params: Params) -> float:
@@ -162,7 +165,7 @@ def study(main: cv.Settings, folder: Path) -> None:
             ("On two cores, wall s", np.mean(walls[2])),
             ("Two cores against one", sum(walls[1]) / sum(walls[2])),
             ("The same in each turn", ", ".join(f"{r:.2f}" for r in np.divide(walls[1], walls[2]))),
-            ("Cores kept busy, of two", busy / sum(walls[2])),
+            ("Cores kept busy, of two", sum(cpus[2]) / sum(walls[2])),
             ("The machine's ceiling: two unrelated processes against one", ceiling(main)),
         ],
     )

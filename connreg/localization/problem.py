@@ -8,7 +8,7 @@ from connreg.errors import ConnregError
 from connreg.messages import inform, warn
 from connreg.models.base import Parameter
 from connreg.readers.recordings import Recording
-from connreg.solvers.multitask import MultiTask
+from connreg.solvers.multitask import MultiTask, SourceFit
 from connreg.solvers.noise import Likelihood, NoiseModel, SparsePrecision, SquareRoot, White
 
 # MEG barely sees a radial dipole. An orientation under this share of its source's strongest is
@@ -20,16 +20,16 @@ _FAINTEST = 0.25
 class SourceModel:
     summary: str
     uses_repetitions: bool
-    convex: bool
+    convex: bool = True
 
 
 SOURCE_MODELS = {
-    "clar": SourceModel("learns the noise's square root from all repetitions", True, True),
-    "sgcl": SourceModel("learns the noise's square root from the average", False, True),
-    "mtl": SourceModel("the multi-task lasso, which takes the noise to be white", False, True),
-    "mle": SourceModel("Gaussian maximum likelihood on the average", False, False),
-    "mler": SourceModel("Gaussian maximum likelihood on all repetitions", True, False),
-    "mrcer": SourceModel("the same with a sparse noise precision", True, False),
+    "clar": SourceModel("learns the noise's square root from all repetitions", True),
+    "sgcl": SourceModel("learns the noise's square root from the average", False),
+    "mtl": SourceModel("the multi-task lasso, which takes the noise to be white", False),
+    "mle": SourceModel("Gaussian maximum likelihood on the average", False, convex=False),
+    "mler": SourceModel("Gaussian maximum likelihood on all repetitions", True, convex=False),
+    "mrcer": SourceModel("the same with a sparse noise precision", True, convex=False),
 }
 
 
@@ -68,8 +68,9 @@ class Scaled:
             gain = (gain.transpose(1, 0, 2) @ axes).transpose(1, 0, 2)
         return cls(np.ascontiguousarray(gain), epochs, sensors, axes)
 
-    def in_input_units(self, coef: np.ndarray) -> np.ndarray:
-        return self.axes @ coef
+    def in_input_units(self, fit: SourceFit) -> SourceFit:
+        """The fit with its sources scaled back. Its noise and objective stay as they are."""
+        return replace(fit, coef=self.axes @ fit.coef)
 
     def subset(self, repetitions: np.ndarray) -> "Scaled":
         return replace(self, epochs=self.epochs[repetitions])

@@ -109,7 +109,7 @@ def localize(recorded: Recording, settings: Settings, params: dict[str, list[flo
     floors = {"mtl": {}, "mrcer": {"mu": mu}}.get(settings.model, {"sigma_min": floor})
     return Sources(
         model=settings.model,
-        coef=data.in_input_units(fit.coef).reshape(-1, q),
+        coef=data.in_input_units(fit).coef.reshape(-1, q),
         n_orientations=width,
         noise=_single_trial_noise(fit, data, settings.model),
         params={"lambda": chosen, "lambda_max": largest, **floors},
@@ -125,12 +125,7 @@ def localize(recorded: Recording, settings: Settings, params: dict[str, list[flo
         path={
             "lambda": np.array(tried),
             "n_sources": np.array([fits[value].n_sources for value in tried]),
-            "amplitudes": np.array(
-                [
-                    np.linalg.norm(data.in_input_units(fits[value].coef), axis=(1, 2))
-                    for value in tried
-                ]
-            ),
+            "amplitudes": np.array([data.in_input_units(fits[v]).amplitudes for v in tried]),
             **path,
         },
     )

@@ -28,9 +28,8 @@ def fingerprint(plan: Plan) -> dict[str, str]:
 def changed_since(stored: dict[str, str], plan: Plan) -> str:
     """Name what differs from a stored run. A later release, with more settings, may finish it."""
     now = fingerprint(plan)
-    added = {key for key in now.keys() - stored.keys() if key.startswith("the setting ")}
-    now = {key: value for key, value in now.items() if key not in added}
-    return differences(stored | {_VERSION: __version__}, now)
+    settings = {key: value for key, value in now.items() if key.startswith("the setting ")}
+    return differences(settings | stored | {_VERSION: __version__}, now)
 
 
 def differences(one: dict[str, str], other: dict[str, str]) -> str:
