@@ -5,6 +5,8 @@ from pathlib import Path
 os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"
 # Starting workers costs more than these small studies do. Tests of workers give --jobs.
 os.environ["SLURM_CPUS_PER_TASK"] = "1"
+# The options of a make that runs the tests are not for the makes that the tests run.
+os.environ.pop("MAKEFLAGS", None)
 
 import pytest
 from click.testing import CliRunner

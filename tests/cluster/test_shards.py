@@ -1,6 +1,10 @@
 import shutil
 
+import numpy as np
 import pytest
+
+from connreg.study import tuning
+from connreg.tasks import fingerprint
 
 COMMANDS = {
     "build": "build-connectomes timeseries --nodes nodes.tsv",
@@ -25,6 +29,15 @@ def test_shards_and_workers_write_the_same_bytes(cli, folder, command):
     for total in (1, 3, 13):  # more than cv and bootstrap have tasks
         cli("merge", *shards(cli, command, total)[::-1], "-o", "merged.h5")
         assert (folder / "merged.h5").read_bytes() == (folder / "whole.h5").read_bytes()
+
+
+def test_a_later_release_merges_shards_unless_their_folds_have_changed(cli, folder, monkeypatch):
+    paths, settings = shards(cli, "cv", 2), fingerprint._settings
+    monkeypatch.setattr(fingerprint, "__version__", "99")
+    monkeypatch.setattr(fingerprint, "_settings", lambda s: settings(s) | {"the setting new": "0"})
+    cli("merge", *paths, "-o", "merged.h5")
+    monkeypatch.setattr(tuning, "assign_folds", lambda cohort, n: np.arange(cohort.n) % n)
+    assert "the folds changed since" in cli("merge", *paths, "-o", "merged.h5", status=1).stderr
 
 
 def test_merge_names_what_is_wrong(cli, folder):
