@@ -12,9 +12,8 @@ from connreg.cli.summary import print_summary
 @options.verbosity
 def command(file: Path, as_json: bool) -> None:
     """Summarise FILE, with the warnings of the run that wrote it."""
-    from connreg.messages import warn
     from connreg.store.files import kind_of, load
-    from connreg.store.provenance import has_changed
+    from connreg.store.provenance import warn_of_changes
     from connreg.tasks.shards import read_shard
 
     if kind_of(file) == "shard":
@@ -25,5 +24,4 @@ def command(file: Path, as_json: bool) -> None:
     if not as_json:
         for text in result.provenance.warnings:
             click.echo(f"warning: {text}")
-    for upstream in filter(has_changed, result.provenance.upstream.values()):
-        warn(f"{upstream.path} has changed since {file} was made from it.")
+    warn_of_changes(result, file)

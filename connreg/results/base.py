@@ -20,6 +20,8 @@ class Provenance:
     versions: dict[str, str] = field(default_factory=dict)
     upstream: dict[str, Upstream] = field(default_factory=dict)  # by role, such as "connectomes"
     warnings: tuple[str, ...] = ()
+    # The upstream files of the earlier steps, by their kind and role, such as "cv participants".
+    inherited: dict[str, Upstream] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -1,6 +1,5 @@
 """Saving and loading results."""
 
-from importlib import import_module
 from os import PathLike
 from pathlib import Path
 from typing import Any, TypeVar
@@ -8,19 +7,11 @@ from typing import Any, TypeVar
 from connreg.errors import ConnregError
 from connreg.machine import require_memory
 from connreg.results.base import Result
+from connreg.results.kinds import KINDS, command_of
 from connreg.store.codec import read_fields, write_fields
 from connreg.store.container import creating, opening
 
 R = TypeVar("R", bound=Result)
-
-# Each kind is the class of this name in the module of `connreg.results` named after the kind.
-_CLASSES = {
-    "connectomes": "Connectomes",
-    "cv": "CrossValidation",
-    "fit": "Fit",
-    "bootstrap": "Bootstrap",
-    "sources": "Sources",
-}
 
 
 def save(result: Result, path: Path) -> None:
@@ -36,12 +27,11 @@ def load(path: str | PathLike[str]) -> Any:
         raise ConnregError(
             "this is one shard of a run", "Join all the shards with `connreg merge` first.", path
         )
-    if kind not in _CLASSES:
+    if kind not in KINDS:
         raise ConnregError(f"its kind, {kind!r}, is unknown here", "Upgrade connreg.", path)
     require_memory(path.stat().st_size, "loading it", "Ask for more memory.", path)
-    cls = getattr(import_module(f"connreg.results.{kind}"), _CLASSES[kind])
     with opening(path) as file:
-        return read_fields(file, cls, path.resolve().parent)
+        return read_fields(file, KINDS[kind].result_class(), path.resolve().parent)
 
 
 def load_as(path: Path, cls: type[R]) -> R:
@@ -60,8 +50,7 @@ def expect_kind(path: Path, *kinds: str) -> str:
     if kind == "shard":
         load(path)
     if kind not in kinds:
-        commands = {"connectomes": "build-connectomes", "sources": "localize"}
-        writers = " or ".join(f"`connreg {commands.get(name, name)}`" for name in kinds)
+        writers = " or ".join(map(command_of, kinds))
         raise ConnregError(
             f"this is a {kind} file, where a {' or '.join(kinds)} file is needed",
             f"Give the output of {writers}.",

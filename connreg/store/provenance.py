@@ -9,8 +9,11 @@ from pathlib import Path
 
 from connreg import __version__
 from connreg.errors import ConnregError
-from connreg.results.base import Provenance, Upstream
-from connreg.store.codec import to_plain
+from connreg.messages import warn
+from connreg.results.base import Provenance, Result, Upstream
+from connreg.results.kinds import KINDS, command_of
+from connreg.store.codec import read_fields, to_plain
+from connreg.store.container import opening
 
 _PACKAGES = ("numpy", "scipy", "scikit-learn", "pandas", "h5py", "nibabel", "nilearn")
 
@@ -20,12 +23,65 @@ def record(
 ) -> Provenance:
     """The provenance of ``output``. It holds no time or host, so equal runs write equal files."""
     versions = {"connreg": __version__, "python": platform.python_version()}
+    files = {role: Upstream(path, sha256(path)) for role, path in upstream.items()}
     return Provenance(
         settings=to_plain(settings, output.parent),
         versions=versions | {name: metadata.version(name) for name in _PACKAGES},
-        upstream={role: Upstream(path, sha256(path)) for role, path in upstream.items()},
+        upstream=files,
         warnings=tuple(warnings),
+        inherited=_inherited(files),
     )
+
+
+def study_files(result: Result) -> list[Path]:
+    """Every file that the result was made from, directly or through the earlier steps."""
+    return list(
+        dict.fromkeys(file.path for file in _lineage(result.kind, result.provenance).values())
+    )
+
+
+def warn_of_changes(result: Result, path: Path) -> None:
+    """Warn once of each file that has changed since it went into the result stored at ``path``."""
+    for text in changes(result, path).values():
+        warn(text)
+
+
+def changes(result: Result, path: Path) -> dict[Path, str]:
+    """The warning for each changed file. Its remedy names the first step that read the file."""
+    texts: dict[Path, str] = {}
+    for key, file in _lineage(result.kind, result.provenance).items():
+        if file.path not in texts and has_changed(file):
+            command = command_of(key.split()[0])
+            texts[file.path] = (
+                f"{file.path} has changed since {command} read it, and {path.name} rests on it as "
+                f"it was then. To use the change, run {command} and the steps after it again."
+            )
+    return texts
+
+
+def _lineage(kind: str, provenance: Provenance) -> dict[str, Upstream]:
+    """The files of all steps up to this one, earliest first, by the step's kind and their role."""
+    earlier = provenance.inherited or _inherited(provenance.upstream)
+    return earlier | {f"{kind} {role}": file for role, file in provenance.upstream.items()}
+
+
+def _inherited(upstream: Mapping[str, Upstream]) -> dict[str, Upstream]:
+    """Follow the upstream results that are in place. One that has changed tells of another run."""
+    files: dict[str, Upstream] = {}
+    for role, file in upstream.items():
+        if role in KINDS and not has_changed(file) and (stored := _stored(file.path)):
+            files |= _lineage(*stored)
+    return files
+
+
+def _stored(path: Path) -> tuple[str, Provenance] | None:
+    """The kind and provenance of a result; None for any other file, and for a missing one."""
+    try:
+        with opening(path) as file:
+            provenance = read_fields(file["provenance"], Provenance, path.resolve().parent)
+            return str(file.attrs["kind"]), provenance
+    except ConnregError:
+        return None
 
 
 def sha256(path: Path) -> str:
@@ -35,7 +91,10 @@ def sha256(path: Path) -> str:
 
 def has_changed(upstream: Upstream) -> bool:
     """Whether the file is there with other content."""
-    return upstream.path.is_file() and sha256(upstream.path) != upstream.sha256
+    try:
+        return upstream.path.is_file() and sha256(upstream.path) != upstream.sha256
+    except PermissionError:  # a colleague's table may be closed to this user
+        return False
 
 
 def verified(upstream: Upstream, dependent: Path) -> Path:
