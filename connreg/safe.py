@@ -1,14 +1,16 @@
-"""Writes that leave either the whole new file or the untouched old one."""
+"""Writes that leave either the whole new file or the untouched old one, and lose nobody's file."""
 
 import errno
 import os
 import re
 import socket
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
+from itertools import count
 from pathlib import Path
 
 from connreg.errors import ConnregError
+from connreg.messages import log
 
 _REMEDIES = {
     errno.ENOSPC: "Free some space, or write to another disk with -o, then run the command again.",
@@ -24,9 +26,9 @@ def check_output(output: Path, inputs: Iterable[Path] = ()) -> None:
             raise ConnregError("the output is a folder", "Give -o a file name.", output)
         if output.exists() and not output.is_file():
             raise ConnregError("the output is not a regular file", "Give -o a file name.", output)
-        if output.exists() and any(path.exists() and output.samefile(path) for path in inputs):
+        if is_among(output, inputs):
             raise ConnregError(
-                "the output would overwrite one of its inputs", "Give -o another name.", output
+                "the output would overwrite an input of the study", "Give -o another name.", output
             )
         output.parent.mkdir(parents=True, exist_ok=True)
         probe = _temporary(output)
@@ -34,9 +36,39 @@ def check_output(output: Path, inputs: Iterable[Path] = ()) -> None:
         probe.unlink()
 
 
+def is_among(path: Path, others: Iterable[Path]) -> bool:
+    """Whether one of the others is this very file, under any name or link."""
+    for other in others if path.exists() else ():
+        with suppress(OSError):  # an earlier step's input may be gone, or closed to this user
+            if path.samefile(other):
+                return True
+    return False
+
+
+def make_way(path: Path, is_own: Callable[[Path], bool]) -> None:
+    """Move what lies at ``path`` to a free name, unless it is empty or the command's own."""
+    if not os.path.lexists(path):
+        return
+    with suppress(OSError):  # what cannot be read is not known to be ours
+        if path.is_file() and (path.stat().st_size == 0 or is_own(path)):
+            return
+    with explained(path):
+        aside = _reserve_backup(path)
+        try:
+            path.replace(aside)
+        except OSError:
+            aside.unlink()
+            raise
+    # Only printed: among a result's stored warnings it would make equal runs write other bytes.
+    log.warning(f"{path} was not as this command writes it, so it is kept as {aside}.")
+
+
 @contextmanager
-def replacing(path: Path) -> Iterator[Path]:
-    """Yield a temporary name beside ``path``, and rename it once the block has succeeded."""
+def replacing(path: Path, is_own: Callable[[Path], bool]) -> Iterator[Path]:
+    """Yield a temporary name beside ``path``, and rename it once the block has succeeded.
+
+    Only then is a file at ``path`` moved aside, if ``is_own`` does not know it.
+    """
     temporary = _temporary(path)
     try:
         with explained(path):
@@ -45,17 +77,27 @@ def replacing(path: Path) -> Iterator[Path]:
             yield temporary
             with temporary.open("rb+") as written:
                 os.fsync(written.fileno())
+            make_way(path, is_own)
             temporary.replace(path)
     finally:
         with suppress(OSError):
             temporary.unlink()
 
 
-def write_all(files: Mapping[Path, bytes]) -> None:
+def write_all(
+    files: Mapping[Path, bytes], is_own: Callable[[Path], bool] = lambda _: False
+) -> None:
     """Write several files. None is renamed into place until all are written; the last goes last."""
+
+    def is_replaceable(path: Path) -> bool:
+        content = files[path]
+        return is_own(path) or (
+            path.stat().st_size == len(content) and path.read_bytes() == content
+        )
+
     with ExitStack() as stack:
         for path, content in reversed(list(files.items())):
-            stack.enter_context(replacing(path)).write_bytes(content)
+            stack.enter_context(replacing(path, is_replaceable)).write_bytes(content)
 
 
 @contextmanager
@@ -67,6 +109,16 @@ def explained(path: Path, remedy: str = "Give -o a place that you may write to."
         cause = os.strerror(error.errno).lower() if error.errno else str(error)
         remedy = _REMEDIES.get(error.errno or 0, remedy)
         raise ConnregError(f"cannot be written: {cause}", remedy, path) from error
+
+
+def _reserve_backup(path: Path) -> Path:
+    """Create NAME.bak, or else NAME.bak2 and so on. No pattern such as *.h5 matches these."""
+    for number in count(1):
+        backup = path.with_name(f"{path.name}.bak{number if number > 1 else ''}")
+        with suppress(FileExistsError):
+            backup.touch(exist_ok=False)
+            break
+    return backup
 
 
 def _prefix(path: Path) -> str:

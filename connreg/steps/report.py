@@ -1,6 +1,5 @@
 """report: check that the results belong together, and write their folder."""
 
-import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -11,15 +10,11 @@ from connreg.errors import ConnregError
 from connreg.messages import recording, warn
 from connreg.report.bundle import Bundle
 from connreg.report.page import render
-from connreg.safe import check_output, write_all
+from connreg.results.kinds import KINDS, command_of
+from connreg.store.container import check_result_path
 from connreg.store.files import load
-from connreg.store.provenance import has_changed, sha256
-
-# What an earlier report may have left in the folder. Nothing else there is touched.
-_OURS = re.compile(
-    r"(edges|quality|exclusions)\.tsv|network\.(node|edge)|figures/(quality|connectome|predictions"
-    r"|tuning|comparison|brain|circle|networks|matrix|cliques|sources|courses|noise)(-\d+)?\.svg"
-)
+from connreg.store.provenance import changes, sha256, study_files
+from connreg.store.report_folder import PAGE, write_report
 
 
 def run(paths: Sequence[Path], folder: Path) -> list[str]:
@@ -27,17 +22,12 @@ def run(paths: Sequence[Path], folder: Path) -> list[str]:
     if folder.is_file():
         raise ConnregError("the output is a file", "Give -o the name of a folder.", folder)
     results = {path: load(path) for path in paths}
-    check_output(folder / "report.html", paths)
+    check_result_path(folder / PAGE, paths)
     files, answer = render(_bundle(results))
-    used = [*paths, *(u.path for r in results.values() for u in r.provenance.upstream.values())]
     for name in files:
-        check_output(folder / name, used)
-    earlier = (folder / "report.html").exists()
-    write_all({folder / name: content for name, content in files.items()})
-    for path in [*folder.iterdir(), *folder.glob("figures/*")] if earlier else ():
-        name = path.relative_to(folder).as_posix()
-        if _OURS.fullmatch(name) and name not in files:
-            path.unlink()
+        check_result_path(folder / name, paths)
+    used = [*paths, *(path for result in results.values() for path in study_files(result))]
+    write_report(folder, files, used)
     return answer
 
 
@@ -55,11 +45,15 @@ def _bundle(results: dict[Path, Any]) -> Bundle:
         return results[paths[0]] if paths else None
 
     fit, bootstrap, connectomes = only("fit"), only("bootstrap"), only("connectomes")
+    changed: dict[Path, str] = {}
     with recording() as warnings:
         for path, result in results.items():
             for text in result.provenance.warnings:
                 warn(text, quietly=True)
-            _check_upstream(path, result, {k: of_kind(k) for k in ("connectomes", "cv", "fit")})
+            _check_upstream(path, result, {kind: of_kind(kind) for kind in KINDS})
+            changed = changes(result, path) | changed
+        for text in changed.values():
+            warn(text)
         cvs = _main_first([results[path] for path in of_kind("cv")], of_kind("cv"), fit, bootstrap)
         _check_one_study({p: r for p, r in results.items() if hasattr(r, "study")})
     names = [path.name for path in results]
@@ -83,11 +77,9 @@ def _check_upstream(path: Path, result: Any, given: dict[str, list[Path]]) -> No
         if offered and upstream.sha256 not in map(sha256, offered):
             raise ConnregError(
                 f"it was not made from {' or '.join(map(str, offered))}, or that has changed since",
-                f"Run `connreg {result.kind}` and the steps after it again.",
+                f"Run {command_of(result.kind)} and the steps after it again.",
                 path,
             )
-        if not offered and has_changed(upstream):
-            warn(f"{upstream.path.name} has changed since {path.name} was made from it.")
 
 
 def _main_first(cvs: list[Any], paths: list[Path], fit: Any, bootstrap: Any) -> list[Any]:

@@ -1,7 +1,10 @@
 """simulate: a study with a known truth, written as a user's files would be."""
 
+import hashlib
 import io
+import re
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -11,8 +14,9 @@ import numpy as np
 from connreg.errors import ConnregError
 from connreg.models.base import Parameter, parse_params
 from connreg.report.exports import tsv
-from connreg.safe import write_all
+from connreg.safe import check_output, make_way, write_all
 from connreg.simulate import demo, designs, trials
+from connreg.store.provenance import sha256
 
 _N = Parameter("n", "Participants.", int, minimum=6, maximum=20_000)
 _SIGNAL = Parameter("signal", "The size of the effect; 0 for none.")
@@ -53,31 +57,73 @@ class Settings:
 
 def run(settings: Settings, folder: Path) -> list[str]:
     """Write the study, and return the names of what the folder now holds."""
-    generate, parameters = DESIGNS[settings.design]
-    params = {
-        k: v[-1] for k, v in parse_params(settings.design, parameters, settings.params).items()
-    }
+    params = _parsed(settings)
     if folder.is_file() or (
         folder.is_dir() and any(folder.iterdir()) and not (folder / _NOTE).exists()
     ):
         raise ConnregError("it already holds other data", "Give -o a new or empty folder.", folder)
-    study = generate(np.random.default_rng(settings.seed), **params)
-    if isinstance(study, demo.Demo):
-        files = _demo_files(study)
-    elif isinstance(study, trials.Trials):
-        files = {f"{name}.npy": _binary(np.save, array) for name, array in vars(study).items()}
-    else:
-        files = _matrix_files(study)
+    files = _study_files(settings.design, params, settings.seed)
     options = "".join(f" --param {name}={value}" for name, value in params.items())
-    files[_NOTE] = (
-        "These data are simulated. No person was scanned.\n\nWritten by: connreg simulate "
-        f"--design {settings.design}{options} --seed {settings.seed}\n"
-    ).encode()
-    write_all({folder / name: content for name, content in files.items()})
-    for stale in folder.glob("timeseries/sub-*_timeseries.tsv"):
+    files[_NOTE] = _note(
+        f"--design {settings.design}{options} --seed {settings.seed}", _hashes(files)
+    )
+    for name in files:
+        check_output(folder / name)
+    earlier = _earlier_hashes(folder / _NOTE)
+
+    def is_own(path: Path) -> bool:
+        return sha256(path) == earlier.get(path.relative_to(folder).as_posix())
+
+    write_all({folder / name: content for name, content in files.items()}, is_own)
+    # A series that stayed would be read as one more participant.
+    for stale in sorted(folder.glob("timeseries/sub-*_timeseries.tsv")):
         if f"timeseries/{stale.name}" not in files:
-            stale.unlink()
+            make_way(stale, is_own)
+            stale.unlink(missing_ok=True)
     return sorted({name.split("/")[0] for name in files})
+
+
+def _parsed(settings: Settings) -> dict[str, Any]:
+    parsed = parse_params(settings.design, DESIGNS[settings.design][1], settings.params)
+    return {name: values[-1] for name, values in parsed.items()}
+
+
+def _study_files(design: str, params: dict[str, Any], seed: int) -> dict[str, bytes]:
+    study = DESIGNS[design][0](np.random.default_rng(seed), **params)
+    if isinstance(study, demo.Demo):
+        return _demo_files(study)
+    if isinstance(study, trials.Trials):
+        return {f"{name}.npy": _binary(np.save, array) for name, array in vars(study).items()}
+    return _matrix_files(study)
+
+
+def _hashes(files: dict[str, bytes]) -> dict[str, str]:
+    return {name: hashlib.sha256(content).hexdigest() for name, content in files.items()}
+
+
+def _note(options: str, hashes: dict[str, str]) -> bytes:
+    lines = ["These data are simulated. No person was scanned.", ""]
+    lines.append(f"Written by: connreg simulate {options}")
+    if hashes:
+        lines += ["", "SHA-256 of each file:"]
+        lines += [f"{digest}  {name}" for name, digest in hashes.items()]
+    return "".join(f"{line}\n" for line in lines).encode()
+
+
+def _earlier_hashes(note: Path) -> dict[str, str]:
+    """What an earlier run wrote beside this note. If it lists no files, they are drawn again."""
+    text = note.read_text(errors="replace") if note.is_file() else ""
+    command = re.search(r"connreg simulate (--design (\w+)(.*) --seed (\d+))", text)
+    if not command or command[2] not in DESIGNS:
+        return {}
+    options, design, given, seed = command.groups()
+    hashes = {name: digest for digest, name in re.findall(r"(?m)^([0-9a-f]{64})  (.+)$", text)}
+    own_note = _hashes({_NOTE: _note(options, hashes)})
+    if not hashes:
+        params = {name: [value] for name, value in re.findall(r"--param (\w+)=(\S+)", given)}
+        with suppress(ConnregError):
+            hashes = _hashes(_study_files(design, _parsed(Settings(design, params)), int(seed)))
+    return hashes | own_note
 
 
 def _ids(n: int) -> list[str]:

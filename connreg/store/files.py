@@ -9,7 +9,8 @@ from connreg.machine import require_memory
 from connreg.results.base import Result
 from connreg.results.kinds import KINDS, command_of
 from connreg.store.codec import read_fields, write_fields
-from connreg.store.container import creating, opening
+from connreg.store.container import creating
+from connreg.store.reading import opening
 
 R = TypeVar("R", bound=Result)
 

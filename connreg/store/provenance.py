@@ -2,7 +2,7 @@
 
 import hashlib
 import platform
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from functools import lru_cache
 from importlib import metadata
 from pathlib import Path
@@ -12,8 +12,8 @@ from connreg.errors import ConnregError
 from connreg.messages import warn
 from connreg.results.base import Provenance, Result, Upstream
 from connreg.results.kinds import KINDS, command_of
-from connreg.store.codec import read_fields, to_plain
-from connreg.store.container import opening
+from connreg.store.codec import read_array, read_fields, to_plain
+from connreg.store.reading import opening
 
 _PACKAGES = ("numpy", "scipy", "scikit-learn", "pandas", "h5py", "nibabel", "nilearn")
 
@@ -38,6 +38,43 @@ def study_files(result: Result) -> list[Path]:
     return list(
         dict.fromkeys(file.path for file in _lineage(result.kind, result.provenance).values())
     )
+
+
+def files_behind(inputs: Iterable[Path], output: Path) -> Iterator[Path]:
+    """The inputs, then all that those which are results were made from.
+
+    Of the scans behind the connectomes, only one that lies at ``output`` is looked for.
+    """
+    waiting = list(inputs)
+    yield from waiting
+    seen = set()
+    while waiting:
+        path = waiting.pop()
+        if path.resolve() in seen or not (stored := _stored(path)):
+            continue
+        seen.add(path.resolve())
+        kind, provenance = stored
+        earlier = [file.path for file in (provenance.inherited | provenance.upstream).values()]
+        if kind == "connectomes":
+            earlier += _raw_inputs(path, provenance, output)
+        yield from earlier
+        waiting += earlier
+
+
+def _raw_inputs(path: Path, provenance: Provenance, output: Path) -> list[Path]:
+    """What build-connectomes was given; and ``output``, if it is a run that was found there."""
+    settings, folder = provenance.settings, path.resolve().parent
+    given = [(folder / name).resolve() for name in settings.get("inputs", ())]
+    tables = [folder / settings[key] for key in ("nodes", "atlas_file") if settings.get(key)]
+    with opening(path) as file:
+        columns = [file.get(f"recipe/{table}/file") for table in ("quality", "exclusions")]
+        # Runs are stored by file name, after "participant: " where the names repeat.
+        runs = {run.split(": ")[-1] for c in columns if c is not None for run in read_array(c)}
+    roots = [source if source.is_dir() else source.parent for source in given]
+    for place in (output.parent.resolve() / output.name, output.resolve()):
+        if place.name in runs and any(map(place.is_relative_to, roots)):
+            return [*given, *tables, place]
+    return [*given, *tables]
 
 
 def warn_of_changes(result: Result, path: Path) -> None:
@@ -77,10 +114,12 @@ def _inherited(upstream: Mapping[str, Upstream]) -> dict[str, Upstream]:
 def _stored(path: Path) -> tuple[str, Provenance] | None:
     """The kind and provenance of a result; None for any other file, and for a missing one."""
     try:
+        if not path.is_file():
+            return None
         with opening(path) as file:
             provenance = read_fields(file["provenance"], Provenance, path.resolve().parent)
             return str(file.attrs["kind"]), provenance
-    except ConnregError:
+    except (ConnregError, OSError):
         return None
 
 

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from connreg.messages import inform, recording, warn
 from connreg.results.base import Result
+from connreg.safe import make_way
 from connreg.store.codec import to_plain
 from connreg.store.container import check_result_path
 from connreg.store.files import save
@@ -29,6 +30,7 @@ def execute(make_plan: Callable[[], Plan], output: Path, execution: Execution) -
         number, total = execution.shard or (1, 1)
         mine = range(number - 1, len(plan.tasks), total)
         marks = fingerprint(plan)
+        _make_way_for_journal(output, plan)
         journal = Journal(output, marks)
         written: Result | Shard | None = None
         try:
@@ -51,6 +53,17 @@ def conclude(plan: Plan, outputs: Iterable[Arrays], warnings: list[str], output:
     result = replace(result, provenance=record(plan.settings, plan.upstream, warnings, output))
     save(result, output)
     return result
+
+
+def _make_way_for_journal(output: Path, plan: Plan) -> None:
+    def is_journal(path: Path) -> bool:
+        """Its first record has the index -1, which a kill may have cut short."""
+        with path.open("rb") as stream:
+            return set(stream.read(8)) == {0xFF}
+
+    path = output.with_name(output.name + ".resume")
+    check_result_path(path, plan.files)
+    make_way(path, is_journal)
 
 
 def _fill(journal: Journal, plan: Plan, mine: Sequence[int], execution: Execution) -> None:

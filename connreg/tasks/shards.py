@@ -10,8 +10,9 @@ from typing import Any
 from connreg.errors import ConnregError
 from connreg.messages import listing
 from connreg.store.codec import read_array, read_fields, write_array, write_fields
-from connreg.store.container import creating, opening
+from connreg.store.container import creating
 from connreg.store.files import kind_of
+from connreg.store.reading import opening
 from connreg.tasks.fingerprint import differences
 from connreg.tasks.plan import Arrays
 
@@ -31,7 +32,7 @@ class Shard:
 
 
 def write_shard(path: Path, shard: Shard, outputs: Iterable[tuple[int, Arrays]]) -> None:
-    with creating(path, "shard") as file:
+    with creating(path, "shard", shard.step) as file:
         write_fields(file, shard, path.parent)
         tasks = file.create_group("tasks")
         for index, output in outputs:
