@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from connreg import ConnregError, load
+from connreg.store.container import is_connreg_file, is_earlier_result
 from connreg.store.files import save
 from connreg.tasks.shards import Shard, read_shard, write_shard
 from tests.helpers import ROOT
@@ -66,3 +67,12 @@ def test_zeroed_text_in_a_file_without_a_checksum_does_not_hang(path):
     path.write_bytes(whole[:start] + bytes(64) + whole[start + 64 :])
     with pytest.raises(ConnregError, match="damaged"):
         load(path)
+
+
+@pytest.mark.parametrize("kind", ["connectomes", "sources"])
+def test_a_damaged_result_is_not_taken_for_plain_hdf5(path, kind):
+    save(load(FIT.with_name(f"{kind}.h5")), path)
+    for content in (path.read_bytes(), path.read_bytes()[:-100]):
+        path.write_bytes(content)
+        assert is_connreg_file(path)
+        assert is_earlier_result(path) == (kind == "connectomes")

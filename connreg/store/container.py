@@ -1,5 +1,6 @@
 """Writing the HDF5 file around every result: its kind, its format version and its checksum."""
 
+import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from functools import partial
@@ -9,8 +10,9 @@ import h5py
 import numpy as np
 
 from connreg.errors import ConnregError
+from connreg.results.kinds import KINDS
 from connreg.safe import check_output, replacing
-from connreg.store.checksum import ANNOUNCEMENT, append_checksum
+from connreg.store.checksum import ANNOUNCEMENT, HEAD_BYTES, append_checksum, is_damaged
 from connreg.store.provenance import files_behind
 from connreg.store.reading import FORMAT_VERSION, opening
 
@@ -44,11 +46,35 @@ def _holds(kind: str, step: str | None, path: Path) -> bool:
 
 
 def is_connreg_file(path: Path) -> bool:
-    """Whether this is an intact file that connreg wrote, of any kind."""
+    """Whether connreg wrote this file. One that fails its checksum counts: it is no plain HDF5."""
     try:
         with opening(path):
             return True
     except ConnregError:
+        return _fails_checksum(path)
+
+
+def is_earlier_result(path: Path) -> bool:
+    """Whether this is a result, intact or damaged, that build-connectomes does not read.
+
+    A damaged file that may hold sources is not one, so that no participant is lost in silence.
+    """
+    try:
+        with opening(path) as file:
+            return bool(file.attrs["kind"] != "sources")
+    except ConnregError:
+        if not _fails_checksum(path):
+            return False
+    with path.open("rb") as stream:
+        # The heap of text starts with the format and the kind, each after a header of 16 bytes.
+        found = re.search(rb"connreg\0.{16}([a-z]+)", stream.read(HEAD_BYTES), re.DOTALL)
+    return bool(found and found[1].decode() in {*KINDS, "shard"} - {"sources"})
+
+
+def _fails_checksum(path: Path) -> bool:
+    try:
+        return is_damaged(path)
+    except OSError:
         return False
 
 

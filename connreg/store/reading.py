@@ -1,5 +1,6 @@
 """Opening a file that connreg wrote, or saying plainly why that is impossible."""
 
+import os
 import re
 import struct
 from collections.abc import Iterator
@@ -14,7 +15,7 @@ from connreg.store.checksum import HEAD_BYTES, is_damaged
 FORMAT_VERSION = 1
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _REMEDY = "Copy it again, or run the step that wrote it again."
-# The attribute as HDF5 lays it out: its name, 26 bytes of padding, type and shape, and its value.
+# The attribute as HDF5 lays it out: its name, its type and shape, and its value.
 _VERSION = re.compile(rb"format_version\0.{25}(.)\0{7}", re.DOTALL)
 
 
@@ -23,12 +24,14 @@ def opening(path: Path) -> Iterator[h5py.File]:
     try:
         with path.open("rb") as stream:
             head = stream.read(HEAD_BYTES)
+            stream.seek(max(stream.seek(0, os.SEEK_END) - HEAD_BYTES, 0))
+            tail = stream.read()  # where HDF5 puts an attribute that is set again
         damaged = is_damaged(path)
     except OSError as error:
         cause = (error.strerror or "cannot be read").lower()
         raise ConnregError(cause, "Check the path, or run the step that writes it.", path) from None
     if damaged:
-        if version := _VERSION.search(head):
+        if version := _VERSION.search(head + tail):
             _check_version(ord(version[1]), path, " (or it is damaged)")
         raise ConnregError(
             "it fails its checksum, so it is truncated or damaged, or another program changed it",
