@@ -66,7 +66,8 @@ def _sample(edges: np.ndarray, rows: np.ndarray, rng: np.random.Generator) -> np
     """(rows, sampled edges), preferring edges that are present and differ between people."""
     order = rng.permutation(edges.shape[1])[: 64 * _SAMPLED_EDGES]
     pilot = edges[np.ix_(rng.permutation(rows)[:100], order)]
-    differing = (np.abs(np.diff(pilot, axis=0)) > 0).sum(axis=0) / max(len(pilot) - 1, 1)
+    differs = (pilot[1:] < pilot[:-1]) | (pilot[1:] > pilot[:-1])  # unlike !=, false for NaN
+    differing = differs.sum(axis=0) / max(len(differs), 1)
     preferred = np.argsort(-np.minimum(differing, 0.2), kind="stable")[:_SAMPLED_EDGES]
     return edges[np.ix_(rows, np.sort(order[preferred]))]
 
@@ -95,21 +96,50 @@ def _close_pairs(values: np.ndarray, rng: np.random.Generator) -> set[tuple[int,
     usable = np.flatnonzero(2 * present[:, varying].sum(axis=1) > varying.sum())
     if varying.sum() < _LEAST_EDGES or len(usable) < 3:
         return set()
-    ranks, steps = _ranks(values[np.ix_(usable, varying)])
-    neighbours, squares = _nearest(ranks, rng)
-    # No distance is known more finely than one step in rank, which in a binary matrix is an edge.
+    values = values[np.ix_(usable, varying)]
+    pairs = _pairs_among(*_ranks(values), rng)
+    if np.mean(values == 0) > 0.1:  # the least noise scatters the ranks of a sparse matrix's zeros
+        pairs |= _pairs_among(*_standardised(values), rng)
+    return {(int(usable[one]), int(usable[other])) for one, other in pairs if (other, one) in pairs}
+
+
+def _pairs_among(
+    points: np.ndarray, steps: np.ndarray, rng: np.random.Generator
+) -> set[tuple[int, int]]:
+    """Each row with each of its copies. ``points`` is centred in place."""
+    points -= np.nansum(points, axis=0) / np.maximum((~np.isnan(points)).sum(axis=0), 1)
+    neighbours, squares = _nearest(points, rng)
+    # No distance is known more finely than one step in value, which in a binary matrix is an edge.
     squares += np.maximum(steps[:, None], steps[neighbours]) ** 2 + 1e-3
-    copies = _count_copies(squares, dimensions=int(varying.sum()))
-    pairs = {
-        (int(usable[row]), int(usable[other]))
+    copies = _count_copies(squares, dimensions=points.shape[1])
+    return {
+        (int(row), int(other))
         for row in np.flatnonzero(copies)
         for other in neighbours[row, : copies[row]]
     }
-    return {(one, other) for one, other in pairs if (other, one) in pairs}
+
+
+def _standardised(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each row with mean 0 and the spread of ranks, and the mean step between its values.
+
+    The outer twentieths are clipped, lest two matrices look alike for one huge edge in common.
+    """
+    points, steps = np.full_like(values, np.nan), np.ones(len(values))
+    for place, row in enumerate(values):
+        finite = np.isfinite(row)
+        numbers = np.sort(row[finite])
+        if not len(numbers):
+            continue
+        cut = len(numbers) // 20
+        numbers = row[finite].clip(numbers[cut], numbers[-1 - cut]).astype(float)
+        if (levels := len(np.unique(numbers))) > 1:
+            numbers = (numbers - numbers.mean()) / (numbers.std() * np.sqrt(12))
+            points[place, finite], steps[place] = numbers, np.ptp(numbers) / (levels - 1)
+    return points, steps
 
 
 def _ranks(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Each row's ranks between 0 and 1, less each edge's mean, and each row's step in rank."""
+    """Each row's ranks between 0 and 1, and the mean step between them."""
     ranks, steps = np.empty_like(values), np.empty(len(values))
     for place, row in enumerate(values):
         present = ~np.isnan(row)
@@ -117,7 +147,6 @@ def _ranks(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         ranks[place] = np.nan
         ranks[place, present] = ((np.cumsum(counts) - counts / 2) / len(which))[which]
         steps[place] = 1 / len(counts)
-    ranks -= np.nansum(ranks, axis=0) / np.maximum((~np.isnan(ranks)).sum(axis=0), 1)
     return ranks, steps
 
 

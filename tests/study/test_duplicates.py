@@ -61,7 +61,16 @@ def test_binary_copies_are_found():
     assert find(edges) == [Duplicates((0, 1), True), Duplicates((2, 3), False)]
 
 
+def test_noisy_copies_of_sparse_matrices_are_found():
+    rng = np.random.default_rng(5)
+    edges = rng.poisson(20, (60, 435)) * (rng.random((60, 435)) < 0.2)
+    edges = np.vstack([edges, edges[:5] + rng.normal(0, 0.1, (5, 435))])
+    assert find(edges) == [Duplicates((i, 60 + i), False) for i in range(5)]
+
+
 CLEAN = {
+    "heavy tails": lambda r: r.lognormal(0, 3, (300, 190)).round() * (r.random((300, 190)) < 0.3),
+    "a few strong edges": lambda r: r.poisson(r.lognormal(r.normal(0, 3, 190), 1, (300, 190))),
     "second scans": lambda r: np.tile(people(r, 60), (2, 1)) + r.normal(0, 0.08, (120, 435)),
     "sites": lambda r: people(r, 120) + np.repeat(r.normal(0, 1, (12, 435)), 10, axis=0),
     "3 nodes": lambda r: people(r, 500, 3),
