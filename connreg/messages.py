@@ -3,9 +3,11 @@
 import logging
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 
 log = logging.getLogger("connreg")
-_recordings: list[tuple[list[str], bool]] = []
+# The innermost recording's warnings, and whether it is silent. Each thread has its own.
+_recording: ContextVar[tuple[list[str], bool] | None] = ContextVar("recording", default=None)
 
 
 def warn(text: str, *, quietly: bool = False) -> None:
@@ -13,8 +15,8 @@ def warn(text: str, *, quietly: bool = False) -> None:
 
     An earlier step's warning is passed on ``quietly``: kept, and not printed again.
     """
-    if _recordings:
-        kept, silent = _recordings[-1]
+    if current := _recording.get():
+        kept, silent = current
         if text in kept:
             return
         kept.append(text)
@@ -35,13 +37,13 @@ def detail(text: str) -> None:
 
 @contextmanager
 def recording(*, silent: bool = False) -> Iterator[list[str]]:
-    """Gather the warnings raised inside the block; if silent, do not print them."""
+    """Gather this thread's warnings inside the block; if silent, do not print them."""
     kept: list[str] = []
-    _recordings.append((kept, silent))
+    token = _recording.set((kept, silent))
     try:
         yield kept
     finally:
-        _recordings.pop()
+        _recording.reset(token)
 
 
 def listing(items: Iterable[object], limit: int = 8) -> str:

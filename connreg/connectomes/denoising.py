@@ -2,6 +2,7 @@
 
 import shutil
 import tempfile
+import threading
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -14,6 +15,7 @@ from connreg.errors import ConnregError
 from connreg.readers.files import stem
 
 LEAST_FREEDOM = 10  # volumes left over after the regressors
+_FILTERING = threading.Lock()  # warning filters belong to the process, so threads take turns
 
 
 @dataclass(frozen=True)
@@ -89,7 +91,7 @@ class Denoising:
         options: dict[str, object] = {"global_signal": "basic"} if name != self.strategy else {}
         if name == "scrubbing":
             options |= {"fd_threshold": self.fd_threshold, "std_dvars_threshold": 1.5, "scrub": 5}
-        with _staged(confounds, source, name) as image, warnings.catch_warnings():
+        with _staged(confounds, source, name) as image, _FILTERING, warnings.catch_warnings():
             warnings.simplefilter("ignore")
             try:
                 frame, kept = load_confounds_strategy(image, name, **options)

@@ -1,6 +1,7 @@
 """One input file to its connectivity matrices."""
 
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -163,7 +164,8 @@ def _displacement(run: Run, confounds: dict[str, np.ndarray] | None) -> float:
             value = read_json(sidecar).get("MeanFramewiseDisplacement")
             return float(value) if isinstance(value, int | float) else np.nan
     except ConnregError as error:
-        warn(f"A run's mean displacement is unknown. {error}")
+        named = ConnregError(error.cause, error.remedy, Path(error.file or run.path).name)
+        warn(f"A run's mean displacement is unknown. {named}")
     return np.nan
 
 

@@ -1,6 +1,6 @@
 """A table that lists the input files, for layouts that fit no convention."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -27,6 +27,15 @@ class Run:
     confounds: Path | None = None
     mask: Path | None = None
     t_r: float | None = None
+
+    def absolute(self) -> "Run":
+        """The same files from any working directory. Links are not followed: names matter."""
+        return replace(
+            self,
+            path=self.path.absolute(),
+            confounds=self.confounds.absolute() if self.confounds else None,
+            mask=self.mask.absolute() if self.mask else None,
+        )
 
 
 def is_manifest(path: Path) -> bool:

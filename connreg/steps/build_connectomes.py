@@ -18,12 +18,12 @@ from connreg.connectomes.reading import Reading, sample_files, settle, stacked_a
 from connreg.connectomes.schaefer import Schaefer
 from connreg.connectomes.source_space import Regions
 from connreg.connectomes.spaces import choose_versions
+from connreg.connectomes.stacks import StackCache
 from connreg.errors import ConnregError, UsageError
 from connreg.machine import require_memory
 from connreg.messages import count, inform, listing, warn
 from connreg.readers import limits
 from connreg.readers.any_array import read_array
-from connreg.readers.array import Array
 from connreg.readers.files import extension
 from connreg.readers.manifest import Run
 from connreg.readers.nodes import NodeTable, read_nodes
@@ -72,7 +72,10 @@ class _Job:
     denoising: Denoising | None = None
     coordinates: np.ndarray | None = None  # that the files themselves hold
     refused: list[Exclusion] = field(default_factory=list)
-    last_stack: tuple[Path, Array] | None = None
+    stacks: StackCache = field(init=False)
+
+    def __post_init__(self) -> None:
+        self.stacks = StackCache(self.settings.variable)
 
 
 def plan(settings: Settings) -> Plan:
@@ -106,11 +109,13 @@ def plan(settings: Settings) -> Plan:
         step="build_connectomes",
         settings=settings,
         shared=job,
-        tasks=tasks,
+        # A worker may be in another folder. Messages keep the paths as they were given.
+        tasks=[replace(task, run=task.run.absolute()) for task in tasks],
         work=_work,
         reduce=partial(_reduce, job, tasks),
         inputs=list(dict.fromkeys(filter(None, used))),
         worker_memory=4e8,
+        failed=_failed,
     )
 
 
@@ -271,6 +276,14 @@ def _work(job: _Job, task: _Task) -> Arrays:
         return {"cause": np.array(other + error.cause), "remedy": np.array(error.remedy)}
 
 
+def _failed(task: _Task, output: Arrays) -> bool:
+    """Whether the file was left out, or its confounds gave no motion. Either may be mended."""
+    if "cause" in output:
+        return True
+    motion = extraction.Extracted.from_arrays(output).quality["mean_fd"]
+    return task.run.confounds is not None and bool(np.isnan(motion))
+
+
 def _extract(job: _Job, task: _Task) -> extraction.Extracted:
     run, kind = task.run, job.settings.kind or "correlation"
     if job.regions is not None:
@@ -279,12 +292,12 @@ def _extract(job: _Job, task: _Task) -> extraction.Extracted:
         return extraction.from_series(series[None], run, kind, None)
     if job.reading.input_type == "bold" and job.atlas is not None:
         return extraction.from_image(run, job.atlas, kind, job.denoising)
-    if job.last_stack is None or job.last_stack[0] != run.path:
-        job.last_stack = run.path, read_array(run.path, job.settings.variable)
+    if task.axis is None:
+        array = read_array(run.path, job.settings.variable)
+    else:
+        array = job.stacks.read(run.path)
     part = slice(task.first, task.first + len(task.origin.participants))
-    return extraction.from_array(
-        job.last_stack[1], task.axis, part, run, job.reading, kind, job.denoising
-    )
+    return extraction.from_array(array, task.axis, part, run, job.reading, kind, job.denoising)
 
 
 def _reduce(job: _Job, tasks: list[_Task], outputs: Iterator[Arrays]) -> Connectomes:
@@ -296,7 +309,7 @@ def _reduce(job: _Job, tasks: list[_Task], outputs: Iterator[Arrays]) -> Connect
         else:
             files.append((task.origin, extraction.Extracted.from_arrays(output)))
     if not files:
-        others = f" None of the {len(errors)} files could be used." * (len(errors) > 1)
+        others = f" None of the {len(errors)} files could be used." if len(errors) > 1 else ""
         raise ConnregError(errors[0].cause, errors[0].remedy + others, errors[0].file)
     result = assemble(files, exclusions, job.table, job.settings.transform)
     input_type, nodes = job.reading.input_type, result.recipe.nodes

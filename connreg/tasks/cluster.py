@@ -39,7 +39,7 @@ def _receive(token: str, shared: Any, version: str) -> None:
             f"a Dask worker has connreg {__version__}, and this command {version}",
             "Start the workers in the same environment.",
         )
-    worker.hold(token, shared)
+    worker.held.setdefault(token, shared)
 
 
 def _release(token: str) -> None:

@@ -57,6 +57,7 @@ def _stamp(path: Path) -> str:
         status = path.stat()
         if status.st_size <= _HASHED_BYTES:
             return sha256(path)[:16]
+        path.open("rb").close()  # a shard that could not read it must not pass for one that could
         return f"{status.st_size}@{status.st_mtime_ns}"
     except OSError:
         return "unreadable"

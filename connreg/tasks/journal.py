@@ -1,7 +1,8 @@
 """Finished tasks, appended to a file beside the output so that a killed run can go on.
 
 A record is a task's index, a length and a checksum, then an .npz archive. The first record holds
-the run's fingerprint. A record that a kill cut short fails its checksum and is dropped.
+the run's fingerprint. A record that a kill cut short fails its checksum and is dropped. Of two
+records for one task, the later counts.
 """
 
 import errno

@@ -19,6 +19,9 @@ class Plan:
 
     ``work(shared, task)`` is a module-level function that depends on its arguments alone. Its
     warnings are passed on. ``reduce`` receives the outputs one by one, in the order of ``tasks``.
+
+    Several threads may work on one ``shared`` at once, and in another working directory. So what
+    a task caches there must be locked or its thread's own, and the paths that it opens absolute.
     """
 
     step: str  # the module of `connreg.steps` with these `Settings` and their `plan` function
@@ -32,6 +35,8 @@ class Plan:
     protected: Sequence[Path] = ()  # earlier steps' inputs: not read, and never overwritten
     marks: Mapping[str, str] = field(default_factory=dict)  # what else the outputs' meaning needs
     worker_memory: float = 0  # bytes that one worker needs, to cap their number
+    # Whether a task's output tells of a failure, which a resumed run tries again.
+    failed: Callable[[Any, Arrays], bool] | None = None
 
     @property
     def files(self) -> list[Path]:

@@ -67,7 +67,7 @@ def _make_way_for_journal(output: Path, plan: Plan) -> None:
 
 
 def _fill(journal: Journal, plan: Plan, mine: Sequence[int], execution: Execution) -> None:
-    pending = [index for index in mine if index not in journal]
+    pending = [index for index in mine if not _is_finished(journal, plan, index)]
     done = len(mine) - len(pending)
     if done:
         inform(f"Resuming: {done} of {len(mine)} tasks were already finished.")
@@ -76,6 +76,12 @@ def _fill(journal: Journal, plan: Plan, mine: Sequence[int], execution: Executio
     with closing(_start(plan, pending, execution)) as outputs:
         for index, output in tracked(outputs, plan.step.replace("_", "-"), len(mine), done):
             journal.add(index, output)
+
+
+def _is_finished(journal: Journal, plan: Plan, index: int) -> bool:
+    if index not in journal:
+        return False
+    return plan.failed is None or not plan.failed(plan.tasks[index], journal.read(index))
 
 
 def _start(plan: Plan, indices: list[int], execution: Execution) -> Generator[tuple[int, Arrays]]:

@@ -5,6 +5,7 @@ import signal
 import threading
 import time
 from collections.abc import Callable
+from importlib import import_module
 from typing import Any
 
 import numpy as np
@@ -17,22 +18,31 @@ WARNINGS = "_warnings"
 
 # The shared data of each run, kept so that what a task caches on it serves the next task.
 held: dict[str, Any] = {}
-
-
-def hold(token: str, shared: Any) -> None:
-    if token not in held:
-        held[token] = shared
-        # Threads change the order of sums, and with it the last digits of a result.
-        threadpool_limits(1)
+_this_thread = threading.local()
+_limiting = threading.Lock()
 
 
 def perform(
     token: str, work: Callable[[Any, Any], Arrays], index: int, task: Any, shared: Any = None
 ) -> tuple[int, Arrays]:
-    hold(token, shared)
+    """Do one task. Without ``shared``, the worker must hold the run's data already."""
+    shared = held[token] if shared is None else held.setdefault(token, shared)
+    if getattr(_this_thread, "token", None) != token:
+        _use_one_core()
+        _this_thread.token = token
     with recording(silent=True) as warnings:
-        output = work(held[token], task)
+        output = work(shared, task)
     return index, (output | {WARNINGS: np.array(warnings)} if warnings else output)
+
+
+def _use_one_core() -> None:
+    """A library's own threads change the order of sums, and with it a result's last digits.
+
+    OpenMP's limit holds only for the thread that sets it, so each of a worker's threads does.
+    """
+    with _limiting:
+        import_module("scipy.linalg")  # its BLAS is not numpy's, and must be loaded to be limited
+        threadpool_limits(1)
 
 
 def follow_parent(parent: int) -> None:
