@@ -17,7 +17,7 @@ def measure(n: int, p: int, folder: Path) -> tuple:
     """One fit at the middle of the default grid, then 4 bootstrap fits on two workers."""
     settings = studies.lifelike(folder, n, p)
     cohort, model = studies.cohort_of(settings), MODELS["spinner"]
-    params = model.grid(cohort.problem(), 10, {}).cells[44]
+    params = model.grid(cohort.problem(), 10, {}).points[44]
     solver = cpu_time(partial(model.fit, cohort.problem(), params, 1e-4))[0] if n < 5_000 else ""
     del cohort
     options = [f"--param={name}={value}" for name, value in params.items()]

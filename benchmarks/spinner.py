@@ -17,13 +17,13 @@ from scipy.stats import gmean
 
 from benchmarks import published_admm, studies
 from benchmarks.common import cpu_time, print_table
+from connreg.inference.cohort import DRAWS, Cohort, stream
+from connreg.inference.resampling import draw_training_counts
 from connreg.models.base import Params, Problem
 from connreg.models.spinner import default_weights
 from connreg.models.table import MODELS
 from connreg.simulate import designs
 from connreg.steps import bootstrap, cv, fit
-from connreg.study.cohort import DRAWS, Cohort, stream
-from connreg.study.resampling import draw_training_counts
 from connreg.tasks.plan import Execution
 from connreg.tasks.run import execute
 
@@ -61,7 +61,7 @@ def baseline_seconds(cohort: Cohort, params: Params, objective: float, tol: floa
 
 
 def spread_cells(problem: Problem) -> list[Params]:
-    return [SPINNER.grid(problem, 10, {}).cells[10 * i + j] for i, j in CELLS]
+    return [SPINNER.grid(problem, 10, {}).points[10 * i + j] for i, j in CELLS]
 
 
 def cold_fit(cohort: Cohort, params: Params):
@@ -140,7 +140,7 @@ def study(main: cv.Settings, folder: Path) -> None:
             part, params, SPINNER.fit(part.problem(), params, 1e-3).objective, 1e-3
         )
 
-    cells = SPINNER.grid(cohort.problem(), 10, {}).cells
+    cells = SPINNER.grid(cohort.problem(), 10, {}).points
     tuning = [
         sampled(tuned.folds != number % 5, cells[cell])
         for number, cell in enumerate(rng.choice(100, SAMPLED_CV_FITS, replace=False))
@@ -205,7 +205,7 @@ def lasso(main: cv.Settings, _: Path) -> None:
 
     cohort, model = studies.cohort_of(main), MODELS["lasso"]
     problem = cohort.problem()
-    cells, signs = model.grid(problem, 10, {}).cells, 2 * cohort.y - 1
+    cells, signs = model.grid(problem, 10, {}).points, 2 * cohort.y - 1
     edges = np.asfortranarray(problem.design.dense(float))
 
     def ours() -> list[float]:

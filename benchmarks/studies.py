@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.common import real_data
+from connreg.inference.cohort import Cohort
 from connreg.layout import Layout
 from connreg.messages import log
 from connreg.models.table import MODELS
@@ -15,9 +16,8 @@ from connreg.simulate import designs
 from connreg.solvers.design import EdgeTable
 from connreg.solvers.families import FAMILIES
 from connreg.steps import build_connectomes, cv
-from connreg.steps.inputs import described
+from connreg.steps.inputs import describe_study
 from connreg.store.files import save
-from connreg.study.cohort import Cohort
 from connreg.study.definition import StudyOptions
 from connreg.tasks.plan import Execution
 from connreg.tasks.run import execute
@@ -65,7 +65,7 @@ def real_study(name: str, folder: Path) -> cv.Settings | None:
     if not path.exists():
         settings = build_connectomes.Settings((data / study.source,), **study.build)
         execute(lambda: build_connectomes.plan(settings), path, Execution(jobs=1))
-    return cv.Settings(path, replace(study.options, participants=data / study.table))
+    return cv.Settings(path, replace(study.options, participants=(data / study.table,)))
 
 
 def written_study(
@@ -83,7 +83,7 @@ def written_study(
     save(connectomes, folder / "connectomes.h5")
     rows = [("participant_id", *columns), *zip(ids, *columns.values(), strict=True)]
     (folder / "participants.tsv").write_text("".join("\t".join(map(str, r)) + "\n" for r in rows))
-    options = StudyOptions(folder / "participants.tsv", outcome=next(iter(columns)))
+    options = StudyOptions((folder / "participants.tsv",), outcome=next(iter(columns)))
     return cv.Settings(folder / "connectomes.h5", options)
 
 
@@ -106,7 +106,7 @@ def lifelike(folder: Path, n: int, p: int, volumes: int = 176) -> cv.Settings:
 
 
 def cohort_of(settings: cv.Settings) -> Cohort:
-    return described(settings.connectomes, settings.study, MODELS["spinner"], 0).cohort
+    return describe_study(settings.connectomes, settings.study, MODELS["spinner"], 0).cohort
 
 
 def simulated_cohort(study: designs.Simulated, family: str, seed: int = 0) -> Cohort:

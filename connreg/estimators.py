@@ -12,12 +12,12 @@ from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_array, check_is_fitted, column_or_1d
 
 from connreg.errors import ConnregError
+from connreg.inference.cohort import Cohort, response
+from connreg.inference.prediction import Predictor
+from connreg.inference.tuning import Search, Tuning
 from connreg.models.table import check_suitable, find_model
 from connreg.solvers.design import EdgeTable
 from connreg.solvers.families import FAMILIES
-from connreg.study.coding import response
-from connreg.study.cohort import Cohort
-from connreg.study.tuning import Search, Tuning
 
 
 class _ConnectomeEstimator(BaseEstimator):
@@ -53,7 +53,7 @@ class _ConnectomeEstimator(BaseEstimator):
             FAMILIES[family],
             y,
             covariates=np.ones((len(y), 1)),
-            units=rows,
+            clusters=rows,
             people=rows,
             standardize=self.standardize,
             seed=self.random_state,
@@ -61,35 +61,29 @@ class _ConnectomeEstimator(BaseEstimator):
         if not cohort.is_learnable(rows):
             raise ConnregError("y is the same for everyone", "Give an outcome that varies.")
         problem, tol = cohort.problem(), self.tol or model.tolerance
-        cells, best = model.grid(problem, self.grid_size, given).cells, 0
-        if len(cells) > 1:
+        points, best = model.grid(problem, self.grid_size, given).points, 0
+        if len(points) > 1:
             search = Search(model, given, self.grid_size, self.folds, 10 * tol)
             best = Tuning(cohort, search).run().choose()
-        estimate = model.fit(problem, cells[best], tol)
+        estimate = model.fit(problem, points[best], tol)
         if not estimate.converged:
             text = f"{model.name} reached {estimate.gap:.2g}, short of tol={tol:g}"
             warnings.warn(text, ConvergenceWarning, stacklevel=3)
-        self.coef_, shift = problem.design.on_input_scale(estimate.coef)
-        self.intercept_, self.params_, self.gap_ = (
-            estimate.beta[0] + shift,
-            cells[best],
-            estimate.gap,
-        )
-        self._layout, self._means, self._family = table.layout, problem.design.centre, cohort.family
+        self._predictor, self._family = Predictor.of(problem.design, estimate), cohort.family
+        self.coef_, self.intercept_ = self._predictor.coef, self._predictor.beta[0]
+        self.params_, self.gap_ = points[best], estimate.gap
         return self
 
     def _eta(self, X: ArrayLike) -> np.ndarray:
         check_is_fitted(self)
-        matrices, layout = _matrices(X), self._layout
+        matrices, layout = _matrices(X), self._predictor.layout
         if matrices.shape[1:] != layout.shape:
             raise ConnregError(
                 f"X has matrices of shape {matrices.shape[1:]}", f"The model needs {layout.shape}."
             )
         if layout.symmetric:
             matrices = (matrices + matrices.swapaxes(1, 2)) / 2
-        edges = layout.pack(matrices)
-        edges = np.where(np.isnan(edges), self._means, edges)
-        return layout.copies * np.inner(edges, layout.pack(self.coef_)) + self.intercept_
+        return self._predictor.linear_predictor(layout.pack(matrices), np.ones((len(matrices), 1)))
 
 
 def _matrices(X: ArrayLike) -> np.ndarray:
@@ -118,12 +112,16 @@ class ConnectomeClassifier(ClassifierMixin, _ConnectomeEstimator):
 
     def predict_proba(self, X: ArrayLike) -> np.ndarray:
         eta = self._eta(X)
-        chances = self._family.mean(eta)
-        return chances if chances.ndim == 2 else np.column_stack([1 - chances, chances])
+        probabilities = self._family.mean(eta)
+        return (
+            probabilities
+            if probabilities.ndim == 2
+            else np.column_stack([1 - probabilities, probabilities])
+        )
 
     def predict(self, X: ArrayLike) -> np.ndarray:
-        chances = self.predict_proba(X)
-        return self.classes_[chances.argmax(axis=1)]
+        probabilities = self.predict_proba(X)
+        return self.classes_[probabilities.argmax(axis=1)]
 
 
 class ConnectomeRegressor(RegressorMixin, _ConnectomeEstimator):

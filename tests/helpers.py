@@ -7,11 +7,11 @@ from pathlib import Path
 
 import numpy as np
 
+from connreg.inference.cohort import Cohort
 from connreg.models.base import Problem
 from connreg.solvers.design import Design, EdgeTable
 from connreg.solvers.families import FAMILIES
 from connreg.solvers.glm import Glm
-from connreg.study.cohort import Cohort
 
 ROOT = Path(__file__).parents[1]
 CONNREG = [sys.executable, "-m", "connreg"]

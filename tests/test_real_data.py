@@ -147,3 +147,23 @@ def test_clar_finds_an_auditory_source_in_each_hemisphere(real_data):
     found = localize(recording, Settings(file, file, sources=2), {}).active
     distances = np.linalg.norm(recording.positions[found, None] - recording.positions[true], axis=2)
     assert distances.min(axis=0).max() < 0.02
+
+
+def test_a_multisite_cohort_is_described_by_options_alone(cli, real_data, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    abide = real_data / "abide"
+    tables = abide / "Phenotypic_V1_0b_preprocessed1.csv", abide / "multisite_volumes.tsv"
+    rules = ("AGE_AT_SCAN < 18", "func_mean_fd < 0.2", "volumes >= 150", "SITE_ID != KKI,PITT")
+    cli("build-connectomes", abide / "multisite.npz")
+    cli(
+        *("cv", "connectomes.h5", *(f"--participants={table}" for table in tables)),
+        *("--outcome=DX_GROUP", "--labels=1=autism,2=control", "--model=ridge", "--grid-size=2"),
+        *(f"--where={rule}" for rule in rules),
+    )
+    people = pd.read_csv(tables[0]).merge(pd.read_csv(tables[1], sep="\t"))
+    expected = people.query(" and ".join([*rules[:3], "SITE_ID not in ('KKI', 'PITT')"]))
+    assert set(load("cv.h5").participant_ids) == set(expected.FILE_ID)
+    cli("report", "cv.h5")
+    methods = (tmp_path / "report/methods.md").read_text().replace("\\", "")
+    assert f"(autism against control), in {len(expected)} participants" in methods
+    assert f"AGE_AT_SCAN < 18 removed {(people.AGE_AT_SCAN >= 18).sum()}." in methods

@@ -6,11 +6,12 @@ import numpy as np
 
 from benchmarks.common import in_parallel, mean_and_error, print_table
 from benchmarks.studies import simulated_cohort
+from connreg.inference.prediction import Predictor
+from connreg.inference.scores import auc
+from connreg.inference.tuning import Search, Tuning
 from connreg.models.table import MODELS
 from connreg.simulate import designs
 from connreg.solvers.families import FAMILIES
-from connreg.study.scores import auc
-from connreg.study.tuning import Search, Tuning
 
 # The model, its family, and the authors' relative error and test AUC over 50 replicates.
 METHODS = {
@@ -32,9 +33,10 @@ def replicate(number: int) -> list[tuple[float, float]]:
             Tuning(training, Search(MODELS[name], {}, 10, 5, 1e-3)),
             training.problem(),
         )
-        estimate = MODELS[name].fit(problem, tuning.grid.cells[tuning.run().choose()], 1e-4)
+        estimate = MODELS[name].fit(problem, tuning.grid.points[tuning.run().choose()], 1e-4)
         error = np.linalg.norm(estimate.coef - study.truth) / np.linalg.norm(study.truth)
-        results.append((error, auc(test.y, test.predict(problem, estimate))))
+        eta = Predictor.of(problem.design, estimate).linear_predictor(test.edges(), test.covariates)
+        results.append((error, auc(test.y, eta)))
     return results
 
 

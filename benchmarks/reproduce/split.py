@@ -4,10 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from connreg.inference.cohort import Cohort
+from connreg.inference.prediction import Predictor
 from connreg.models.base import penalty_axis
 from connreg.models.table import MODELS
 from connreg.solvers.estimate import Estimate
-from connreg.study.cohort import Cohort
 
 
 def along_path(
@@ -24,6 +25,7 @@ def along_path(
     if ratio:
         last = list(grid.axes)[-1]
         grid.axes[last] = penalty_axis(grid.axes[last][0], ratio, points)
-    for params in grid.cells:
+    for params in grid.points:
         estimate = model.fit(problem, params, model.tolerance, estimate)
-        yield estimate, others.predict(problem, estimate)
+        predictor = Predictor.of(problem.design, estimate)
+        yield estimate, predictor.linear_predictor(others.edges(), others.covariates)

@@ -8,7 +8,7 @@ def command() -> None:
     from connreg.models.base import Parameter
     from connreg.models.table import MODELS
 
-    def described(parameter: Parameter, unset: str) -> tuple[str, str]:
+    def describe_study(parameter: Parameter, unset: str) -> tuple[str, str]:
         choices = f" One of {', '.join(parameter.choices)}." * bool(parameter.choices)
         default = unset if parameter.default is None else f" [default: {parameter.default}]"
         return parameter.name, parameter.help + choices + default
@@ -22,9 +22,9 @@ def command() -> None:
                 ("outcomes", ", ".join(model.families) + only),
                 ("stops on", f"the {model.convergence}"),
             ]
-            page.write_dl(rows + [described(p, " [tuned by cv]") for p in model.parameters])
+            page.write_dl(rows + [describe_study(p, " [tuned by cv]") for p in model.parameters])
     with page.section("Models of localize"):
         page.write_dl([(name, model.summary) for name, model in SOURCE_MODELS.items()])
     with page.section("Their parameters"):
-        page.write_dl([described(parameter, "") for parameter in PARAMETERS])
+        page.write_dl([describe_study(parameter, "") for parameter in PARAMETERS])
     click.echo(page.getvalue(), nl=False)

@@ -32,11 +32,16 @@ def output(default: str, what: str = "The file to write.") -> Decorator:
     return click.option("-o", "--output", type=PATH, default=default, show_default=True, help=what)
 
 
-def comma_list(
-    _context: click.Context, _option: click.Parameter, text: str | None
+def _split_lists(
+    _context: click.Context, _option: click.Parameter, texts: tuple[str, ...]
 ) -> tuple[str, ...]:
-    """A callback that splits 'a, b' into ('a', 'b')."""
-    return tuple(item.strip() for item in (text or "").split(",") if item.strip())
+    items = (item.strip() for text in texts for item in text.split(","))
+    return tuple(dict.fromkeys(filter(None, items)))
+
+
+def list_option(name: str, text: str, metavar: str = "A,B") -> Decorator:
+    """An option that takes a comma list, and adds up when it is repeated."""
+    return click.option(name, metavar=metavar, multiple=True, callback=_split_lists, help=text)
 
 
 def _parse_params(
@@ -47,9 +52,7 @@ def _parse_params(
         name, _, values = (part.strip() for part in item.partition("="))
         if not name or not values:
             raise click.BadParameter(f"{item!r} is not of the form NAME=VALUE.")
-        if name in params:
-            raise click.BadParameter(f"{name} is given twice. Join its values with commas.")
-        params[name] = [value.strip() for value in values.split(",")]
+        params.setdefault(name, []).extend(value.strip() for value in values.split(","))
     return params
 
 

@@ -3,7 +3,7 @@ from typing import Any
 
 import click
 
-from connreg.cli import options
+from connreg.cli import options, study_options
 from connreg.cli.summary import print_values
 
 
@@ -11,13 +11,8 @@ from connreg.cli.summary import print_values
 @click.argument("fit", type=options.PATH)
 @click.argument("connectomes", type=options.PATH)
 @options.output("predictions.tsv")
-@click.option(
-    "--participants",
-    type=options.PATH,
-    metavar="TABLE",
-    help="Their covariates and, to score the predictions, their outcome.",
-)
-@click.option("--id-column", metavar="COLUMN", help="The ids.  [default: as in training]")
+@study_options.tables("Their covariates and, to score the predictions, their outcome. Repeatable.")
+@study_options.where("Predict those who meet this rule.  [default: the training study's rules]")
 @options.ignored_jobs
 @options.verbosity
 def command(output: Path, **given: Any) -> None:

@@ -4,22 +4,36 @@ import click
 
 from connreg.cli import options
 
+
+def tables(text: str) -> options.Decorator:
+    """The options that join participants tables to connectomes."""
+    return options.stack(
+        click.option(
+            "--participants", type=options.PATH, multiple=True, metavar="TABLE", help=text
+        ),
+        click.option("--id-column", metavar="COLUMN", help="The ids.  [default: detected]"),
+        click.option(
+            "--session-column", metavar="COLUMN", help="The rows' sessions.  [default: detected]"
+        ),
+    )
+
+
+def where(text: str) -> options.Decorator:
+    return click.option("--where", multiple=True, metavar="'COLUMN OP VALUE'", help=text)
+
+
 study = options.stack(
-    click.option(
-        "--participants",
-        type=options.PATH,
-        metavar="TABLE",
-        help="CSV, TSV or Excel, with a row for each participant.",
-    ),
+    tables("CSV, TSV or Excel, with a row for each participant. Several are joined by id."),
     click.option("--outcome", metavar="COLUMN", help="What to predict."),
-    click.option("--id-column", metavar="COLUMN", help="The ids.  [default: detected]"),
+    options.list_option("--labels", "Names for the outcome's codes.", "1=A,2=B"),
     click.option("--positive", metavar="LEVEL", help="The class coded 1, against the rest."),
-    click.option(
+    where("Use only those who meet this rule, such as 'age < 18' or 'site != A,B'. Repeatable."),
+    options.list_option(
         "--covariates",
-        metavar="A,B",
-        callback=options.comma_list,
-        help="Columns to adjust for, without penalty. mean_fd is the measured head motion.",
+        "Columns to adjust for, without penalty. mean_fd, volumes and session need no table.",
     ),
+    options.list_option("--categorical", "Columns that are categories, though they hold numbers."),
+    options.list_option("--networks", "Use only the nodes of these networks."),
     click.option(
         "--groups",
         metavar="COLUMN",
@@ -30,12 +44,7 @@ study = options.stack(
         type=click.Choice(["binomial", "gaussian", "poisson", "multinomial"]),
         help="The outcome's distribution.  [default: detected, never poisson]",
     ),
-    click.option(
-        "--na-values",
-        metavar="A,B",
-        callback=options.comma_list,
-        help="More values that mean missing, such as -9999.",
-    ),
+    options.list_option("--na-values", "More values that mean missing, such as -9999."),
     click.option("--standardize", is_flag=True, help="Give each edge unit variance in training."),
     click.option("--weights", type=options.PATH, metavar="MATRIX", help="Each edge's L1 weight."),
 )

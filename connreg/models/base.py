@@ -97,7 +97,7 @@ class Model(ABC):
     takes_weights = False
     tolerance = 1e-4  # of `fit`; the fits inside resampling get ten times as much
     bytes_per_entry = 0  # of each participant's matrix, if the model needs a copy of its own
-    tuned_by_score = False  # choose the cell by AUC or r, where held-out loss would mislead
+    tuned_by_score = False  # choose the grid point by AUC or r, where held-out loss would mislead
 
     @abstractmethod
     def tuned_axes(self, problem: Problem, size: int, given: Axes) -> Axes:
@@ -110,14 +110,14 @@ class Model(ABC):
     def fit(
         self, problem: Problem, params: Params, tol: float, warm: Estimate | None = None
     ) -> Estimate:
-        """Fit one cell. ``warm`` is this model's estimate of a nearby cell on the same problem."""
+        """Fit one grid point. ``warm`` is this model's estimate of a neighbour, on this problem."""
 
     def describe(self, problem: Problem, params: Params, estimate: Estimate) -> dict[str, float]:
         """Figures to store with a final fit, including any too costly for every resample."""
         return estimate.details
 
     def paths(self, grid: "Grid") -> list[list[int]]:
-        """The grid's cells, cut into runs in which each is warm-started from the one before."""
+        """The grid's points, cut into runs in which each is warm-started from the one before."""
         return grid.numbers.reshape(-1, grid.numbers.shape[-1]).tolist()
 
     def parse(self, given: Mapping[str, Sequence[object]]) -> Axes:
@@ -143,13 +143,13 @@ class Grid:
     axes: dict[str, list[Value]]
 
     @property
-    def cells(self) -> list[dict[str, Value]]:
+    def points(self) -> list[dict[str, Value]]:
         combinations = itertools.product(*self.axes.values())
         return [dict(zip(self.axes, values, strict=True)) for values in combinations]
 
     @property
     def numbers(self) -> np.ndarray:
-        """Each cell's place in ``cells``, with one dimension for each axis."""
+        """Each point's place in ``points``, with one dimension for each axis."""
         shape = [len(values) for values in self.axes.values()]
         return np.arange(math.prod(shape)).reshape(shape)
 

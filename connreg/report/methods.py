@@ -3,18 +3,19 @@
 import re
 from dataclasses import dataclass, field
 
+from connreg.inference.assessment import N_RESAMPLES
+from connreg.inference.kept import ALPHA, FALSE_SHARE
 from connreg.localization.problem import SOURCE_MODELS
 from connreg.messages import count
 from connreg.models.table import MODELS
 from connreg.report.bundle import Bundle
-from connreg.report.headline import joined, target
+from connreg.report.headline import joined
+from connreg.report.study_text import describe_participants
 from connreg.results.bootstrap import Bootstrap
 from connreg.results.connectomes import Recipe
 from connreg.results.cv import CrossValidation
 from connreg.results.sources import Sources
 from connreg.results.study import Analysis
-from connreg.study.correction import N_RESAMPLES
-from connreg.study.edges import FALSE_SHARE, GATE
 
 _REFERENCES = {
     "Schaefer et al., 2018": "Schaefer A, Kong R, Gordon EM, et al. (2018). Local-global "
@@ -63,7 +64,7 @@ def write_methods(bundle: Bundle) -> Methods:
     if bundle.recipe:
         paragraphs.append(_connectomes(bundle.recipe))
     if analysis := bundle.analysis:
-        paragraphs.append(_model(analysis, bundle))
+        paragraphs += [describe_participants(analysis.study), _model(analysis, bundle)]
         for name in {analysis.model, *(cv.model for cv in bundle.cvs)}:
             references.update(MODELS[name].references)
     if bundle.cv:
@@ -99,12 +100,7 @@ def _connectomes(recipe: Recipe) -> str:
 
 def _model(analysis: Analysis, bundle: Bundle) -> str:
     study, model = analysis.study, MODELS[analysis.model]
-    people = len(set(study.participant_ids))
-    text = f"The outcome was {target(study)}, in {count(people, 'participant')}"
-    text += f" with {len(study.y)} sessions" * (len(study.y) > people)
-    if excluded := len(study.exclusions["reason"]):
-        text += f", after {count(excluded, 'connectome')} with missing data had been left out"
-    text += f". {model.method} The loss was {_LOSSES[study.family]}. The intercept"
+    text = f"{model.method} The loss was {_LOSSES[study.family]}. The intercept"
     text += f" and the covariates ({joined(list(study.coding))}) were" if study.coding else " was"
     text += f" not penalised. Edges were centred{' and scaled' * study.standardize}"
     text += ", and missing ones filled with the mean," * bool(study.n_filled)
@@ -123,7 +119,9 @@ def _together(analysis: Analysis) -> str:
     study = analysis.study
     if study.groups:
         return f", keeping each level of {study.groups} together"
-    return ", keeping each participant's sessions together" * (len(set(study.units)) < len(study.y))
+    if len(set(study.participant_ids)) < len(study.y):
+        return ", keeping each participant's sessions together"
+    return ""
 
 
 def _shuffles(analysis: Analysis) -> str:
@@ -177,7 +175,7 @@ def _edges(result: Bootstrap) -> str:
         f"the model was also fitted to {result.n_permutations} shuffled outcomes, and each edge "
         "was scored by how rare among all these fits its standardised coefficient was, or its "
         "marginal z where that had the coefficient's sign. If the strongest scores "
-        f"exceeded the shuffles' (p at most {GATE:g}), the longest top list with an expected "
+        f"exceeded the shuffles' (p at most {ALPHA:g}), the longest top list with an expected "
         f"shuffled share of at most {FALSE_SHARE:.0%} was kept, less edges whose bootstrap median "
         f"was zero or of the other sign: {count(result.n_kept or 0, 'edge')}. {_shuffles(result)}"
     )

@@ -12,6 +12,7 @@ from connreg.report.edges import MOST_DRAWN, EdgeList
 from connreg.report.figures import brain, circle, matrices, performance, quality, sources
 from connreg.report.headline import METRIC_NAMES, joined
 from connreg.report.methods import Methods, settings_text
+from connreg.report.study_text import flow
 from connreg.results.connectomes import Recipe
 from connreg.results.cv import CrossValidation
 from connreg.results.sources import Sources
@@ -44,6 +45,16 @@ def _cohort(bundle: Bundle, recipe: Recipe) -> Iterator[Block]:
         people = count(len(set(study.participant_ids)), "participant")
         yield Text(f"{people}, with {count(len(study.y), 'connectome')} of {size}.")
         yield Table(["Variable", "Values"], _variables(study))
+        if steps := flow(study):
+            left = len(study.y) + sum(n for _, n in steps)
+            flow_rows: list[list[object]] = [["All connectomes", 0, left]]
+            for reason, n in steps:
+                left -= n
+                flow_rows.append([reason[0].upper() + reason[1:], n, left])
+            yield Table(["Selection", "Left out", "Remaining"], flow_rows)
+        if study.duplicates:
+            copies = [[names] for names in study.duplicates[:_MOST_ROWS]]
+            yield Table(["Identical (=) or nearly identical (~) matrices"], copies)
     if left_out := bundle.exclusions():
         caption = f"Left out: {len(left_out)}." + " All are in exclusions.tsv." * (
             len(left_out) > _MOST_ROWS

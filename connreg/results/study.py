@@ -8,6 +8,9 @@ import numpy as np
 from connreg.results.base import Result
 from connreg.results.connectomes import Recipe
 
+# The headline metric of each family.
+METRICS = {"binomial": "auc", "multinomial": "accuracy", "gaussian": "r", "poisson": "r"}
+
 
 @dataclass(frozen=True, eq=False)
 class Study:
@@ -32,10 +35,19 @@ class Study:
     edge_weights: np.ndarray | None = None
     n_filled: int = 0  # rows with missing edges
     exclusions: dict[str, np.ndarray] = field(default_factory=dict)  # participant_id, reason
+    where: dict[str, int] = field(default_factory=dict)  # each rule, and the rows that it removed
+    session_column: str | None = None
+    categorical: tuple[str, ...] = ()  # columns of numbers that were taken as categories
+    labels: dict[str, str] = field(default_factory=dict)  # the name of each code of the outcome
+    networks: tuple[str, ...] = ()
+    # With networks: which of the stored nodes take part. `recipe` then describes only those.
+    node_mask: np.ndarray | None = None
+    tables: tuple[str, ...] = ()  # the names of the participants tables
+    duplicates: tuple[str, ...] = ()  # for each set of copies of one matrix, whose they are
 
     @property
     def metric(self) -> str:
-        return {"binomial": "auc", "multinomial": "accuracy"}.get(self.family, "r")
+        return METRICS[self.family]
 
     def summary(self) -> dict[str, Any]:
         return {
@@ -48,7 +60,7 @@ class Study:
 
     def same_as(self, other: "Study") -> bool:
         """Whether both ask the same question of the same people."""
-        labels = ("participant_ids", "sessions", "family", "levels")
+        labels = ("participant_ids", "sessions", "family", "levels", "networks")
         return all(getattr(self, name) == getattr(other, name) for name in labels) and all(
             np.array_equal(getattr(self, name), getattr(other, name))
             for name in ("y", "covariates", "units")

@@ -8,17 +8,18 @@ from pathlib import Path
 
 import numpy as np
 
+from connreg.inference.cohort import DRAWS, SHUFFLED_DRAWS, SHUFFLES, Cohort, stream
+from connreg.inference.kept import ALPHA, edge_scores, standing_out
+from connreg.inference.nulls import shuffled
+from connreg.inference.resampling import draw_training_counts
 from connreg.messages import warn
-from connreg.models.base import Model, Params
+from connreg.models.base import Model, Params, Problem
 from connreg.models.table import find_model
 from connreg.results.bootstrap import Bootstrap
 from connreg.results.fit import Fit
-from connreg.steps.inputs import inherited, warn_unconverged
+from connreg.solvers.estimate import Estimate
+from connreg.steps.inputs import inherit_study, warn_unconverged
 from connreg.store.files import load_as
-from connreg.study.cohort import DRAWS, SHUFFLED_DRAWS, SHUFFLES, Cohort, stream
-from connreg.study.edges import GATE, edge_scores, standing_out
-from connreg.study.resampling import draw_training_counts
-from connreg.study.shuffling import shuffled
 from connreg.tasks.plan import Arrays, Plan
 
 
@@ -45,20 +46,74 @@ class _Job:
     def first_shuffle(self) -> Cohort:
         return self.shuffle(0)
 
+    def fit(self, problem: Problem) -> Estimate:
+        """Every fit starts cold: starting at the full fit would favour its edges."""
+        return self.model.fit(problem, self.params, self.tol)
+
+
+def _drawn(cohort: Cohort, purpose: int, number: int) -> Problem:
+    counts = draw_training_counts(cohort, stream(cohort.seed, purpose, number))
+    return cohort.subset(counts > 0).problem(counts[counts > 0])
+
+
+@dataclass(frozen=True)
+class Draw:
+    """A fit to one bootstrap sample."""
+
+    number: int
+
+    def run(self, job: _Job) -> Arrays:
+        problem = _drawn(job.cohort, DRAWS, self.number)
+        estimate = job.fit(problem)
+        coef = problem.design.on_input_scale(estimate.coef)[0]
+        return {
+            "gap": np.array(estimate.gap),
+            "edges": problem.design.layout.pack(coef).astype(np.float32),
+            "diagonal": coef.diagonal(axis1=-2, axis2=-1),
+        }
+
+
+@dataclass(frozen=True)
+class ShuffledDraw:
+    """A fit to one bootstrap sample of the first shuffled outcome."""
+
+    number: int
+
+    def run(self, job: _Job) -> Arrays:
+        problem = _drawn(job.first_shuffle, SHUFFLED_DRAWS, self.number)
+        estimate = job.fit(problem)
+        support = problem.design.layout.pack(estimate.coef) != 0
+        return {"gap": np.array(estimate.gap), "support": np.packbits(support)}
+
+
+@dataclass(frozen=True)
+class Shuffle:
+    """A fit to one shuffled outcome."""
+
+    number: int
+
+    def run(self, job: _Job) -> Arrays:
+        problem = job.shuffle(self.number).problem()
+        estimate = job.fit(problem)
+        return {"gap": np.array(estimate.gap), "scores": edge_scores(problem, estimate.coef)}
+
+
+Task = Draw | ShuffledDraw | Shuffle
+
 
 def plan(settings: Settings) -> Plan:
     fit = load_as(settings.fit, Fit)
     model = find_model(fit.model)
-    inputs = inherited(
+    inputs = inherit_study(
         fit, settings.fit, model, fit.seed if settings.seed is None else settings.seed
     )
-    if 0 < settings.permutations < 1 / GATE - 1:
-        warn(f"No edge can be kept with fewer than {1 / GATE - 1:.0f} permutations.")
+    if 0 < settings.permutations < 1 / ALPHA - 1:
+        warn(f"No edge can be kept with fewer than {1 / ALPHA - 1:.0f} permutations.")
     job = _Job(inputs.cohort, model, fit.params, min(10 * fit.tol, max(fit.tol, 1e-2)))
-    tasks = [("draw", number) for number in range(settings.replicates)]
+    tasks: list[Task] = [Draw(number) for number in range(settings.replicates)]
     if settings.permutations:
-        tasks += [("shuffled draw", number) for number in range(settings.replicates)]
-        tasks += [("shuffle", number) for number in range(settings.permutations)]
+        tasks += [ShuffledDraw(number) for number in range(settings.replicates)]
+        tasks += [Shuffle(number) for number in range(settings.permutations)]
     return Plan(
         step="bootstrap",
         settings=settings,
@@ -67,31 +122,12 @@ def plan(settings: Settings) -> Plan:
         work=_work,
         reduce=partial(_reduce, settings, fit, job),
         upstream=inputs.upstream,
-        protected=inputs.others,
         worker_memory=inputs.cohort.worker_memory(model),
     )
 
 
-def _work(job: _Job, task: tuple[str, int]) -> Arrays:
-    """Every fit starts cold: starting at the full fit would favour its edges."""
-    kind, number = task
-    if kind == "shuffle":
-        problem = job.shuffle(number).problem()
-    else:
-        cohort, purpose = (
-            (job.cohort, DRAWS) if kind == "draw" else (job.first_shuffle, SHUFFLED_DRAWS)
-        )
-        counts = draw_training_counts(cohort, stream(cohort.seed, purpose, number))
-        problem = cohort.subset(counts > 0).problem(counts[counts > 0])
-    estimate = job.model.fit(problem, job.params, job.tol)
-    layout, gap = problem.design.layout, np.array(estimate.gap)
-    if kind == "shuffle":
-        return {"gap": gap, "scores": edge_scores(problem, estimate.coef)}
-    if kind == "shuffled draw":
-        return {"gap": gap, "support": np.packbits(layout.pack(estimate.coef) != 0)}
-    coef = problem.design.on_input_scale(estimate.coef)[0]
-    diagonal = coef.diagonal(axis1=-2, axis2=-1)
-    return {"gap": gap, "edges": layout.pack(coef).astype(np.float32), "diagonal": diagonal}
+def _work(job: _Job, task: Task) -> Arrays:
+    return task.run(job)
 
 
 def _reduce(settings: Settings, fit: Fit, job: _Job, outputs: Iterator[Arrays]) -> Bootstrap:

@@ -10,16 +10,16 @@ from pathlib import Path
 
 import numpy as np
 
+from connreg.inference.assessment import assess, uncorrected
+from connreg.inference.cohort import PERMUTATIONS, stream
+from connreg.inference.nulls import shuffled
+from connreg.inference.tuning import GridPredictions, PathFit, Search, Tuning
 from connreg.messages import count, inform, warn
 from connreg.models.table import find_model
 from connreg.results.cv import CrossValidation
 from connreg.results.study import Study
-from connreg.steps.inputs import described, warn_unconverged
-from connreg.study.cohort import PERMUTATIONS, stream
-from connreg.study.correction import assess, direct
+from connreg.steps.inputs import describe_study, warn_unconverged
 from connreg.study.definition import StudyOptions
-from connreg.study.shuffling import shuffled
-from connreg.study.tuning import PathFit, Search, Surface, Tuning
 from connreg.tasks.plan import Arrays, Plan
 
 
@@ -37,24 +37,62 @@ class Settings:
     seed: int = 0
 
 
+@dataclass(frozen=True)
+class FoldPath:
+    """One warm-started run of grid points, on one training set."""
+
+    fold: int
+    path: int
+
+    def run(self, tuning: Tuning) -> Arrays:
+        return vars(tuning.fit(self.fold, self.path))
+
+
+@dataclass(frozen=True)
+class NestedFold:
+    """A whole tuning without one fold, and the prediction of that fold."""
+
+    fold: int
+
+    def run(self, tuning: Tuning) -> Arrays:
+        outer, inner_gaps = tuning.predict_nested(self.fold)
+        return {"eta": outer.eta[0], "gaps": np.append(inner_gaps, outer.gaps)}
+
+
+@dataclass(frozen=True)
+class Permutation:
+    """A whole tuning on one shuffled outcome."""
+
+    number: int
+
+    def run(self, tuning: Tuning) -> Arrays:
+        cohort = shuffled(tuning.cohort, stream(tuning.cohort.seed, PERMUTATIONS, self.number))
+        tuned = Tuning(cohort, tuning.search).run()
+        return {"gain": np.array(assess(tuned).gain), "gaps": tuned.gaps.ravel()}
+
+
+Task = FoldPath | NestedFold | Permutation
+
+
 def plan(settings: Settings) -> Plan:
     model = find_model(settings.model)
     given, tol = model.parse(settings.params), settings.tol or 10 * model.tolerance
-    inputs = described(settings.connectomes, settings.study, model, settings.seed)
+    inputs = describe_study(settings.connectomes, settings.study, model, settings.seed)
     tuning = Tuning(inputs.cohort, Search(model, given, settings.grid_size, settings.folds, tol))
     held_out = (
         "one group held out in each"
-        if inputs.study.groups and tuning.n_folds == inputs.cohort.units.max() + 1
+        if inputs.study.groups and tuning.n_folds == inputs.cohort.clusters.max() + 1
         else "stratified"
     )
     inform(
         f"Tuning {model.name} on {inputs.cohort.n} connectomes: "
-        f"{count(tuning.grid.numbers.size, 'cell')}, {tuning.n_folds} folds, {held_out}."
+        f"{count(tuning.grid.numbers.size, 'grid point')}, {tuning.n_folds} folds, {held_out}."
     )
     # The long tasks come first, so that the short ones fill the cores at the end.
-    tasks: list[tuple] = [("permutation", number) for number in range(settings.permutations)]
-    tasks += [("nested", fold) for fold in range(tuning.n_folds * settings.nested)]
-    tasks += [("path", *task) for task in tuning.tasks]
+    tasks: list[Task] = [Permutation(number) for number in range(settings.permutations)]
+    if settings.nested:
+        tasks += [NestedFold(fold) for fold in range(tuning.n_folds)]
+    tasks += [FoldPath(fold, path) for fold, path in tuning.tasks]
     return Plan(
         step="cv",
         settings=settings,
@@ -71,16 +109,8 @@ def plan(settings: Settings) -> Plan:
     )
 
 
-def _work(tuning: Tuning, task: tuple) -> Arrays:
-    kind, *numbers = task
-    if kind == "path":
-        return vars(tuning.fit(*numbers))
-    if kind == "nested":
-        outer, inner_gaps = tuning.predict_nested(*numbers)
-        return {"eta": outer.eta[0], "gaps": np.append(inner_gaps, outer.gaps)}
-    cohort = shuffled(tuning.cohort, stream(tuning.cohort.seed, PERMUTATIONS, *numbers))
-    surface = Tuning(cohort, tuning.search).run()
-    return {"gain": np.array(assess(surface).gain), "gaps": surface.gaps.ravel()}
+def _work(tuning: Tuning, task: Task) -> Arrays:
+    return task.run(tuning)
 
 
 def _reduce(
@@ -88,13 +118,13 @@ def _reduce(
 ) -> CrossValidation:
     permuted = list(islice(outputs, settings.permutations))
     outer = list(islice(outputs, tuning.n_folds * settings.nested))
-    surface = tuning.collect([PathFit(**output) for output in outputs])
-    gaps = np.concatenate([surface.gaps.ravel(), *(output["gaps"] for output in permuted + outer)])
-    tol, best = tuning.search.tol, surface.choose()
+    tuned = tuning.collect([PathFit(**output) for output in outputs])
+    gaps = np.concatenate([tuned.gaps.ravel(), *(output["gaps"] for output in permuted + outer)])
+    tol, best = tuning.search.tol, tuned.choose()
     warn_unconverged(int(np.sum(gaps > tol)), len(gaps), gaps.max(), tol)
-    _warn_of_edge(tuning, surface, best)
+    _warn_of_edge(tuning, tuned, best)
 
-    predictions, assessment = surface.cells[best], assess(surface)
+    predictions, assessment = tuned.points[best], assess(tuned)
     gains, p_value = None, None
     if permuted:
         gains = np.array([output["gain"] for output in permuted])
@@ -103,8 +133,8 @@ def _reduce(
         eta = np.empty_like(tuning.cohort.y)
         for fold, output in enumerate(outer):
             eta[tuning.folds == fold] = output["eta"]
-        predictions = surface.of(eta)
-        assessment = direct(predictions, surface.baseline, tuning.cohort)
+        predictions = tuned.of(eta)
+        assessment = uncorrected(predictions, tuned.baseline, tuning.cohort)
     shape = tuning.grid.numbers.shape
     return CrossValidation(
         study=study,
@@ -112,32 +142,32 @@ def _reduce(
         tol=tol,
         seed=settings.seed,
         axes=tuning.grid.axes,
-        best_params=tuning.grid.cells[best],
+        best_params=tuning.grid.points[best],
         folds=tuning.folds,
-        losses=surface.deviances.mean(axis=1).reshape(shape),
-        scores=np.reshape([cell.score() for cell in surface.cells], shape),
-        gaps=surface.gaps.max(axis=1).reshape(shape),
+        losses=tuned.deviances.mean(axis=1).reshape(shape),
+        scores=np.reshape([point.score() for point in tuned.points], shape),
+        gaps=tuned.gaps.max(axis=1).reshape(shape),
         n_unconverged=int(np.sum(gaps > tol)),
         nested=settings.nested,
         predictions=predictions.mean,
-        lift=predictions.lift,
+        lift=predictions.centred,
         score=assessment.metrics[study.metric],
         score_interval=assessment.interval,
-        tuning_score=surface.cells[best].score(),
+        tuning_score=tuned.points[best].score(),
         metrics=assessment.metrics | predictions.calibration(),
         baseline_metrics=assessment.baseline_metrics,
-        baseline_lift=surface.baseline.lift,
+        baseline_lift=tuned.baseline.centred,
         gain_interval=assessment.gain_interval,
         permutation_gains=gains,
         p_value=p_value,
     )
 
 
-def _warn_of_edge(tuning: Tuning, surface: Surface, best: int) -> None:
+def _warn_of_edge(tuning: Tuning, tuned: GridPredictions, best: int) -> None:
     """An empty model needs no warning: no larger penalty could give another."""
-    if np.allclose(surface.eta[best], surface.baseline.eta, rtol=1e-9, atol=0):
+    if np.allclose(tuned.eta[best], tuned.baseline.eta, rtol=1e-9, atol=0):
         return
-    for name, value in tuning.grid.cells[best].items():
+    for name, value in tuning.grid.points[best].items():
         values = tuning.grid.axes[name]
         if len(values) > 3 - (name in tuning.search.given) and value in (values[0], values[-1]):
             warn(

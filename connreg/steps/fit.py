@@ -4,12 +4,13 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from connreg.errors import UsageError
+from connreg.inference.prediction import Predictor
 from connreg.messages import listing, recording, warn
 from connreg.models.base import Axes, Model
 from connreg.models.table import find_model
 from connreg.results.cv import CrossValidation
 from connreg.results.fit import Fit
-from connreg.steps.inputs import Inputs, described, inherited, warn_unconverged
+from connreg.steps.inputs import Inputs, describe_study, inherit_study, warn_unconverged
 from connreg.store.container import check_result_path
 from connreg.store.files import expect_kind, load_as, save
 from connreg.store.provenance import record
@@ -34,8 +35,8 @@ def run(settings: Settings, output: Path) -> Fit:
         else:
             model = find_model(settings.model or "spinner")
             given, tol = model.parse(settings.params), model.tolerance
-            inputs = described(settings.source, settings.study, model, settings.seed or 0)
-        check_result_path(output, [*inputs.upstream.values(), *inputs.others])
+            inputs = describe_study(settings.source, settings.study, model, settings.seed or 0)
+        check_result_path(output, inputs.upstream.values())
         fit = _fit(model, given, settings.tol or tol, inputs)
         fit = replace(fit, provenance=record(settings, inputs.upstream, warnings, output))
     save(fit, output)
@@ -57,7 +58,12 @@ def _after_tuning(settings: Settings) -> tuple[Model, Axes, float, Inputs]:
         )
     given = model.parse({name: [value] for name, value in cv.best_params.items()} | settings.params)
     seed = cv.seed if settings.seed is None else settings.seed
-    return model, given, min(cv.tol, model.tolerance), inherited(cv, settings.source, model, seed)
+    return (
+        model,
+        given,
+        min(cv.tol, model.tolerance),
+        inherit_study(cv, settings.source, model, seed),
+    )
 
 
 def _fit(model: Model, given: Axes, tol: float, inputs: Inputs) -> Fit:
@@ -69,21 +75,19 @@ def _fit(model: Model, given: Axes, tol: float, inputs: Inputs) -> Fit:
             f"fit needs one value of {' and '.join(open_axes)}",
             f"Give --param NAME=VALUE (try {ranges}), or run cv and give its file.",
         )
-    (params,) = grid.cells
+    (params,) = grid.points
     estimate = model.fit(problem, params, tol)
     warn_unconverged(not estimate.converged, 1, estimate.gap, tol)
-    coef, shift = problem.design.on_input_scale(estimate.coef)
-    beta, components = estimate.beta.copy(), estimate.components
-    beta[0] += shift
+    predictor, components = Predictor.of(problem.design, estimate), estimate.components
     return Fit(
         study=inputs.study,
         model=model.name,
         tol=tol,
         seed=inputs.cohort.seed,
         params=params,
-        coef=coef,
-        beta=beta,
-        edge_means=problem.design.centre,
+        coef=predictor.coef,
+        beta=predictor.beta,
+        edge_means=predictor.edge_means,
         objective=float(estimate.objective),
         gap=float(estimate.gap),
         converged=bool(estimate.converged),

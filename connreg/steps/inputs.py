@@ -3,16 +3,21 @@
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
+
+from connreg.inference.cohort import Cohort, response
 from connreg.machine import require_memory
 from connreg.messages import count, warn
 from connreg.models.base import Model
 from connreg.models.table import check_suitable
 from connreg.results.connectomes import Connectomes
 from connreg.results.study import Analysis, Study
+from connreg.solvers.design import EdgeTable
+from connreg.solvers.families import FAMILIES
 from connreg.store.files import load_as
-from connreg.store.provenance import has_changed, verified
-from connreg.study.cohort import Cohort
+from connreg.store.provenance import verified, warn_of_changes
 from connreg.study.definition import StudyOptions, define_study
+from connreg.study.networks import select_edges
 
 
 @dataclass(frozen=True)
@@ -20,37 +25,43 @@ class Inputs:
     study: Study
     cohort: Cohort
     upstream: dict[str, Path]  # to be recorded in the result
-    others: tuple[Path, ...] = ()  # never to be overwritten
 
 
-def described(path: Path, options: StudyOptions, model: Model, seed: int) -> Inputs:
+def describe_study(path: Path, options: StudyOptions, model: Model, seed: int) -> Inputs:
     connectomes = load_as(path, Connectomes)
     study = define_study(connectomes, options)
     upstream = {"connectomes": path, **options.files()}
     return Inputs(study, _cohort(study, connectomes, model, seed), upstream)
 
 
-def inherited(result: Analysis, path: Path, model: Model, seed: int) -> Inputs:
+def inherit_study(result: Analysis, path: Path, model: Model, seed: int) -> Inputs:
     """The study travels inside the result. Only the edges are read again."""
-    earlier = result.provenance.upstream
-    source = verified(earlier["connectomes"], path)
-    for upstream in filter(has_changed, earlier.values()):
-        warn(
-            f"{upstream.path} has changed since {path.name} was made from it. The study goes on "
-            "as it was then; to use the change, run the earlier steps again."
-        )
+    source = verified(result.provenance.upstream["connectomes"], path)
+    warn_of_changes(result, path)
     for text in result.provenance.warnings:
         warn(text, quietly=True)
     cohort = _cohort(result.study, load_as(source, Connectomes), model, seed)
-    others = tuple(upstream.path for upstream in earlier.values())
-    return Inputs(result.study, cohort, {result.kind: path, "connectomes": source}, others)
+    return Inputs(result.study, cohort, {result.kind: path, "connectomes": source})
 
 
 def _cohort(study: Study, connectomes: Connectomes, model: Model, seed: int) -> Cohort:
     check_suitable(model, study.family, study.recipe.layout, study.edge_weights is not None)
     for text in connectomes.provenance.warnings:
         warn(text, quietly=True)
-    cohort = Cohort.of(study, connectomes, seed)
+    edges = select_edges(connectomes, study.node_mask)
+    edges.flags.writeable = True  # they are too large to copy, so the cohort takes them over
+    cohort = Cohort(
+        EdgeTable.adopt(study.recipe.layout, edges),
+        study.rows,
+        FAMILIES[study.family],
+        response(study.family, study.y, len(study.levels)),
+        study.covariates,
+        clusters=study.units,
+        people=np.unique(study.participant_ids, return_inverse=True)[1],
+        standardize=study.standardize,
+        edge_weights=study.edge_weights,
+        seed=seed,
+    )
     needed = connectomes.edges.nbytes + cohort.worker_memory(model)
     require_memory(needed, f"fitting {model.name}", "Ask for more, or use a coarser atlas.")
     return cohort

@@ -70,7 +70,8 @@ def from_plain(value: Any, hint: Any, folder: Path) -> Any:
         hints = get_type_hints(hint)
         return hint(**{key: from_plain(item, hints[key], folder) for key, item in value.items()})
     if get_origin(hint) is tuple:
-        return tuple(from_plain(item, get_args(hint)[0], folder) for item in value)
+        items = value if isinstance(value, list) else [value]  # stored before it was repeatable
+        return tuple(from_plain(item, get_args(hint)[0], folder) for item in items)
     return _located(value, folder) if hint is Path else value
 
 

@@ -1,1 +1,1 @@
-"""The aligned cohort, and the folds, draws, shuffles and scores that apply to any model."""
+"""Who is in a study, and what is predicted from what: tables, selection and coding."""

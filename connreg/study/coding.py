@@ -1,110 +1,33 @@
-"""Columns of a table as the numbers that a model takes: the outcome, and the covariates."""
+"""Covariates as the numbers that a model takes."""
 
-from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 
 from connreg.errors import ConnregError
-from connreg.messages import inform, listing, warn
+from connreg.inference.cohort import response
+from connreg.messages import count, listing
 from connreg.solvers.families import FAMILIES
 from connreg.solvers.glm import Glm
 from connreg.solvers.separation import is_separable
-from connreg.study.participants import Column, level_key
-
-_REFERENCE_WORDS = {"no", "n", "false", "control", "controls", "ctrl", "hc", "td", "healthy", "low"}
-_MOST_LEVELS = 20
-
-
-@dataclass(frozen=True)
-class Outcome:
-    family: str
-    y: np.ndarray
-    levels: tuple[str, ...] = ()
-    pooled: tuple[str, ...] = ()
-
-
-def code_outcome(column: Column, family: str | None, positive: str | None, path: Path) -> Outcome:
-    name, labels = column.name, column.labels()
-    order = float if column.is_numeric else level_key
-    levels = sorted(set(labels.tolist()), key=order)
-    if len(levels) < 2:
-        raise ConnregError(f"{name!r} is {levels[0]} for everyone", "Choose another outcome.", path)
-    if family is None:
-        numeric = "gaussian" if column.is_numeric else "multinomial"
-        family = "binomial" if len(levels) == 2 or positive is not None else numeric
-        if family == "gaussian" and len(levels) <= 5:
-            inform(f"{name!r} is taken as a number; for classes, give --family multinomial.")
-    if positive is not None and family != "binomial":
-        raise ConnregError("--positive is for two classes", "Leave out --positive or --family.")
-    if family in ("gaussian", "poisson"):
-        y = column.values
-        if not column.is_numeric or (family == "poisson" and np.any((y < 0) | (y % 1 != 0))):
-            needed = "counts" if family == "poisson" else "numbers"
-            raise ConnregError(
-                f"--family {family} needs {needed}, and {name!r} holds {listing(levels, 4)}",
-                "Leave out --family.",
-                path,
-            )
-        return Outcome(family, y)
-
-    if len(levels) > _MOST_LEVELS or (family == "binomial" and len(levels) > 2 and not positive):
-        raise ConnregError(
-            f"{name!r} has {len(levels)} levels: {listing(levels)}",
-            "Name one with --positive, drop some with --na-values, or choose another outcome.",
-            path,
-        )
-    if family == "multinomial" and len(levels) > 2:
-        outcome = Outcome(family, np.array([levels.index(t) for t in labels], float), tuple(levels))
-    else:
-        outcome = _two_classes(name, labels, levels, positive, path)
-    level, size = Counter(outcome.y.tolist()).most_common()[-1]
-    if size < 3:
-        raise ConnregError(
-            f"only {size} of the participants have {name} = {outcome.levels[int(level)]!r}",
-            "Each class needs at least 3. Correct the value, or leave it out with --na-values.",
-            path,
-        )
-    return outcome
-
-
-def _two_classes(
-    name: str, labels: np.ndarray, levels: list[str], positive: str | None, path: Path
-) -> Outcome:
-    if positive is None:
-        chosen = levels[0 if level_key(levels[1]) in _REFERENCE_WORDS else 1]
-        inform(f"The positive level of {name!r} is {chosen!r}; --positive chooses the other.")
-    elif not (chosen := next((t for t in levels if level_key(t) == level_key(positive)), "")):
-        raise ConnregError(
-            f"{name!r} has no level {positive!r}", f"Its levels are {listing(levels)}.", path
-        )
-    others = tuple(level for level in levels if level != chosen)
-    y = (labels == chosen).astype(float)
-    if len(others) == 1:
-        return Outcome("binomial", y, (others[0], chosen))
-    warn(f"{chosen!r} is compared with the other levels of {name!r} together: {listing(others)}.")
-    return Outcome("binomial", y, (f"not {chosen}", chosen), others)
+from connreg.study.columns import Column, level_key
+from connreg.study.outcome import Outcome
 
 
 def learn_coding(columns: Sequence[Column]) -> dict[str, list[str]]:
     """The levels of each text covariate, in order; none for a number."""
-    return {
-        column.name: [] if column.is_numeric else sorted(set(column.values.tolist()), key=level_key)
-        for column in columns
-    }
+    return {column.name: [] if column.is_numeric else column.levels() for column in columns}
 
 
 def code_covariates(
-    columns: Sequence[Column], coding: Mapping[str, list[str]], n: int, path: Path | None
+    columns: Sequence[Column], coding: Mapping[str, list[str]], n: int
 ) -> tuple[np.ndarray, tuple[str, ...]]:
     """The intercept, each number as it is, and an indicator for each level but the first."""
     values, names = [np.ones(n)], ["intercept"]
     for column, (name, levels) in zip(columns, coding.items(), strict=True):
         if not levels and not column.is_numeric:
             raise ConnregError(
-                f"{name!r} holds text, and held numbers in training", "Mend it.", path
+                f"{name!r} holds text, and held numbers in training", "Mend it.", column.path
             )
         if not levels:
             values.append(column.values)
@@ -115,24 +38,19 @@ def code_covariates(
             raise ConnregError(
                 f"{name!r} has the level {listing(sorted(unseen))}, which the model never saw",
                 f"Its levels are {listing(levels)}. Recode those rows, or remove them.",
-                path,
+                column.path,
             )
         values += [keys == level_key(level) for level in levels[1:]]
         names += [f"{name}={level}" for level in levels[1:]]
     return np.column_stack(values), tuple(names)
 
 
-def response(family: str, y: np.ndarray, n_levels: int) -> np.ndarray:
-    """y as the family takes it: one-hot for three or more levels."""
-    return np.eye(n_levels)[y.astype(int)] if family == "multinomial" else y
-
-
-def check_covariates(columns: Sequence[Column], outcome: Outcome, path: Path) -> None:
+def check_covariates(columns: Sequence[Column], outcome: Outcome) -> None:
     """Name the first covariate that adds nothing, or that leaves nothing to predict."""
     n, y = len(outcome.y), response(outcome.family, outcome.y, len(outcome.levels))
 
     def model(chosen: Sequence[Column]) -> Glm:
-        covariates, _ = code_covariates(chosen, learn_coding(chosen), n, path)
+        covariates, _ = code_covariates(chosen, learn_coding(chosen), n)
         return Glm(FAMILIES[outcome.family], y, covariates)
 
     def settles(glm: Glm) -> bool:
@@ -149,6 +67,14 @@ def check_covariates(columns: Sequence[Column], outcome: Outcome, path: Path) ->
             fault = f"is text with {distinct} levels, such as {str(column.values[0])!r}"
         elif glm.basis.shape[1] < glm.covariates.shape[1]:
             fault = f"is collinear with those before it ({earlier})"
+        elif settles(glm) and (levels := _separating_levels(column, outcome)):
+            raise ConnregError(
+                f"the covariate {column.name!r} separates the outcome, so no best fit exists: "
+                + "; ".join(levels.values()),
+                f"Leave them out with --where '{column.name} != {','.join(levels)}', join them to "
+                "another level, or take it out of --covariates.",
+                column.path,
+            )
         elif settles(glm):
             fault = (
                 "separates the outcome"
@@ -161,5 +87,24 @@ def check_covariates(columns: Sequence[Column], outcome: Outcome, path: Path) ->
         raise ConnregError(
             f"the covariate {column.name!r} {fault}",
             "Take it out of --covariates, or recode it.",
-            path,
+            column.path,
         )
+
+
+def _separating_levels(column: Column, outcome: Outcome) -> dict[str, str]:
+    """The covariate's levels that lack a class, or whose counts are all zero, each described."""
+    levels, labels, found = column.levels(), column.labels(), {}
+    if outcome.family == "gaussian" or (column.is_numeric and len(levels) > 2):
+        return {}
+    for level in levels:
+        y = outcome.y[labels == level]
+        present = [name for code, name in enumerate(outcome.levels) if code in y]
+        absent = [name for name in outcome.levels if name not in present]
+        who = f"{column.name} = {level} has {count(len(y), 'participant')}"
+        if outcome.family == "poisson" and not y.any():
+            found[level] = f"{who}, all with a count of 0"
+        elif len(present) == 1:
+            found[level] = f"{who}, all {present[0]}"
+        elif absent:
+            found[level] = f"{who}, none of them {' or '.join(absent)}"
+    return found

@@ -1,4 +1,4 @@
-"""A participants table, lined up with the rows of a connectomes file."""
+"""One participants table, lined up with the rows of a connectomes file."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -12,137 +12,144 @@ from connreg.readers.ids import ID_HEADERS, SESSION_HEADERS, match_ids, without_
 from connreg.readers.numbers import is_missing, looks_numeric
 from connreg.readers.tables import Table, read_table, spelling
 from connreg.results.connectomes import Connectomes
+from connreg.study.columns import Column, level_key, with_usual_spellings
 
-_CODES = (-9999, -999, -99, -9, -1, 99, 777, 888, 999, 9999, 99999)
 _NOT_A_NUMBER = "Correct it, or name it in --na-values if it means missing."
+# These can mean other things, so they count only where their values are the scans' sessions.
+_VISIT_HEADERS = (
+    *("eventname", "redcap_event_name", "event", "event_id", "visit", "visit_id", "visit_name"),
+    *("viscode", "viscode2", "timepoint", "wave"),
+)
 
 
 @dataclass(frozen=True)
-class Column:
-    """One value for each matched connectome: floats with NaN, or text with '' where missing."""
+class Joining:
+    """How tables are read. The id and the session column serve each table that has them."""
 
-    name: str
-    values: np.ndarray
-
-    @property
-    def is_numeric(self) -> bool:
-        return self.values.dtype.kind == "f"
-
-    @property
-    def missing(self) -> np.ndarray:
-        return np.isnan(self.values) if self.is_numeric else self.values == ""
-
-    def take(self, rows: np.ndarray | int) -> "Column":
-        return Column(self.name, self.values[rows])
-
-    def labels(self) -> np.ndarray:
-        if not self.is_numeric:
-            return self.values
-        return np.array([f"{value:.15g}" if np.isfinite(value) else "" for value in self.values])
+    id_column: str | None = None
+    session_column: str | None = None
+    na_values: Sequence[str] = ()
+    expected: Sequence[str] = ()  # columns that locate the sheet and its header
+    usual_id: str = ""  # tried before the usual headers
+    usual_session: str | None = None  # likewise
 
 
-def level_key(text: str) -> str:
-    """Levels that differ only in case, spacing or a number's spelling are one level."""
-    try:
-        return f"{float(text):.15g}"
-    except ValueError:
-        return " ".join(text.split()).casefold()
+def session_key(text: str) -> str:
+    """BIDS labels have no punctuation: baseline_year_1 is scanned as ses-baselineYear1."""
+    return spelling(without_zeros(text))
 
 
 class Participants:
-    """``rows`` are the connectomes that have a row in the table; columns come in their order."""
+    """``places`` has, for each row of the connectomes that is in the table, its rows there."""
 
-    def __init__(
-        self,
-        path: Path,
-        connectomes: Connectomes,
-        id_column: str | None,
-        na_values: Sequence[str],
-        expected: Sequence[str],
-        usual_id: str = "",
-    ) -> None:
-        self.path, self._connectomes = path, connectomes
-        self._na_values = set(map(level_key, na_values))
-        self._table = table = read_table(
-            path, (*expected, *([id_column] if id_column else ID_HEADERS))
-        )
-        ids = sorted(set(connectomes.participant_ids))
-        self.id_column = table.require(id_column) if id_column else self._find_ids(ids, usual_id)
-        offered = table.text(self.id_column)
-        matches = match_ids(ids, offered)
-        if not matches:
+    def __init__(self, path: Path, connectomes: Connectomes, joining: Joining) -> None:
+        self.path, self._ids = path, connectomes.participant_ids
+        self._na_values = set(map(level_key, joining.na_values))
+        id_headers = [joining.id_column] if joining.id_column else ID_HEADERS
+        self._table = read_table(path, (*joining.expected, *id_headers))
+        self.header = [name for name in self._table.header if name]
+
+    def join(self, connectomes: Connectomes, joining: Joining) -> None:
+        """Match by id and then, if both sides have them, by session."""
+        ids = sorted(set(self._ids))
+        self.id_column = self._table.find(joining.id_column) if joining.id_column else None
+        self.id_column = self.id_column or self._find_ids(ids, joining.usual_id)
+        offered = self._table.text(self.id_column)
+        if not (matches := match_ids(ids, offered)):
             raise self._unmatched(ids)
-        header = table.find(*SESSION_HEADERS) if any(connectomes.sessions) else None
-        sessions = list(map(without_zeros, table.text(header))) if header else None
-        self._places = {}
-        for row, (who, session) in enumerate(
-            zip(connectomes.participant_ids, connectomes.sessions, strict=True)
-        ):
-            places = matches.get(who, [])
-            if sessions and session:
-                places = [i for i in places if sessions[i] in (without_zeros(session), "", "n/a")]
-            if places:
-                self._places[row] = places
-        self.rows = np.array(list(self._places), dtype=int)
-        if not self._places:
-            raise ConnregError(
-                f"no row has one of the sessions {listing(sorted(set(connectomes.sessions)))}",
-                f"Use those labels in column {header!r}, or remove the column.",
-                path,
-            )
+        self.places = {row: matches[who] for row, who in enumerate(self._ids) if who in matches}
+        self.session_column = self._find_sessions(connectomes.sessions, joining)
+        if self.session_column:
+            self._keep_own_sessions(connectomes.sessions, self.session_column)
         used = {place for places in matches.values() for place in places}
-        self.spare = list(dict.fromkeys(t for i, t in enumerate(offered) if i not in used and t))
-        if self.spare:
-            number = count(len(self.spare), "id")
-            inform(f"{number} in {path.name} without a connectome: {listing(self.spare, 5)}.")
+        if spare := list(dict.fromkeys(t for i, t in enumerate(offered) if i not in used and t)):
+            number = count(len(spare), "id")
+            inform(f"{number} in {self.path.name} without a connectome: {listing(spare, 5)}.")
 
     def has(self, name: str) -> bool:
         return self._table.find(name) is not None
 
-    def column(self, name: str, *, as_text: bool = False) -> Column:
-        """A column of the table or, failing that, a measure such as mean_fd."""
-        measures = {spelling(key): values for key, values in self._connectomes.measures.items()}
-        if not self.has(name) and spelling(name) in measures:
-            return Column(name, measures[spelling(name)][self.rows].astype(float))
+    def all_cells(self, name: str) -> list[str]:
+        """A whole column, with the rows of those who have no connectome."""
+        return self._table.text(name)
+
+    def column_at(self, name: str, places: Sequence[int], as_text: bool = False) -> Column:
+        """A column in these rows of the table. It is numeric if most of its cells are."""
         name = self._table.require(name)
-        used = sorted({place for places in self._places.values() for place in places})
-        cells = self._table.text(name)
-        cells = ["" if self._is_missing(cells[i]) else " ".join(cells[i].split()) for i in used]
-        filled = [cell for cell in cells if cell]
-        if not as_text and 2 * sum(map(looks_numeric, filled)) > len(filled):
-            lines = [self._table.lines[i] for i in used]
-            alone = Table(self.path, [name], [[c] for c in cells], lines, self._table.delimiter)
-            values = alone.numbers(name, _NOT_A_NUMBER)
-            values[[level_key(str(value)) in self._na_values for value in values]] = np.nan
-            self._warn_of_codes(name, values)
-        else:
-            values = _unified(cells)
-        by_place = dict(zip(used, values, strict=True))
-        for row, places in self._places.items():
-            if len({str(by_place[place]) for place in places}) > 1:
+        whole = self._table.text(name)
+        texts = ["" if self._is_missing(whole[i]) else " ".join(whole[i].split()) for i in places]
+        cells, filled = np.array(texts, dtype=str), list(filter(None, texts))
+        if as_text or 2 * sum(map(looks_numeric, filled)) <= len(filled):
+            return Column(name, with_usual_spellings(cells), self.path)
+        lines = [self._table.lines[i] for i in places]
+        alone = Table(self.path, [name], [[t] for t in texts], lines, self._table.delimiter)
+        values = alone.numbers(name, _NOT_A_NUMBER)
+        values[[level_key(str(value)) in self._na_values for value in values]] = np.nan
+        return Column(name, values, self.path, cells)
+
+    def column(self, name: str, rows: np.ndarray, as_text: bool = False) -> Column:
+        """A value for each of these connectomes, which is missing if the table lacks it."""
+        own = [self.places.get(row, []) for row in rows.tolist()]
+        used = sorted({place for places in own for place in places})
+        column = self.column_at(name, used, as_text)
+        labels = dict(zip(used, column.labels().tolist(), strict=True))
+        for row, places in zip(rows, own, strict=True):
+            if len({labels[place] for place in places}) > 1:
                 raise ConnregError(
-                    f"{self._connectomes.participant_ids[row]} is on lines "
-                    f"{listing(self._table.lines[i] for i in places)}, which disagree on {name!r}",
-                    "Keep one row for each participant, or add a `session` column.",
+                    f"{self._ids[row]} is on lines {listing(self._table.lines[i] for i in places)}"
+                    f", which disagree on {column.name!r}",
+                    "Keep one row for each participant, choose rows with --where, or name the "
+                    "column that tells them apart with --session-column.",
                     self.path,
                 )
-        return Column(name, np.array([by_place[places[0]] for places in self._places.values()]))
+        # A missing value is put last, for the connectomes that have no row.
+        values = np.append(column.values, np.nan if column.is_numeric else "")
+        cells = None if column.cells is None else np.append(column.cells, "")
+        position = {place: i for i, place in enumerate(used)}
+        chosen = np.array([position[places[0]] if places else -1 for places in own], dtype=int)
+        return Column(column.name, values, self.path, cells).take(chosen)
 
     def _is_missing(self, cell: str) -> bool:
         return is_missing(cell) or level_key(cell) in self._na_values
 
-    def _warn_of_codes(self, name: str, values: np.ndarray) -> None:
-        others = values[np.isfinite(values) & ~np.isin(values, _CODES)]
-        if not len(others) or len(np.unique(values[np.isfinite(values)])) <= 2:
-            return
-        low, high = others.min(), others.max()
-        for code in _CODES:
-            far = not low - (high - low) <= code <= high + (high - low) or code < -9 < 0 <= low
-            if far and (times := int(np.sum(values == code))):
-                warn(
-                    f"Column {name!r} has {code} in {count(times, 'row')}, which looks like a code "
-                    f"for missing but was used as a number. If it is one, add --na-values={code}."
-                )
+    def _find_sessions(self, sessions: Sequence[str], joining: Joining) -> str | None:
+        scanned = {session_key(session) for session in sessions if session}
+        if not scanned:
+            return None
+        names = (joining.session_column, joining.usual_session, *SESSION_HEADERS)
+        if header := self._table.find(*filter(None, names)):
+            return header
+        visits = list(filter(None, map(self._table.find, _VISIT_HEADERS)))
+        for header in visits:
+            if scanned & set(map(session_key, self._table.text(header))):
+                inform(f"Taking the sessions in {self.path.name} from column {header!r}.")
+                return header
+        if visits and len(scanned) > 1:
+            warn(
+                f"Column {visits[0]!r} of {self.path.name} has none of the scans' sessions "
+                f"({listing(sorted(set(sessions)))}), so a participant's row serves all their "
+                "scans. If it should not, use those labels there, or choose with --where session=."
+            )
+        return None
+
+    def _keep_own_sessions(self, sessions: Sequence[str], header: str) -> None:
+        """A row without a session serves every session of its participant."""
+        cells = self._table.text(header)
+        key = session_key
+        if len(set(map(session_key, sessions))) < len(set(map(without_zeros, sessions))):
+            key = without_zeros  # punctuation tells two of them apart
+        offered = [None if is_missing(cell) else key(cell) for cell in cells]
+        for row, places in list(self.places.items()):
+            if sessions[row]:
+                self.places[row] = [i for i in places if offered[i] in (key(sessions[row]), None)]
+        self.places = {row: places for row, places in self.places.items() if places}
+        if not self.places:
+            raise ConnregError(
+                f"no row has one of the sessions {listing(sorted(set(sessions)))}",
+                f"Use those labels in column {header!r}, which has {listing(dict.fromkeys(cells))}"
+                "; or name another column with --session-column.",
+                self.path,
+            )
 
     def _n_matches(self, ids: list[str], header: str) -> int:
         column = self._table.header.index(header)
@@ -175,10 +182,3 @@ class Participants:
         return ConnregError(
             f"none of {theirs} match the connectomes' ({listing(ids, 3)})", remedy, self.path
         )
-
-
-def _unified(cells: list[str]) -> np.ndarray:
-    """Give each level its commonest spelling."""
-    spellings, counts = np.unique(cells, return_counts=True)
-    usual = {level_key(text): text for text in spellings[np.argsort(counts, kind="stable")]}
-    return np.array([usual[level_key(cell)] for cell in cells])

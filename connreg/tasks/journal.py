@@ -26,6 +26,11 @@ _HEADER = struct.Struct("<qQI")
 _FINGERPRINT = -1
 
 
+def _checksum(index: int, payload: bytes) -> int:
+    """It covers the index, so that damage cannot hand one task the output of another."""
+    return zlib.crc32(payload, index & 0xFFFFFFFF) ^ ((index >> 32) & 0xFFFFFFFF)
+
+
 class Journal:
     def __init__(self, output: Path, marks: dict[str, str]) -> None:
         self.path = output.with_name(output.name + ".resume")
@@ -55,7 +60,9 @@ class Journal:
         buffer = io.BytesIO()
         np.savez(buffer, allow_pickle=False, **output)
         payload = buffer.getvalue()
-        unwritten = memoryview(_HEADER.pack(index, len(payload), zlib.crc32(payload)) + payload)
+        unwritten = memoryview(
+            _HEADER.pack(index, len(payload), _checksum(index, payload)) + payload
+        )
         with explained(self.path):
             start = self._stream.seek(0, io.SEEK_END) + _HEADER.size
             while unwritten:
@@ -80,7 +87,10 @@ class Journal:
         while len(header := self._stream.read(_HEADER.size)) == _HEADER.size:
             index, length, checksum = _HEADER.unpack(header)
             start = self._stream.tell()
-            if not 0 < length <= size - start or zlib.crc32(self._stream.read(length)) != checksum:
+            if (
+                not 0 < length <= size - start
+                or _checksum(index, self._stream.read(length)) != checksum
+            ):
                 return
             yield index, start, length
 

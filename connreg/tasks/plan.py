@@ -32,7 +32,6 @@ class Plan:
     reduce: Callable[[Iterator[Arrays]], Result]
     upstream: Mapping[str, Path] = field(default_factory=dict)  # recorded in the result, by hash
     inputs: Sequence[Path] = ()  # other files read: never overwritten, and watched for changes
-    protected: Sequence[Path] = ()  # earlier steps' inputs: not read, and never overwritten
     marks: Mapping[str, str] = field(default_factory=dict)  # what else the outputs' meaning needs
     worker_memory: float = 0  # bytes that one worker needs, to cap their number
     # Whether a task's output tells of a failure, which a resumed run tries again.
@@ -40,7 +39,7 @@ class Plan:
 
     @property
     def files(self) -> list[Path]:
-        return [*self.upstream.values(), *self.inputs, *self.protected]
+        return [*self.upstream.values(), *self.inputs]
 
 
 @dataclass(frozen=True)

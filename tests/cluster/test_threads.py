@@ -112,6 +112,11 @@ def test_bootstrap_is_the_same_on_threads(both_ways, folder):
     both_ways("bootstrap", "fit.h5", "--replicates=20", "--permutations=20")
 
 
+def test_cv_is_the_same_on_threads(both_ways, folder):
+    study = "connectomes.h5", "--participants=participants.tsv", "--outcome=group"
+    both_ways("cv", *study, "--grid-size=3")
+
+
 def test_each_task_keeps_its_own_warnings():
     together = threading.Barrier(4, timeout=60)
 

@@ -10,11 +10,11 @@ import pytest
 from scipy.special import expit
 
 from connreg import load
+from connreg.inference.cohort import DRAWS, stream
+from connreg.inference.resampling import draw_counts
 from connreg.models.table import MODELS
 from connreg.solvers import spinner
-from connreg.study.cohort import DRAWS, stream
-from connreg.study.resampling import draw_counts
-from tests.helpers import ROOT, draw, problem, write_study
+from tests.helpers import ROOT, draw, problem, symmetric, write_study
 
 QUICK = ("--model=ridge", "--grid-size=3")
 
@@ -155,9 +155,8 @@ def test_nested_scores_and_permutations(cli, tmp_path):
 
 def test_groups_stop_relatives_from_vouching_for_each_other(cli, tmp_path):
     A, y, _ = draw("gaussian", (12, 12), n=30)
-    study = write_study(
-        cli, tmp_path, A.repeat(3, axis=0), y=y[::-1].repeat(3), family=np.arange(90) // 3
-    )
+    relatives = A.repeat(3, axis=0) + 0.5 * symmetric(np.random.default_rng(1), 90, 12)
+    study = write_study(cli, tmp_path, relatives, y=y[::-1].repeat(3), family=np.arange(90) // 3)
     scores = []
     for options in ([], ["--groups=family"]):
         cli("cv", *study, *QUICK, *options, "-o", tmp_path / "cv.h5")

@@ -1,3 +1,6 @@
+import shutil
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -53,3 +56,17 @@ def test_what_the_model_cannot_take_is_refused(cli, study, newcomers, tmp_path):
     other = write_table(tmp_path / "other.tsv", name=[f"parcel {i}" for i in range(30)])
     assert "lacks the model's nodes" in refusal("stack.npy", "--nodes", other)
     assert not (tmp_path / "predictions.tsv").exists()
+
+
+def test_predict_replaces_only_its_own_table(cli, study, tmp_path, monkeypatch):
+    monkeypatch.chdir(shutil.copytree(study, tmp_path / "study"))
+    command = ("predict", "fit.h5", "connectomes.h5", "--participants=people.tsv")
+    shutil.copy("participants.tsv", "people.tsv")
+    assert "would overwrite" in cli(*command, "-o", "participants.tsv", status=1).stderr
+    Path("predictions.tsv").write_text("my notes")
+    assert "predictions.tsv.bak" in cli(*command).stderr
+    with Path("participants.tsv").open("a") as table:
+        table.write("\n")
+    printed = cli(*command, "--where=age > 30").stderr
+    assert ".bak" not in printed and "participants.tsv has changed" in printed
+    assert Path("predictions.tsv.bak").read_text() == "my notes"

@@ -57,7 +57,7 @@ def test_optimum_agrees_with_cvxpy(family, nuclear, l1, shape, is_symmetric):
 def test_gap_bounds_the_true_error_while_eigenvectors_are_followed(family, tol):
     A, y, X = draw(family, (60, 60), n=50)
     study = problem(A, y, X, family)
-    cell = SPINNER.grid(study, 10, {}).cells[62]
+    cell = SPINNER.grid(study, 10, {}).points[62]
     rough, exact = (SPINNER.fit(study, cell, t) for t in (tol, 1e-8))
     assert rough.warm.vectors is not None
     assert -1e-8 <= 1 - exact.objective / rough.objective <= rough.gap <= tol
@@ -83,14 +83,14 @@ def test_every_cell_converges_along_warm_paths(seed, family, is_symmetric):
     for path in SPINNER.paths(grid):
         estimate = None
         for cell in path:
-            estimate = SPINNER.fit(study, grid.cells[cell], 1e-3, estimate)
+            estimate = SPINNER.fit(study, grid.points[cell], 1e-3, estimate)
             assert estimate.converged
 
 
 @pytest.mark.parametrize("name", ["lasso", "nuclear"])
 def test_the_largest_penalty_is_where_the_model_empties(name):
     model, study = MODELS[name], problem(*draw("binomial"), "binomial")
-    ((key, largest),) = model.grid(study, 5, {}).cells[0].items()
+    ((key, largest),) = model.grid(study, 5, {}).points[0].items()
     assert not model.fit(study, {key: largest}, 1e-6).coef.any()
     assert model.fit(study, {key: 0.95 * largest}, 1e-6).coef.any()
 
@@ -98,7 +98,7 @@ def test_the_largest_penalty_is_where_the_model_empties(name):
 def test_two_penalties_together_give_exact_zero():
     A, y, X = draw("binomial")
     study = problem(A, y, X, "binomial")
-    cell = {name: 0.7 * value for name, value in SPINNER.grid(study, 5, {}).cells[0].items()}
+    cell = {name: 0.7 * value for name, value in SPINNER.grid(study, 5, {}).points[0].items()}
     estimate = SPINNER.fit(study, cell, 1e-4)
     best, _ = optimum(A, y, X, "binomial", 1 - np.eye(7), cell["lambda_nuclear"], cell["lambda_l1"])
     assert not estimate.coef.any()

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from connreg.results.study import METRICS
 from connreg.solvers.families import FAMILIES, Family
 from connreg.solvers.glm import Glm
 
@@ -25,26 +26,29 @@ class Predictions:
 
     @property
     def metric(self) -> str:
-        return {"binomial": "auc", "multinomial": "accuracy"}.get(self.family.name, "r")
+        return METRICS[self.family.name]
 
     @property
     def mean(self) -> np.ndarray:
         return self.family.mean(self.eta)
 
     @property
-    def lift(self) -> np.ndarray:
+    def centred(self) -> np.ndarray:
         """The prediction less what the training set's average alone would predict.
 
         Holding out high outcomes lowers that average, so pooled raw predictions of a weak model
-        are anticorrelated with the truth. Their lift is not: an empty model's is exactly zero.
+        are anticorrelated with the truth. Centred ones are not: an empty model's are zero.
         """
         if self.family.name in ("gaussian", "poisson"):
-            lift, unit = self.mean - self.training_mean, np.abs(self.training_mean) + self.y.std()
+            centred, unit = (
+                self.mean - self.training_mean,
+                np.abs(self.training_mean) + self.y.std(),
+            )
         else:
-            lift, unit = self.eta - self.family.link(self.training_mean), np.ones(1)
-            if lift.ndim == 2:  # adding one number to every class's log odds changes nothing
-                lift -= lift.mean(axis=1, keepdims=True)
-        return np.where(np.abs(lift) > 1e-9 * unit, lift, 0)
+            centred, unit = self.eta - self.family.link(self.training_mean), np.ones(1)
+            if centred.ndim == 2:  # adding one number to every class's log odds changes nothing
+                centred -= centred.mean(axis=1, keepdims=True)
+        return np.where(np.abs(centred) > 1e-9 * unit, centred, 0)
 
     def deviances(self) -> np.ndarray:
         return self.family.deviance(self.eta, self.y)
@@ -53,11 +57,13 @@ class Predictions:
         """The headline metric; NaN if the outcome is constant."""
         if self.metric == "accuracy":
             # The class that a training set favours is the one that its held-out fold lacks.
-            odds = self.eta if self.study_mean is None else self.lift + np.log(self.study_mean)
+            odds = self.eta if self.study_mean is None else self.centred + np.log(self.study_mean)
             return float(np.mean(odds.argmax(axis=1) == self.y.argmax(axis=1)))
         if not np.ptp(self.y):
             return np.nan
-        return auc(self.y, self.lift) if self.metric == "auc" else correlation(self.y, self.lift)
+        return (
+            auc(self.y, self.centred) if self.metric == "auc" else correlation(self.y, self.centred)
+        )
 
     def metrics(self) -> dict[str, float]:
         """The headline metric, and those that go with it."""
@@ -69,8 +75,10 @@ class Predictions:
             values["mae"] = float(np.abs(y - mean).mean())
             return values | ({"deviance": deviance} if self.family.name == "poisson" else {})
         # A class is called where it is likelier than in training, which suits unequal classes.
-        lift = self.lift
-        truth, called = (y, lift > 0) if y.ndim == 1 else (y.argmax(axis=1), lift.argmax(axis=1))
+        centred = self.centred
+        truth, called = (
+            (y, centred > 0) if y.ndim == 1 else (y.argmax(axis=1), centred.argmax(axis=1))
+        )
         recalls = [np.mean(called[truth == level] == level) for level in np.unique(truth)]
         return values | {
             "balanced_accuracy": float(np.mean(recalls)),
@@ -80,10 +88,10 @@ class Predictions:
 
     def calibration(self) -> dict[str, float]:
         """The slope of the outcome's log odds on the predicted ones: 1 if they are calibrated."""
-        if self.metric == "r" or not np.ptp(self.y) or not self.lift.any():
+        if self.metric == "r" or not np.ptp(self.y) or not self.centred.any():
             return {}
-        chances = np.clip(self.mean.ravel(), 1e-12, 1 - 1e-12)
-        odds, y = FAMILIES["binomial"].link(chances), self.y.ravel()
+        probabilities = np.clip(self.mean.ravel(), 1e-12, 1 - 1e-12)
+        odds, y = FAMILIES["binomial"].link(probabilities), self.y.ravel()
         if odds[y == 1].min() >= odds[y == 0].max() or odds[y == 1].max() <= odds[y == 0].min():
             return {}  # separated, so that the slope is infinite
         glm = Glm(FAMILIES["binomial"], y, np.column_stack([np.ones(len(y)), odds]))

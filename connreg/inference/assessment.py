@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from connreg.errors import ConnregError
-from connreg.study.cohort import RESAMPLES, Cohort, stream
-from connreg.study.resampling import draw_counts
-from connreg.study.scores import Predictions
-from connreg.study.tuning import Surface
+from connreg.inference.cohort import RESAMPLES, Cohort, stream
+from connreg.inference.resampling import draw_counts
+from connreg.inference.scores import Predictions
+from connreg.inference.tuning import GridPredictions
 
 N_RESAMPLES = 1000
 
@@ -23,28 +23,28 @@ class Assessment:
     gain_interval: tuple[float, float]
 
 
-def corrected(surface: Surface) -> Assessment:
+def corrected(held_out: GridPredictions) -> Assessment:
     """The bootstrap bias correction of Tsamardinos et al. (2018).
 
-    Each resample chooses a cell on the units drawn, and scores it on the others. No model is
-    refitted. The mean is the estimate, and the spread gives a 95% interval.
+    Each resample chooses a grid point on the clusters drawn, and scores it on the others. No
+    model is refitted. The mean is the estimate, and the spread gives a 95% interval.
     """
     ours, theirs = [], []
-    for counts in _draws(surface.cohort, drawn=False):
+    for counts in _draws(held_out.cohort, drawn=False):
         left_out = np.flatnonzero(counts == 0)
-        ours.append(surface.cells[surface.choose(counts)].take(left_out).metrics())
-        theirs.append(surface.baseline.take(left_out).metrics())
+        ours.append(held_out.points[held_out.choose(counts)].take(left_out).metrics())
+        theirs.append(held_out.baseline.take(left_out).metrics())
     metrics, baseline = (
         {name: float(np.mean([each[name] for each in side])) for name in side[0]}
         for side in (ours, theirs)
     )
-    metric = surface.baseline.metric
+    metric = held_out.baseline.metric
     scores, others = (np.array([each[metric] for each in side]) for side in (ours, theirs))
     gain = metrics[metric] - baseline[metric]
     return Assessment(metrics, baseline, _interval(scores), gain, _interval(scores - others))
 
 
-def direct(predictions: Predictions, baseline: Predictions, cohort: Cohort) -> Assessment:
+def uncorrected(predictions: Predictions, baseline: Predictions, cohort: Cohort) -> Assessment:
     """For predictions that no choice has favoured: their plain scores, and percentile intervals."""
     samples = (np.repeat(np.arange(cohort.n), counts) for counts in _draws(cohort, drawn=True))
     scores, others = np.array(
@@ -60,18 +60,18 @@ def direct(predictions: Predictions, baseline: Predictions, cohort: Cohort) -> A
     )
 
 
-def assess(surface: Surface) -> Assessment:
-    """A grid of one cell involves no choice, and needs no correction."""
-    if len(surface.eta) == 1:
-        return direct(surface.cells[0], surface.baseline, surface.cohort)
-    return corrected(surface)
+def assess(held_out: GridPredictions) -> Assessment:
+    """A grid of one point involves no choice, and needs no correction."""
+    if len(held_out.eta) == 1:
+        return uncorrected(held_out.points[0], held_out.baseline, held_out.cohort)
+    return corrected(held_out)
 
 
 def _draws(cohort: Cohort, drawn: bool) -> Iterator[np.ndarray]:
     """Resamples whose rows to be scored, those drawn or the others, vary in outcome."""
     rng, found = stream(cohort.seed, RESAMPLES), 0
     for _ in range(50 * N_RESAMPLES):
-        counts = draw_counts(cohort.units, rng)
+        counts = draw_counts(cohort.clusters, rng)
         scored = cohort.y[(counts > 0) == drawn]
         if len(scored) > 1 and np.ptp(scored, axis=0).any():
             yield counts

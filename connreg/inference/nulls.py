@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import pdtr
 
 from connreg.errors import ConnregError
-from connreg.study.cohort import Cohort
+from connreg.inference.cohort import Cohort
 
 
 def shuffled(cohort: Cohort, rng: np.random.Generator) -> Cohort:
@@ -44,15 +44,17 @@ def _permutation(cohort: Cohort, rng: np.random.Generator) -> tuple[np.ndarray, 
         _, first, inverse = np.unique(labels, return_index=True, return_inverse=True)
         return np.array_equal(y, y[first[inverse]])
 
-    if is_constant_within(cohort.units):
-        first = np.unique(cohort.units, return_index=True)[1]
-        return rng.permutation(first)[cohort.units], cohort.units
+    if is_constant_within(cohort.clusters):
+        first = np.unique(cohort.clusters, return_index=True)[1]
+        return rng.permutation(first)[cohort.clusters], cohort.clusters
     per_person = is_constant_within(cohort.people)
     people: dict[int, dict[int, list[int]]] = defaultdict(lambda: defaultdict(list))
-    for row, unit, person in zip(rows.tolist(), cohort.units, cohort.people, strict=True):
-        people[unit][person].append(row)
+    for row, cluster, person in zip(rows.tolist(), cohort.clusters, cohort.people, strict=True):
+        people[cluster][person].append(row)
     # Where an outcome is the participant's, their first session stands for them all.
-    groups = [[own[:1] if per_person else own for own in unit.values()] for unit in people.values()]
+    groups = [
+        [own[:1] if per_person else own for own in cluster.values()] for cluster in people.values()
+    ]
     order = rows.copy()
     for group, donors in _pairs_alike(groups, [sorted(map(len, g)) for g in groups], rng):
         donors = sorted((donors[i] for i in rng.permutation(len(donors))), key=len)
@@ -85,8 +87,8 @@ def _by_quantiles(
         above = pdtr(cohort.y, mean)
         quantiles = above - jitter * poisson.pmf(cohort.y, mean)
         return poisson.ppf(np.clip(quantiles, 1e-15, 1 - 1e-15)[order], mean)
-    chances = mean if mean.ndim == 2 else np.column_stack([1 - mean, mean])
-    above, rows = np.cumsum(chances, axis=1), np.arange(cohort.n)
-    quantiles = above[rows, classes] - jitter * chances[rows, classes]
+    probabilities = mean if mean.ndim == 2 else np.column_stack([1 - mean, mean])
+    above, rows = np.cumsum(probabilities, axis=1), np.arange(cohort.n)
+    quantiles = above[rows, classes] - jitter * probabilities[rows, classes]
     drawn = (quantiles[order, None] > above[:, :-1]).sum(axis=1)
-    return np.eye(chances.shape[1])[drawn] if mean.ndim == 2 else drawn.astype(float)
+    return np.eye(probabilities.shape[1])[drawn] if mean.ndim == 2 else drawn.astype(float)

@@ -6,16 +6,16 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from connreg.errors import ConnregError
-from connreg.study.edges import standing_out
-from connreg.study.resampling import assign_folds, draw_training_counts
-from connreg.study.shuffling import shuffled
+from connreg.inference.kept import standing_out
+from connreg.inference.nulls import shuffled
+from connreg.inference.resampling import assign_folds, draw_training_counts
 from tests.helpers import cohort, draw
 
 
-def grouped(family, units, y=None, covariates=False):
-    A, drawn, X = draw(family, n=len(units))
+def grouped(family, clusters, y=None, covariates=False):
+    A, drawn, X = draw(family, n=len(clusters))
     study = cohort(A, drawn if y is None else y, X if covariates else X[:, :1], family)
-    return replace(study, units=np.unique(units, return_inverse=True)[1])
+    return replace(study, clusters=np.unique(clusters, return_inverse=True)[1])
 
 
 @given(
@@ -27,7 +27,7 @@ def test_no_fold_or_draw_splits_a_group(seed, n_folds, family):
     folds = assign_folds(study, n_folds)
     assert 2 <= len(set(folds)) == folds.max() + 1 <= n_folds
     for labels in (folds, draw_training_counts(study, rng)):
-        assert len(set(zip(study.units, labels, strict=True))) == len(set(study.units))
+        assert len(set(zip(study.clusters, labels, strict=True))) == len(set(study.clusters))
 
 
 def test_folds_are_stratified():

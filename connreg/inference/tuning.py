@@ -1,15 +1,17 @@
-"""Cross-validation over a grid: fitting the folds, and choosing a cell."""
+"""Cross-validation over a grid: fitting the folds, and choosing a grid point."""
 
+import threading
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
+from connreg.inference.cohort import Cohort
+from connreg.inference.prediction import Predictor
+from connreg.inference.resampling import assign_folds
+from connreg.inference.scores import Predictions
 from connreg.models.base import Axes, Grid, Model, Params, Problem
-from connreg.study.cohort import Cohort
-from connreg.study.resampling import assign_folds
-from connreg.study.scores import Predictions
 
 
 @dataclass(frozen=True)
@@ -25,19 +27,31 @@ class Search:
 
 @dataclass(frozen=True)
 class PathFit:
-    eta: np.ndarray  # (cells, held-out rows)
-    gaps: np.ndarray  # (cells,)
+    eta: np.ndarray  # (grid points, held-out rows)
+    gaps: np.ndarray  # (grid points,)
 
 
 def fit_path(
-    search: Search, problem: Problem, held_out: Cohort, cells: Sequence[Params]
+    search: Search, problem: Problem, held_out: Cohort, points: Sequence[Params]
 ) -> PathFit:
-    etas, gaps, estimate = [], [], None
-    for params in cells:
+    """Fit the grid points in turn, each from the one before, and predict the held-out rows."""
+    edges, etas, gaps, estimate = held_out.edges(), [], [], None
+    for params in points:
         estimate = search.model.fit(problem, params, search.tol, estimate)
-        etas.append(held_out.predict(problem, estimate))
+        predictor = Predictor.of(problem.design, estimate)
+        etas.append(predictor.linear_predictor(edges, held_out.covariates))
         gaps.append(estimate.gap)
     return PathFit(np.array(etas), np.array(gaps))
+
+
+class _LastProblem(threading.local):
+    """The training set that a thread used last. It is never sent to another process."""
+
+    fold: int | None = None
+    problem: Problem | None = None
+
+    def __reduce__(self) -> tuple[type, tuple[()]]:
+        return _LastProblem, ()
 
 
 class Tuning:
@@ -50,46 +64,45 @@ class Tuning:
         self.paths = search.model.paths(self.grid)
         self.n_folds = int(self.folds.max()) + 1
         self.tasks = [(f, p) for f in range(self.n_folds) for p in range(len(self.paths))]
-        self._training: tuple[int, Problem] | None = None
+        self._last = _LastProblem()
 
     def fit(self, fold: int, path: int) -> PathFit:
-        if self._training is None or self._training[0] != fold:
-            self._training = None  # its Gram matrix must go before the next is made
-            self._training = fold, self.cohort.subset(self.folds != fold).problem()
-        cells = self.grid.cells
+        last = self._last
+        if last.problem is None or last.fold != fold:
+            last.problem = None  # its Gram matrix must go before the next is made
+            last.fold, last.problem = fold, self.cohort.subset(self.folds != fold).problem()
+        points = self.grid.points
         held_out = self.cohort.subset(self.folds == fold)
-        return fit_path(
-            self.search, self._training[1], held_out, [cells[c] for c in self.paths[path]]
-        )
+        return fit_path(self.search, last.problem, held_out, [points[i] for i in self.paths[path]])
 
-    def collect(self, fits: Sequence[PathFit]) -> "Surface":
+    def collect(self, fits: Sequence[PathFit]) -> "GridPredictions":
         eta = np.empty((self.grid.numbers.size, *self.cohort.y.shape))
         gaps = np.empty((len(eta), self.n_folds))
         for (fold, path), fit in zip(self.tasks, fits, strict=True):
             eta[np.ix_(self.paths[path], self.folds == fold)] = fit.eta
             gaps[self.paths[path], fold] = fit.gaps
-        return Surface(self.cohort, self.folds, eta, gaps, self.search.model.tuned_by_score)
+        return GridPredictions(self.cohort, self.folds, eta, gaps, self.search.model.tuned_by_score)
 
-    def run(self) -> "Surface":
+    def run(self) -> "GridPredictions":
         return self.collect([self.fit(*task) for task in self.tasks])
 
     def predict_nested(self, fold: int) -> tuple[PathFit, np.ndarray]:
         """Tune without a fold and predict it. Also return the inner fits' gaps."""
         training = self.cohort.subset(self.folds != fold)
         inner = Tuning(training, self.search)
-        surface = inner.run()
-        held_out, cell = self.cohort.subset(self.folds == fold), inner.grid.cells[surface.choose()]
-        return fit_path(self.search, training.problem(), held_out, [cell]), surface.gaps
+        tuned = inner.run()
+        held_out, best = self.cohort.subset(self.folds == fold), inner.grid.points[tuned.choose()]
+        return fit_path(self.search, training.problem(), held_out, [best]), tuned.gaps
 
 
 @dataclass(frozen=True)
-class Surface:
-    """Every cell's out-of-fold linear predictors."""
+class GridPredictions:
+    """Every grid point's out-of-fold linear predictors."""
 
     cohort: Cohort
     folds: np.ndarray
-    eta: np.ndarray  # (cells, n)
-    gaps: np.ndarray  # (cells, folds)
+    eta: np.ndarray  # (grid points, n)
+    gaps: np.ndarray  # (grid points, folds)
     by_score: bool = False
 
     def of(self, eta: np.ndarray) -> Predictions:
@@ -97,12 +110,12 @@ class Surface:
         return Predictions(self.cohort.family, y, eta, self._training_mean, y.mean(axis=0))
 
     @cached_property
-    def cells(self) -> list[Predictions]:
+    def points(self) -> list[Predictions]:
         return [self.of(eta) for eta in self.eta]
 
     @cached_property
     def deviances(self) -> np.ndarray:
-        return np.array([cell.deviances() for cell in self.cells])
+        return np.array([point.deviances() for point in self.points])
 
     @cached_property
     def baseline(self) -> Predictions:
@@ -115,11 +128,11 @@ class Surface:
         return self.of(eta)
 
     def choose(self, counts: np.ndarray | None = None) -> int:
-        """The best cell for rows counted this often; of equals, the first, which is simplest."""
+        """The best point for rows counted this often; of equals, the first, which is simplest."""
         counts = np.ones(self.cohort.n, dtype=int) if counts is None else counts
         if self.by_score:
             rows = np.repeat(np.arange(self.cohort.n), counts)
-            return int(np.argmax([cell.take(rows).score() for cell in self.cells]))
+            return int(np.argmax([point.take(rows).score() for point in self.points]))
         totals = self.deviances @ counts
         return int(np.argmax(totals <= totals.min() * (1 + 1e-9)))
 

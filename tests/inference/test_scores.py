@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 from sklearn import metrics
 
+from connreg.inference.assessment import assess
+from connreg.inference.scores import Predictions
+from connreg.inference.tuning import GridPredictions, Search, Tuning
 from connreg.models.table import MODELS
 from connreg.solvers.families import FAMILIES
-from connreg.study.correction import assess
-from connreg.study.scores import Predictions
-from connreg.study.tuning import Search, Surface, Tuning
 from tests.helpers import cohort, draw
 
 
@@ -58,7 +58,7 @@ def test_overconfident_predictions_have_a_low_calibration_slope():
 def test_an_empty_model_scores_chance_even_leaving_one_out(family, chance):
     A, y, X = draw(family, n=20)
     search = Search(MODELS["lasso"], {"lambda_l1": [1e6]}, 2, 20, 1e-3)
-    (empty,) = Tuning(cohort(A, y, X[:, :1], family), search).run().cells
+    (empty,) = Tuning(cohort(A, y, X[:, :1], family), search).run().points
     assert np.corrcoef(y, empty.eta)[0, 1] < -0.9  # the trap
     assert empty.score() == chance
 
@@ -67,8 +67,8 @@ def test_an_empty_model_of_four_equal_classes_scores_a_quarter():
     A, _, X = draw("multinomial", n=32)
     search = Search(MODELS["bilinear"], {"lambda_l1": [1e6], "rank": [1]}, 2, 5, 1e-3)
     surface = Tuning(cohort(A, np.tile(np.eye(4), (8, 1)), X[:, :1], "multinomial"), search).run()
-    assert not surface.baseline.lift.any()
-    assert surface.cells[0].score() == surface.baseline.score() == 0.25
+    assert not surface.baseline.centred.any()
+    assert surface.points[0].score() == surface.baseline.score() == 0.25
 
 
 def test_correction_removes_the_optimism_of_choosing_among_useless_cells():
@@ -76,8 +76,10 @@ def test_correction_removes_the_optimism_of_choosing_among_useless_cells():
     tuned, honest = [], []
     for seed in range(10):
         eta = np.random.default_rng(seed).normal(size=(200, 80))
-        surface = Surface(cohort(A, y, X[:, :1], "binomial"), np.arange(80) % 5, eta, np.zeros(1))
-        tuned.append(surface.cells[surface.choose()].score())
+        surface = GridPredictions(
+            cohort(A, y, X[:, :1], "binomial"), np.arange(80) % 5, eta, np.zeros(1)
+        )
+        tuned.append(surface.points[surface.choose()].score())
         honest.append(assess(surface).metrics["auc"])
     assert np.mean(tuned) > 0.63
     assert np.mean(honest) == pytest.approx(0.5, abs=0.04)

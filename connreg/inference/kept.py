@@ -11,7 +11,7 @@ from connreg.models.base import Problem
 from connreg.solvers.marginal import adjusted_norms, score_statistics
 
 FALSE_SHARE = 0.1  # of the kept list, expected under shuffling
-GATE = 0.05  # the largest p-value of the strongest edges at which any are kept
+ALPHA = 0.05  # the largest p-value of the strongest edges at which any are kept
 _LENGTHS = (1, 3, 10, 30)  # of the top lists whose strength the permutation test weighs
 _MARGINAL_DISCOUNT = 4  # a z must be this many times rarer than a contribution, to rank with it
 
@@ -36,20 +36,22 @@ def standing_out(scores: np.ndarray) -> tuple[np.ndarray, float]:
     false share still appears by chance too often when edges are correlated and the penalties were
     tuned on the real outcome. So the strongest edges must first pass a permutation test.
     """
-    surprise = np.maximum(_surprise(scores[:, 0], 1), _surprise(scores[:, 1], _MARGINAL_DISCOUNT))
-    tops = np.array([np.sort(row)[::-1][: max(_LENGTHS)] for row in surprise], dtype=float)
+    evidence = np.maximum(
+        _minus_log_p(scores[:, 0], 1), _minus_log_p(scores[:, 1], _MARGINAL_DISCOUNT)
+    )
+    tops = np.array([np.sort(row)[::-1][: max(_LENGTHS)] for row in evidence], dtype=float)
     sums = np.array([tops[:, :length].sum(axis=1) for length in _LENGTHS]).T
     strength = ((sums - sums.mean(axis=0)) / np.maximum(sums.std(axis=0), 1e-9)).max(axis=1)
     p_value = float(np.mean(strength >= strength[0]))
 
-    real, shuffles = surprise[0], surprise[1:]
+    real, shuffles = evidence[0], evidence[1:]
     cuts, pool = np.sort(real[real > 0]), np.sort(shuffles[shuffles > 0])
     expected = (len(pool) - pool.searchsorted(cuts)) / len(shuffles)
     allowed = cuts[expected <= FALSE_SHARE * (len(cuts) - cuts.searchsorted(cuts))]
-    return real >= (allowed[0] if len(allowed) and p_value <= GATE else np.inf), p_value
+    return real >= (allowed[0] if len(allowed) and p_value <= ALPHA else np.inf), p_value
 
 
-def _surprise(scores: np.ndarray, discount: float) -> np.ndarray:
+def _minus_log_p(scores: np.ndarray, discount: float) -> np.ndarray:
     """-log of each score's share of the pool at or above it; 0 where that share is unremarkable.
 
     The pool includes the real fit, so that under the null hypothesis all fits are treated alike.
@@ -58,7 +60,7 @@ def _surprise(scores: np.ndarray, discount: float) -> np.ndarray:
     """
     top = -(-scores.size // 10)
     pool = np.sort(np.partition(scores.ravel(), -top)[-top:])
-    surprise = np.zeros(scores.shape, dtype=np.float32)
+    evidence = np.zeros(scores.shape, dtype=np.float32)
     high = scores > pool[0]
     shares = (top - pool.searchsorted(scores[high])) / scores.size
     rarity, tail = -np.log(shares), pool[-len(scores) :]
@@ -66,5 +68,5 @@ def _surprise(scores: np.ndarray, discount: float) -> np.ndarray:
         beyond = (scores[high] - tail[0]) / scale
         extrapolated = np.log(scores.size / len(tail)) + beyond
         rarity = np.where(beyond > 0, np.maximum(rarity, extrapolated), rarity)
-    surprise[high] = np.maximum(rarity - np.log(discount), 0)
-    return surprise
+    evidence[high] = np.maximum(rarity - np.log(discount), 0)
+    return evidence

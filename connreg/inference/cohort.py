@@ -5,13 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from connreg.models.base import Model, Problem
-from connreg.results.connectomes import Connectomes
-from connreg.results.study import Study
 from connreg.solvers.design import Design, EdgeTable
-from connreg.solvers.estimate import Estimate
-from connreg.solvers.families import FAMILIES, Family
+from connreg.solvers.families import Family
 from connreg.solvers.glm import Glm
-from connreg.study.coding import response
 
 # Each use of randomness has its own stream, so that adding one never changes another.
 FOLDS, RESAMPLES, DRAWS, SHUFFLES, SHUFFLED_DRAWS, PERMUTATIONS = range(6)
@@ -21,6 +17,11 @@ def stream(seed: int, purpose: int, number: int = 0) -> np.random.Generator:
     return np.random.default_rng([seed, purpose, number])
 
 
+def response(family: str, y: np.ndarray, n_levels: int) -> np.ndarray:
+    """y as the family takes it: one-hot for three or more levels."""
+    return np.eye(n_levels)[y.astype(int)] if family == "multinomial" else y
+
+
 @dataclass(frozen=True)
 class Cohort:
     table: EdgeTable
@@ -28,28 +29,11 @@ class Cohort:
     family: Family
     y: np.ndarray  # one-hot for three or more levels
     covariates: np.ndarray
-    units: np.ndarray
-    people: np.ndarray
+    clusters: np.ndarray  # from 0: rows that are not independent, such as a family's, share one
+    people: np.ndarray  # a participant's sessions share a number
     standardize: bool = False
     edge_weights: np.ndarray | None = None
     seed: int = 0
-
-    @classmethod
-    def of(cls, study: Study, connectomes: Connectomes, seed: int) -> "Cohort":
-        """Take over the connectomes' edges, which are too large to copy."""
-        connectomes.edges.flags.writeable = True
-        return cls(
-            EdgeTable.adopt(study.recipe.layout, connectomes.edges),
-            study.rows,
-            FAMILIES[study.family],
-            response(study.family, study.y, len(study.levels)),
-            study.covariates,
-            study.units,
-            np.unique(study.participant_ids, return_inverse=True)[1],
-            study.standardize,
-            study.edge_weights,
-            seed,
-        )
 
     @property
     def n(self) -> int:
@@ -67,7 +51,7 @@ class Cohort:
             rows=self.rows[chosen],
             y=self.y[chosen],
             covariates=self.covariates[chosen],
-            units=np.unique(self.units[chosen], return_inverse=True)[1],
+            clusters=np.unique(self.clusters[chosen], return_inverse=True)[1],
             people=self.people[chosen],
         )
 
@@ -82,12 +66,11 @@ class Cohort:
         design = Design(self.table, self.rows, weights, self.standardize)
         return Problem(design, self.glm(weights), self.edge_weights, self.seed)
 
-    def predict(self, problem: Problem, estimate: Estimate) -> np.ndarray:
-        """The linear predictor of these participants, from a fit to others."""
-        eta = self.covariates @ estimate.beta
-        return (
-            eta + problem.design.offsets(estimate.coef, self.rows) if estimate.coef.any() else eta
-        )
+    def edges(self) -> np.ndarray:
+        """A copy of these rows' edges, (n, n_edges), with NaN where they are missing."""
+        edges = self.table.values[self.rows]
+        edges[self.table.missing[self.rows].nonzero()] = np.nan
+        return edges
 
     def worker_memory(self, model: Model) -> float:
         """Bytes beside the shared edges: two Gram matrices, the iterates, and a fixed overhead."""

@@ -1,0 +1,1 @@
+"""Folds, draws, nulls, scores and verdicts, on arrays."""

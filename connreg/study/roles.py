@@ -1,0 +1,21 @@
+"""What a column is, as far as its name tells."""
+
+import re
+
+# Each pattern is matched against the name's words, in lower case and joined by single spaces.
+_PATTERNS = {
+    "site": r"(.* )?(\w*site|sites|\w*scanner|cent(er|re)|batch|machine|device|hospital|institution"
+    r"|location|cohort|dataset|study|mri|manufacturer|vendor|coil)"
+    r"( ?(id|ids|code|coded|no|nr|num|number|name|index|idx|label|model|type|serial|l|\d+))*",
+    "category": r"(.* )?(race|ethnicity|ethnic|diagnosis|dx|genotype|category|protocol|arm)( .*)?",
+    "age": r"(.* )?age( .*)?",
+}
+_NOT_SITES = re.compile(r"composite|opposite|(years?|days?|months?|age|time|n) (in|at|of|since) ")
+
+
+def is_named_like(role: str, name: str) -> bool:
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).casefold()
+    words = " ".join(re.findall(r"[^\W_]+", spaced))
+    if role == "site" and _NOT_SITES.search(words):
+        return False
+    return re.fullmatch(_PATTERNS[role], words) is not None
