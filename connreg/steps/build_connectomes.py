@@ -29,8 +29,8 @@ from connreg.readers.manifest import Run
 from connreg.readers.nodes import NodeTable, read_nodes
 from connreg.results.connectomes import Connectomes, Recipe
 from connreg.results.sources import Sources
-from connreg.store.container import is_earlier_result
-from connreg.store.files import kind_of, load_as
+from connreg.store.container import is_connreg_file, is_earlier_result
+from connreg.store.files import load_as
 from connreg.tasks.plan import Arrays, Plan
 
 _CHUNK_VALUES = 8_000_000  # of a stack, in one task
@@ -95,7 +95,7 @@ def plan(settings: Settings) -> Plan:
             images[0].path,
         )
     prepare = _for_images if images else _for_arrays
-    if any(extension(run.path) == ".h5" and is_earlier_result(run.path) for run in runs[:5]):
+    if any(extension(run.path) == ".h5" and is_connreg_file(run.path) for run in runs[:5]):
         prepare = _for_sources
     job, tasks = prepare(settings, runs, bool(manifests))
     job.denoising = _denoising(settings, job.reading.input_type, [task.run for task in tasks])
@@ -133,7 +133,7 @@ def _is_no_input(settings: Settings, path: Path) -> bool:
         for other in (settings.nodes, settings.atlas_file)
     ):
         return True
-    return extension(path) == ".h5" and is_earlier_result(path) and kind_of(path) != "sources"
+    return extension(path) == ".h5" and is_earlier_result(path)
 
 
 def _single(run: Run, settings: Settings) -> _Task:

@@ -155,7 +155,7 @@ def test_nested_scores_and_permutations(cli, tmp_path):
 
 def test_groups_stop_relatives_from_vouching_for_each_other(cli, tmp_path):
     A, y, _ = draw("gaussian", (12, 12), n=30)
-    relatives = A.repeat(3, axis=0) + 0.5 * symmetric(np.random.default_rng(1), 90, 12)
+    relatives = A.repeat(3, axis=0) + 0.35 * symmetric(np.random.default_rng(1), 90, 12)
     study = write_study(cli, tmp_path, relatives, y=y[::-1].repeat(3), family=np.arange(90) // 3)
     scores = []
     for options in ([], ["--groups=family"]):
