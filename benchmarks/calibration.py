@@ -1,140 +1,162 @@
-"""Error rate and power of the default chain: cv, fit and bootstrap, with no option changed."""
+"""False findings, coverage and power of cv, fit and bootstrap, through their own code.
+
+python -m benchmarks.calibration [nulls] [models] [coverage] [power]
+"""
 
 import argparse
 import tempfile
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from benchmarks import studies
+from benchmarks import null_designs, studies
 from benchmarks.common import in_parallel, mean_and_error, print_table
-from connreg import load
+from benchmarks.null_designs import DESIGNS, LAYOUT, Drawn
+from connreg.inference.adjustment import Adjustment
+from connreg.inference.kept import flip_p_value
+from connreg.inference.scores import auc
+from connreg.inference.verdict import ALPHA
 from connreg.layout import Layout
-from connreg.simulate import demo, designs
+from connreg.models.table import MODELS
+from connreg.results.bootstrap import Bootstrap
+from connreg.results.cv import CrossValidation
+from connreg.simulate import designs
 from connreg.steps import bootstrap, cv, fit
 from connreg.tasks.plan import Execution
 from connreg.tasks.run import execute
 
-
-def resting_state(rng: np.random.Generator, n: int) -> tuple[Layout, np.ndarray]:
-    series = demo.demo(rng, n, signal=0).series
-    layout = Layout(series.shape[2], series.shape[2], True)
-    return layout, layout.pack(np.array([np.corrcoef(one.T) for one in series]))
+Design = Callable[[np.random.Generator], Drawn]
 
 
-def shuffled_pixar(rng: np.random.Generator, folder: Path) -> cv.Settings:
-    settings = studies.real_study("Pixar, group", folder)
-    assert settings is not None
-    real, cohort = load(settings.connectomes), studies.cohort_of(settings)
-    return studies.written_study(
-        folder, real.recipe.layout, real.edges, y=rng.permutation(cohort.y)
-    )
+def written(drawn: Drawn, folder: Path, **options: object) -> cv.Settings:
+    settings = studies.written_study(folder, LAYOUT, drawn.edges, **drawn.columns)
+    return replace(settings, study=replace(settings.study, **drawn.options | options))
 
 
-def unrelated(rng: np.random.Generator, folder: Path) -> cv.Settings:
-    return studies.written_study(folder, *resting_state(rng, 120), y=rng.integers(2, size=120))
+def run_cv(settings: cv.Settings, folder: Path) -> CrossValidation:
+    return execute(lambda: cv.plan(settings), folder / "cv.h5", Execution(1))
 
 
-def confounded(rng: np.random.Generator, folder: Path) -> cv.Settings:
-    """Age shapes a third of the edges, and the outcome depends on age alone."""
-    layout, edges = resting_state(rng, 120)
-    age = rng.normal(size=120)
-    edges += 0.1 * np.outer(age, rng.random(layout.n_edges) < 1 / 3)
-    y = designs.draw_outcome(1.5 * age, "binomial", rng)
-    settings = studies.written_study(folder, layout, edges, y=y, age=age)
-    return replace(settings, study=replace(settings.study, covariates=("age",)))
+def run_bootstrap(folder: Path) -> Bootstrap:
+    fit.run(fit.Settings(folder / "cv.h5"), folder / "fit.h5")
+    settings = bootstrap.Settings(folder / "fit.h5")
+    return execute(lambda: bootstrap.plan(settings), folder / "bootstrap.h5", Execution(1))
 
 
-def families(rng: np.random.Generator, folder: Path) -> cv.Settings:
-    """Relatives have similar edges, and mostly the same outcome, for unrelated reasons."""
-    family = np.repeat(np.arange(42), rng.integers(2, 5, size=42))
-    layout, own = resting_state(rng, len(family))
-    edges = 0.4 * own + 0.6 * resting_state(rng, 42)[1][family]
-    y = designs.draw_outcome(4 * rng.normal(size=42)[family], "binomial", rng)
-    settings = studies.written_study(folder, layout, edges, y=y, family=family)
-    return replace(settings, study=replace(settings.study, groups="family"))
+def null_study(design: Design, model: str, seed: int, options: dict) -> tuple[bool, bool]:
+    """Whether there is a finding, and whether anything is kept.
 
-
-def planted(rng: np.random.Generator, folder: Path) -> cv.Settings:
-    study, layout = designs.spinner(rng), Layout(60, 60, True)
-    return studies.written_study(folder, layout, layout.pack(study.matrices), y=study.y)
-
-
-def pixar_group(_: np.random.Generator, folder: Path) -> cv.Settings | None:
-    return studies.real_study("Pixar, group", folder)
-
-
-NULLS = {
-    "Pixar's matrices, shuffled outcome": shuffled_pixar,
-    "Simulated resting state, unrelated outcome": unrelated,
-    "A covariate shapes both edges and outcome": confounded,
-    "Families share both edges and outcome": families,
-}
-
-
-def chain(make, number: int) -> dict[str, float]:
+    Nothing can be kept unless the sign-flip test passes, which needs no fit. So the 700 fits of
+    the bootstrap are made only where it does.
+    """
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        settings = replace(make(np.random.default_rng([7, number]), folder), seed=number)
-        tuned = execute(lambda: cv.plan(settings), folder / "cv.h5", Execution(1))
-        fitted = fit.run(fit.Settings(folder / "cv.h5"), folder / "fit.h5")
-        outcome = {
-            "auc": tuned.score,
-            "baseline": tuned.baseline_metrics["auc"],
-            "kept": 0,
-            "true": 0,
-        }
-        if fitted.n_edges:  # else nothing can be kept, whatever the bootstrap finds
-            resampling = bootstrap.Settings(folder / "fit.h5")
-            result = execute(lambda: bootstrap.plan(resampling), folder / "b.h5", Execution(1))
-            outcome["kept"] = result.n_kept
-            if make is planted:
-                truth = designs.spinner(np.random.default_rng(0), 1).truth != 0
-                outcome["true"] = np.sum(result.kept & truth) // 2
-    return outcome | {"tuning": tuned.tuning_score}
+        settings = written(design(np.random.default_rng([7, seed])), folder, **options)
+        settings = replace(settings, model=model, seed=seed)
+        finding = bool(run_cv(settings, folder).finding)
+        if flip_p_value(Adjustment(studies.cohort_of(settings))) > ALPHA:
+            return finding, False
+        return finding, bool(run_bootstrap(folder).n_kept)
+
+
+def rates(design: Design, model: str, count: int, first: int, options: dict) -> np.ndarray:
+    cases = [(design, model, first + number, options) for number in range(count)]
+    return np.sum(in_parallel(null_study, cases), axis=0)
+
+
+def nulls(counts: dict[str, int], options: dict, only: str) -> None:
+    chosen = {name: design for name, design in DESIGNS.items() if only in name}
+
+    def rows():
+        totals = 0
+        for name, design in chosen.items():
+            first = 1000 * list(DESIGNS).index(name)
+            found = np.concatenate([rates(design, m, n, first, options) for m, n in counts.items()])
+            totals += found
+            yield name, *found
+        sizes = len(chosen) * np.repeat(list(counts.values()), 2)
+        yield "All", *(f"{share:.1%}" for share in totals / sizes)
+
+    header = [f"`{m}`: {what} of {n}" for m, n in counts.items() for what in ("findings", "kept")]
+    print_table(("No association", *header), rows())
+
+
+def models(count: int, options: dict) -> None:
+    others = [name for name in MODELS if name not in ("ridge", "spinner")]
+    cases = [(f"`{name}`", name, null_designs.untidy_sites) for name in others]
+    cases.append(("`bilinear`, three classes", "bilinear", null_designs.three_classes))
+    rows = ((label, *rates(design, m, count, 50_000, options)) for label, m, design in cases)
+    print_table(("Model", f"Findings of {count}", "Kept anything"), rows)
+
+
+def covers(signal: float, family: str, variant: dict, seed: int) -> bool:
+    """Whether the interval holds the fitted model's score on 4,000 new participants."""
+    rng, n = np.random.default_rng([8, seed]), null_designs.N
+    trait = rng.normal(size=n + 4000 * bool(signal))
+    edges = null_designs.correlations(rng, len(trait), null_designs.along(rng, trait, 0.05), 60)
+    y = designs.draw_outcome(signal * trait, family, rng)
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        settings = written(Drawn(edges[:n], {"y": y[:n]}), folder)
+        low, high = run_cv(replace(settings, seed=seed, **variant), folder).score_interval
+        truth = 0.5 if family == "binomial" else 0.0
+        coef = fit.run(fit.Settings(folder / "cv.h5"), folder / "fit.h5").coef
+    if signal and coef.any():
+        eta = edges[n:] @ LAYOUT.pack(coef)
+        truth = auc(y[n:], eta) if family == "binomial" else np.corrcoef(y[n:], eta)[0, 1]
+    return low <= truth <= high
+
+
+def coverage(count: int) -> None:
+    variants = {
+        "Default": {"model": "ridge"},
+        "`--nested`": {"model": "ridge", "nested": True},
+        "Nothing tuned": {"model": "ridge", "params": {"lambda": ["30"]}},
+    }
+    cases = [(signal, family) for signal in (0, 1.5) for family in ("binomial", "gaussian")]
+
+    def share(case: tuple, variant: dict) -> str:
+        return f"{np.mean(in_parallel(covers, [(*case, variant, i) for i in range(count)])):.1%}"
+
+    rows = ((name, *(share(case, v) for case in cases)) for name, v in variants.items())
+    print_table(("Interval", "AUC, no effect", "r, no effect", "AUC, effect", "r, effect"), rows)
+
+
+def planted(seed: int) -> tuple[bool, int, int]:
+    study, layout = designs.spinner(np.random.default_rng([7, seed])), Layout(60, 60, True)
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        settings = studies.written_study(folder, layout, layout.pack(study.matrices), y=study.y)
+        finding = run_cv(replace(settings, seed=seed), folder).finding
+        result = run_bootstrap(folder)
+    return finding, result.n_kept, np.sum(result.kept & (study.truth != 0)) // 2
+
+
+def power(count: int) -> None:
+    found, kept, true = zip(*in_parallel(planted, [(9000 + i,) for i in range(count)]), strict=True)
+    row = sum(found), mean_and_error(kept), mean_and_error(true), f"{sum(true) / sum(kept):.0%}"
+    print_table((f"Findings of {count}", "Kept", "Of the 26 true edges", "Share true"), [row])
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--nulls", type=int, default=15, help="studies of each kind")
-    parser.add_argument("--replicates", type=int, default=20, help="of the paper's simulation")
-    arguments, rows, everything = parser.parse_args(), [], []
-
-    def row(name: str, runs: list[dict[str, float]]) -> tuple:
-        scores = [
-            mean_and_error([run[key] for run in runs]) for key in ("auc", "baseline", "tuning")
-        ]
-        return name, len(runs), sum(run["kept"] > 0 for run in runs), *scores
-
-    for place, (name, make) in enumerate(NULLS.items()):
-        if make is not shuffled_pixar or studies.real_data():
-            runs = in_parallel(chain, [(make, 1000 * place + i) for i in range(arguments.nulls)])
-            rows.append(row(name, runs))
-            everything += runs
-    header = (
-        "No association",
-        "Studies",
-        "Kept anything",
-        "`score`",
-        "Baseline AUC",
-        "`tuning_score`",
-    )
-    print_table(header, [*rows, row("All", everything)])
-
-    runs = in_parallel(chain, [(planted, 9000 + i) for i in range(arguments.replicates)])
-    kept, true = ([run[key] for run in runs] for key in ("kept", "true"))
-    rows = [
-        (
-            "The paper's simulation",
-            mean_and_error(kept),
-            mean_and_error(true),
-            sum(true) / sum(kept),
-        )
-    ]
-    if studies.real_data():
-        rows.append(("Pixar, group", chain(pixar_group, 0)["kept"], "", ""))
-    print_table(("Power", "Kept", "Of the 26 true edges", "Share true"), rows)
+    parser.add_argument("parts", nargs="*", default=["nulls", "models", "coverage", "power"])
+    parser.add_argument("--ridge", type=int, default=200, help="studies of each design")
+    parser.add_argument("--spinner", type=int, default=40, help="likewise")
+    parser.add_argument("--others", type=int, default=20, help="for each other model, and power")
+    parser.add_argument("--only", default="", help="the designs whose names have this text")
+    arguments = parser.parse_args()
+    counts = {name: n for name in ("ridge", "spinner") if (n := getattr(arguments, name))}
+    if "nulls" in arguments.parts:
+        nulls(counts, {}, arguments.only)
+    if "models" in arguments.parts:
+        models(arguments.others, {})
+    if "coverage" in arguments.parts:
+        coverage(arguments.ridge)
+    if "power" in arguments.parts:
+        power(arguments.others)
 
 
 if __name__ == "__main__":

@@ -10,15 +10,15 @@ from benchmarks.common import real_data
 from connreg.inference.cohort import Cohort
 from connreg.layout import Layout
 from connreg.messages import log
-from connreg.models.table import MODELS
 from connreg.results.connectomes import Connectomes, Nodes, Recipe
 from connreg.simulate import designs
 from connreg.solvers.design import EdgeTable
 from connreg.solvers.families import FAMILIES
 from connreg.steps import build_connectomes, cv
-from connreg.steps.inputs import describe_study
-from connreg.store.files import save
-from connreg.study.definition import StudyOptions
+from connreg.store.files import load, save
+from connreg.study import cohorts
+from connreg.study.definition import define_study
+from connreg.study.options import StudyOptions
 from connreg.tasks.plan import Execution
 from connreg.tasks.run import execute
 
@@ -106,7 +106,8 @@ def lifelike(folder: Path, n: int, p: int, volumes: int = 176) -> cv.Settings:
 
 
 def cohort_of(settings: cv.Settings) -> Cohort:
-    return describe_study(settings.connectomes, settings.study, MODELS["spinner"], 0).cohort
+    connectomes = load(settings.connectomes)
+    return cohorts.cohort_of(define_study(connectomes, settings.study), connectomes, settings.seed)
 
 
 def simulated_cohort(study: designs.Simulated, family: str, seed: int = 0) -> Cohort:

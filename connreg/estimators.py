@@ -69,7 +69,10 @@ class _ConnectomeEstimator(BaseEstimator):
         if not estimate.converged:
             text = f"{model.name} reached {estimate.gap:.2g}, short of tol={tol:g}"
             warnings.warn(text, ConvergenceWarning, stacklevel=3)
-        self._predictor, self._family = Predictor.of(problem.design, estimate), cohort.family
+        self._predictor, self._family = (
+            Predictor.of(cohort, problem.design, estimate),
+            cohort.family,
+        )
         self.coef_, self.intercept_ = self._predictor.coef, self._predictor.beta[0]
         self.params_, self.gap_ = points[best], estimate.gap
         return self

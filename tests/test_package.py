@@ -15,8 +15,9 @@ from tests.helpers import ROOT
 
 # Each may import only from those after it.
 LAYERS = (
-    "__main__ cli steps estimators report tasks store study inference localization connectomes "
-    "simulate models readers solvers results layout safe machine messages errors"
+    "__main__ cli steps estimators report accounts tasks store study inference "
+    "localization connectomes simulate models readers solvers results layout safe machine messages "
+    "errors"
 )
 
 

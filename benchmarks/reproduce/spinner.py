@@ -35,7 +35,9 @@ def replicate(number: int) -> list[tuple[float, float]]:
         )
         estimate = MODELS[name].fit(problem, tuning.grid.points[tuning.run().choose()], 1e-4)
         error = np.linalg.norm(estimate.coef - study.truth) / np.linalg.norm(study.truth)
-        eta = Predictor.of(problem.design, estimate).linear_predictor(test.edges(), test.covariates)
+        eta = Predictor.of(training, problem.design, estimate).linear_predictor(
+            test.edges(), test.covariates
+        )
         results.append((error, auc(test.y, eta)))
     return results
 

@@ -27,7 +27,7 @@ def command(output: Path, model: str | None, **given: Any) -> None:
     `score` is corrected for that choice, and is the one to publish. `tuning_score` is not.
     """
     from connreg.steps import cv as step
-    from connreg.study.definition import StudyOptions
+    from connreg.study.options import StudyOptions
     from connreg.tasks.run import execute
 
     execution, study = options.take_execution(given), options.take(StudyOptions, given)

@@ -27,7 +27,7 @@ def command(output: Path, **given: Any) -> None:
     options and a --param for each penalty.
     """
     from connreg.steps import fit as step
-    from connreg.study.definition import StudyOptions
+    from connreg.study.options import StudyOptions
 
     study = options.take(StudyOptions, given)
     print_summary(step.run(step.Settings(study=study, **given), output))

@@ -32,12 +32,18 @@ study = options.stack(
         "--covariates",
         "Columns to adjust for, without penalty. mean_fd, volumes and session need no table.",
     ),
+    options.list_option("--smooth", "Covariates that enter as natural splines."),
+    click.option(
+        "--site",
+        metavar="COLUMN",
+        help="The site or scanner: adjusted for, balanced over folds, and compared within.",
+    ),
     options.list_option("--categorical", "Columns that are categories, though they hold numbers."),
     options.list_option("--networks", "Use only the nodes of these networks."),
     click.option(
         "--groups",
         metavar="COLUMN",
-        help="Families or sites, which folds, draws and shuffles keep together.",
+        help="Families, which stay together. With the column of --site, whole sites are held out.",
     ),
     click.option(
         "--family",

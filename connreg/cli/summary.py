@@ -13,8 +13,18 @@ def print_summary(result: Any, *, as_json: bool = False) -> None:
     if as_json:
         warnings = result.provenance.warnings if hasattr(result, "provenance") else ()
         click.echo(json.dumps(_finite(summary | {"warnings": warnings}), indent=2))
-    else:
-        print_values(summary)
+        return
+    if getattr(result, "is_dense", False):
+        del summary["n_stable"], summary["n_stable_shuffled"]
+    if sites := summary.get("site_scores"):
+        summary["site_scores"] = {name: _site_text(**site) for name, site in sites.items()}
+    print_values(summary)
+    if summary["kind"] in ("cv", "bootstrap"):
+        click.echo(result.verdict or "This file's verdict predates the current checks.")
+
+
+def _site_text(n: int, score: float | None) -> str:
+    return f"none (n {n})" if score is None else f"{score:.2f} (n {n})"
 
 
 def print_values(summary: dict[str, Any]) -> None:

@@ -1,17 +1,27 @@
-"""Honest scores, with intervals, from out-of-fold predictions."""
+"""Honest scores, with intervals, from out-of-fold predictions.
 
+An interval is for the score that the model, trained as it was here, would reach on new
+participants from the same population and the same sites.
+"""
+
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import stdtrit
 
 from connreg.errors import ConnregError
 from connreg.inference.cohort import RESAMPLES, Cohort, stream
-from connreg.inference.resampling import draw_counts
+from connreg.inference.resampling import ClusterSampler
 from connreg.inference.scores import Predictions
 from connreg.inference.tuning import GridPredictions
+from connreg.inference.verdict import CROSS_FOLD_VARIANCE
 
 N_RESAMPLES = 1000
+_BLOCK_ENTRIES = 1 << 20
+_NORMAL_QUANTILE = 1.959964
+_RANGES = {"auc": (0.0, 1.0), "accuracy": (0.0, 1.0), "r": (-1.0, 1.0)}
 
 
 @dataclass(frozen=True)
@@ -23,43 +33,6 @@ class Assessment:
     gain_interval: tuple[float, float]
 
 
-def corrected(held_out: GridPredictions) -> Assessment:
-    """The bootstrap bias correction of Tsamardinos et al. (2018).
-
-    Each resample chooses a grid point on the clusters drawn, and scores it on the others. No
-    model is refitted. The mean is the estimate, and the spread gives a 95% interval.
-    """
-    ours, theirs = [], []
-    for counts in _draws(held_out.cohort, drawn=False):
-        left_out = np.flatnonzero(counts == 0)
-        ours.append(held_out.points[held_out.choose(counts)].take(left_out).metrics())
-        theirs.append(held_out.baseline.take(left_out).metrics())
-    metrics, baseline = (
-        {name: float(np.mean([each[name] for each in side])) for name in side[0]}
-        for side in (ours, theirs)
-    )
-    metric = held_out.baseline.metric
-    scores, others = (np.array([each[metric] for each in side]) for side in (ours, theirs))
-    gain = metrics[metric] - baseline[metric]
-    return Assessment(metrics, baseline, _interval(scores), gain, _interval(scores - others))
-
-
-def uncorrected(predictions: Predictions, baseline: Predictions, cohort: Cohort) -> Assessment:
-    """For predictions that no choice has favoured: their plain scores, and percentile intervals."""
-    samples = (np.repeat(np.arange(cohort.n), counts) for counts in _draws(cohort, drawn=True))
-    scores, others = np.array(
-        [(predictions.take(rows).score(), baseline.take(rows).score()) for rows in samples]
-    ).T
-    gain = predictions.score() - baseline.score()
-    return Assessment(
-        predictions.metrics(),
-        baseline.metrics(),
-        _interval(scores),
-        gain,
-        _interval(scores - others),
-    )
-
-
 def assess(held_out: GridPredictions) -> Assessment:
     """A grid of one point involves no choice, and needs no correction."""
     if len(held_out.eta) == 1:
@@ -67,20 +40,124 @@ def assess(held_out: GridPredictions) -> Assessment:
     return corrected(held_out)
 
 
-def _draws(cohort: Cohort, drawn: bool) -> Iterator[np.ndarray]:
-    """Resamples whose rows to be scored, those drawn or the others, vary in outcome."""
-    rng, found = stream(cohort.seed, RESAMPLES), 0
+def corrected(held_out: GridPredictions) -> Assessment:
+    """The bootstrap bias correction of Tsamardinos et al. (2018).
+
+    Each resample chooses a grid point on the clusters drawn, and scores it on the others. No model
+    is refitted, and the mean is the score. The other metrics are the chosen point's own, less its
+    mean advantage over the resamples' choices: a small resample would distort R squared itself.
+    """
+    chosen, baseline = held_out.points[held_out.choose()], held_out.baseline
+    metric, scores, others = chosen.metric, [], []
+    advantages = defaultdict(list)
+    for counts in _resamples(held_out.cohort, drawn=False):
+        choices = held_out.choices(counts)
+        for choice in np.unique(choices):
+            left_out = (counts[choices == choice] == 0).astype(float)
+            theirs = held_out.points[choice].weighted_metrics(left_out)
+            for name, values in chosen.weighted_metrics(left_out).items():
+                advantages[name].append(values - theirs[name])
+            scores.append(theirs[metric])
+            others.append(baseline.scores(left_out))
+    ours, theirs_alone = np.concatenate(scores), np.concatenate(others)
+    metrics = {
+        name: value - _mean(np.concatenate(advantages[name]))
+        for name, value in chosen.metrics().items()
+    }
+    metrics[metric] = _mean(ours)
+    baseline_metrics = baseline.metrics() | {metric: _mean(theirs_alone)}
+    # Scores on the 37% left out vary 1 / 0.37 - 1 times as much as those of a bootstrap sample.
+    variance = CROSS_FOLD_VARIANCE / (np.e - 1)
+    return _assessment(
+        chosen, held_out.cohort, metrics, baseline_metrics, ours, theirs_alone, variance
+    )
+
+
+def uncorrected(predictions: Predictions, baseline: Predictions, cohort: Cohort) -> Assessment:
+    """For predictions that no choice has favoured: their plain scores."""
+    pairs = [
+        (predictions.scores(counts), baseline.scores(counts))
+        for counts in _resamples(cohort, drawn=True)
+    ]
+    ours, theirs = np.concatenate(pairs, axis=1)
+    metrics = predictions.metrics(), baseline.metrics()
+    return _assessment(predictions, cohort, *metrics, ours, theirs, CROSS_FOLD_VARIANCE)
+
+
+def _assessment(
+    predictions: Predictions,
+    cohort: Cohort,
+    metrics: dict[str, float],
+    baseline_metrics: dict[str, float],
+    ours: np.ndarray,
+    theirs: np.ndarray,
+    variance: float,
+) -> Assessment:
+    """The resamples' middle 95%, widened for the folds' dependence and for few clusters."""
+    n_clusters = cohort.clusters.max() + 1
+    few = stdtrit(n_clusters - 1, 0.975) / _NORMAL_QUANTILE * np.sqrt(n_clusters / (n_clusters - 1))
+
+    def widened(estimate: float, values: np.ndarray) -> np.ndarray:
+        if np.isnan(values).all():
+            return np.full(2, np.nan)
+        spread = np.nanquantile(values, [0.025, 0.975]) - estimate
+        spread = [min(spread[0], 0), max(spread[1], 0)]
+        return estimate + few * np.sqrt(variance) * np.array(spread)
+
+    score, limits = metrics[predictions.metric], _RANGES[predictions.metric]
+    gain = score - baseline_metrics[predictions.metric]
+    resampled, least = widened(score, ours), _narrowest_interval(predictions, score)
+    low, high = np.clip([min(resampled[0], least[0]), max(resampled[1], least[1])], *limits)
+    reach = limits[1] - limits[0]
+    gain_low, gain_high = np.clip(widened(gain, ours - theirs), -reach, reach).tolist()
+    interval = float(low), float(high)
+    return Assessment(metrics, baseline_metrics, interval, gain, (gain_low, gain_high))
+
+
+def _narrowest_interval(predictions: Predictions, score: float) -> tuple[float, float]:
+    """What independent rows would give. Resamples of a perfect or an empty model do not vary.
+
+    It holds each value t with (score - t) ** 2 <= 2 * 1.96 ** 2 * variance(t), as Wilson's does.
+    The AUC's variance is that of Hanley and McNeil (1982), and r is taken on Fisher's scale.
+    """
+    y, bound = predictions.y, CROSS_FOLD_VARIANCE * _NORMAL_QUANTILE**2
+    n_strata = 1 if predictions.strata is None else len(np.unique(predictions.strata))
+    if np.isnan(score):
+        return np.nan, np.nan
+    if predictions.metric == "r":
+        reach = np.sqrt(bound / max(len(y) - n_strata - 2, 1))
+        centre = np.arctanh(np.clip(score, -1 + 1e-12, 1 - 1e-12))
+        return np.tanh(centre - reach), np.tanh(centre + reach)
+    t = np.linspace(0, 1, 10_001)
+    variance = t * (1 - t) / len(y)
+    if predictions.metric == "auc":
+        pairs, half = y.sum() * (len(y) - y.sum()), len(y) / 2 - 1
+        variance = t * (1 - t) * (1 + half * ((1 - t) / (2 - t) + t / (1 + t))) / pairs
+    inside = np.append(t[(score - t) ** 2 <= bound * variance], score)
+    return inside.min(), inside.max()
+
+
+def _resamples(cohort: Cohort, drawn: bool) -> Iterator[np.ndarray]:
+    """Blocks of counts, (resamples, n). The rows to be scored, drawn or not, vary in outcome."""
+    rng, sampler = stream(cohort.seed, RESAMPLES), ClusterSampler(cohort)
+    outcomes = cohort.y if cohort.classes is None else cohort.classes
+    block, found = [], 0
     for _ in range(50 * N_RESAMPLES):
-        counts = draw_counts(cohort.clusters, rng)
-        scored = cohort.y[(counts > 0) == drawn]
-        if len(scored) > 1 and np.ptp(scored, axis=0).any():
-            yield counts
+        counts = sampler.draw(rng)
+        scored = outcomes[(counts > 0) == drawn]
+        if len(scored) > 1 and (scored != scored[0]).any():
+            block.append(counts)
             if (found := found + 1) == N_RESAMPLES:
-                return
+                break
+            if len(block) * cohort.n >= _BLOCK_ENTRIES:
+                yield np.array(block, dtype=float)
+                block = []
     if not found:
         raise ConnregError("there are too few groups to score", "Change --groups.")
+    if block:
+        yield np.array(block, dtype=float)
 
 
-def _interval(values: np.ndarray) -> tuple[float, float]:
-    low, high = np.quantile(values, [0.025, 0.975])
-    return float(low), float(high)
+def _mean(values: np.ndarray) -> float:
+    known = values[~np.isnan(values)]
+    return float(known.mean()) if len(known) else np.nan

@@ -4,13 +4,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from connreg.inference.covariates import Term
+from connreg.inference.grouping import renumbered
 from connreg.models.base import Model, Problem
 from connreg.solvers.design import Design, EdgeTable
 from connreg.solvers.families import Family
 from connreg.solvers.glm import Glm
 
 # Each use of randomness has its own stream, so that adding one never changes another.
-FOLDS, RESAMPLES, DRAWS, SHUFFLES, SHUFFLED_DRAWS, PERMUTATIONS = range(6)
+FOLDS, RESAMPLES, DRAWS, SHUFFLES, SHUFFLED_DRAWS, PERMUTATIONS, FLIPS = range(7)
 
 
 def stream(seed: int, purpose: int, number: int = 0) -> np.random.Generator:
@@ -34,6 +36,18 @@ class Cohort:
     standardize: bool = False
     edge_weights: np.ndarray | None = None
     seed: int = 0
+    terms: tuple[Term, ...] = ()  # which columns of the covariates belong together
+    strata: np.ndarray | None = None  # see `Grouping`
+    large_groups: np.ndarray | None = None
+
+    @property
+    def fold_units(self) -> np.ndarray:
+        """Rows with one number are held out together."""
+        return self.clusters if self.large_groups is None else self.large_groups
+
+    @property
+    def site(self) -> Term | None:
+        return next((term for term in self.terms if term.kind == "site"), None)
 
     @property
     def n(self) -> int:
@@ -51,8 +65,12 @@ class Cohort:
             rows=self.rows[chosen],
             y=self.y[chosen],
             covariates=self.covariates[chosen],
-            clusters=np.unique(self.clusters[chosen], return_inverse=True)[1],
+            clusters=renumbered(self.clusters[chosen]),
             people=self.people[chosen],
+            strata=None if self.strata is None else renumbered(self.strata[chosen]),
+            large_groups=None
+            if self.large_groups is None
+            else renumbered(self.large_groups[chosen]),
         )
 
     def is_learnable(self, chosen: np.ndarray) -> bool:
@@ -61,6 +79,49 @@ class Cohort:
 
     def glm(self, weights: np.ndarray | None = None) -> Glm:
         return Glm(self.family, self.y, self.covariates, weights)
+
+    def learnable_levels(self, term: Term) -> np.ndarray:
+        """Whether each level of a category has a finite effect in these rows.
+
+        It has none if it is absent, if it lacks a class, or if all its counts are zero.
+        """
+        indicators = term.indicators(self.covariates)
+        sizes, totals = indicators.sum(axis=0), indicators.T @ self.y
+        if self.family.name == "gaussian":
+            return sizes > 0
+        if self.family.name == "binomial":
+            return (totals > 0) & (totals < sizes)
+        return (totals > 0).reshape(len(sizes), -1).all(axis=1)
+
+    def with_average_levels(self, beta: np.ndarray) -> np.ndarray:
+        """beta, with the mean effect of the other levels for each that could not be learned here.
+
+        Left alone, an unseen level would pass for the reference level, and so give away how the
+        training set's mean differs from that level's. One with a single class would be certain.
+        """
+        beta = beta.copy()
+        for term in (term for term in self.terms if term.has_levels):
+            learnable = self.learnable_levels(term)
+            if learnable.any() and not learnable.all():
+                effects = np.concatenate([np.zeros_like(beta[:1]), beta[term.columns]])
+                sizes = term.indicators(self.covariates).sum(axis=0)
+                effects[~learnable] = np.average(effects, axis=0, weights=sizes * learnable)
+                beta[0] += effects[0]
+                beta[term.columns] = effects[1:] - effects[0]
+        return beta
+
+    def covariates_beta(self) -> np.ndarray:
+        """The coefficients of the fit without edges."""
+        glm = self.glm()
+        return self.with_average_levels(glm.beta(glm.null_eta))
+
+    def sites_only(self) -> "Cohort":
+        """The same rows, with no covariate but the site."""
+        if (site := self.site) is None:
+            return replace(self, covariates=self.covariates[:, :1], terms=())
+        covariates = np.column_stack([self.covariates[:, :1], self.covariates[:, site.columns]])
+        alone = replace(site, columns=slice(1, covariates.shape[1]))
+        return replace(self, covariates=covariates, terms=(alone,))
 
     def problem(self, weights: np.ndarray | None = None) -> Problem:
         design = Design(self.table, self.rows, weights, self.standardize)

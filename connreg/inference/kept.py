@@ -1,30 +1,53 @@
 """Which edges stand out from fits to shuffled outcomes.
 
-An edge has two scores: the size of its contribution to the fit, and its marginal z if the fit gives
-it the same sign. The first finds a few strong edges. The second finds diffuse effects, where light
+An edge e has two scores, in the real fit and in each shuffled one:
+
+    contribution[e] = |coef[e]| * sd(edge e, net of the covariates) * min(1, s[e] / s_robust[e])
+    marginal[e]     = max(0, sign(coef[e]) * z[e])
+
+z is the robust score of ``sign_flips``, and s and s_robust are its model-based and robust standard
+errors. The first score finds a few strong edges. The second finds diffuse effects, where light
 penalties let shuffled fits reach coefficients as large as the real ones.
 """
 
 import numpy as np
 
+from connreg.inference.adjustment import Adjustment
+from connreg.inference.cohort import FLIPS, stream
+from connreg.inference.sign_flips import Scores, draw_signs, edge_blocks, ratio
+from connreg.inference.verdict import ALPHA
 from connreg.models.base import Problem
 from connreg.solvers.marginal import adjusted_norms, score_statistics
 
 FALSE_SHARE = 0.1  # of the kept list, expected under shuffling
-ALPHA = 0.05  # the largest p-value of the strongest edges at which any are kept
-_LENGTHS = (1, 3, 10, 30)  # of the top lists whose strength the permutation test weighs
+N_FLIPS = 999
+FEWEST_SHUFFLES = round(1 / ALPHA) - 1
+_LENGTHS = (1, 3, 10, 30)  # of the top lists whose strength the two tests weigh
 _MARGINAL_DISCOUNT = 4  # a z must be this many times rarer than a contribution, to rank with it
 
 
-def edge_scores(problem: Problem, coef: np.ndarray) -> np.ndarray:
-    """(2, levels * n_edges), for a coef on the scale of the problem's design."""
+def edge_scores(adjustment: Adjustment, coef: np.ndarray) -> np.ndarray:
+    """(2, levels * n_edges), for a coef on the input's scale."""
+    cohort = adjustment.cohort
+    edges = cohort.table.layout.pack(coef).reshape(adjustment.n_levels, -1)
+    scores = np.zeros((2, *edges.shape), dtype=np.float32)
+    # In the outcome's own units a contribution could leave float32's range.
+    unit = cohort.y.std() * np.sqrt(cohort.n) if cohort.family.name == "gaussian" else 1
+    for level, columns, net in edge_blocks(adjustment, np.count_nonzero(edges, axis=0) > 0):
+        own, each = edges[level, columns], Scores.of(adjustment, level, net)
+        shrink = ratio(each.model_variance, np.maximum(each.robust_variance, each.model_variance))
+        spread = np.sqrt(np.einsum("ik,ik->k", net, net) * shrink)
+        scores[0, level, columns] = np.abs(own) * spread / unit
+        scores[1, level, columns] = np.maximum(np.sign(own) * each.z, 0)
+    return scores.reshape(2, -1)
+
+
+def plain_edge_scores(problem: Problem, coef: np.ndarray) -> np.ndarray:
+    """The scores that shards of format version 1 hold, which are not robust."""
     design, glm = problem.design, problem.glm
-    edges = design.layout.pack(coef).reshape(-1, design.n_edges)
-    if not edges.any():
-        return np.zeros((2, edges.size), dtype=np.float32)
+    edges = (design.layout.pack(coef) * design.scale).reshape(-1, design.n_edges)
     spread = np.nan_to_num(adjusted_norms(design, glm.basis, glm.weights), posinf=0)
     marginal = np.maximum(np.sign(edges) * score_statistics(design, glm), 0)
-    # In the outcome's own units a contribution could leave float32's range.
     unit = np.linalg.norm(glm.y - glm.y.mean(axis=0)) if glm.family.name == "gaussian" else 1
     return np.array([np.abs(edges) * spread / unit, marginal], dtype=np.float32).reshape(2, -1)
 
@@ -32,23 +55,54 @@ def edge_scores(problem: Problem, coef: np.ndarray) -> np.ndarray:
 def standing_out(scores: np.ndarray) -> tuple[np.ndarray, float]:
     """Which edges to keep, and the p-value of the strongest together.
 
-    ``scores`` is (1 + shuffles, 2, edges), with the real fit first. A list with a small expected
-    false share still appears by chance too often when edges are correlated and the penalties were
+    ``scores`` is (1 + shuffles, 2, edges), with the real fit first. Each score becomes -log p, and
+    an edge's evidence is the larger of its two. The list is the longest for which
+
+        (edges with as much evidence in a shuffled fit, on average) <= 0.1 * (its length)
+
+    Such a list still appears by chance too often when edges are correlated and the penalties were
     tuned on the real outcome. So the strongest edges must first pass a permutation test.
     """
     evidence = np.maximum(
         _minus_log_p(scores[:, 0], 1), _minus_log_p(scores[:, 1], _MARGINAL_DISCOUNT)
     )
-    tops = np.array([np.sort(row)[::-1][: max(_LENGTHS)] for row in evidence], dtype=float)
-    sums = np.array([tops[:, :length].sum(axis=1) for length in _LENGTHS]).T
-    strength = ((sums - sums.mean(axis=0)) / np.maximum(sums.std(axis=0), 1e-9)).max(axis=1)
-    p_value = float(np.mean(strength >= strength[0]))
-
+    p_value = _p_value_of_strongest(evidence)
     real, shuffles = evidence[0], evidence[1:]
     cuts, pool = np.sort(real[real > 0]), np.sort(shuffles[shuffles > 0])
     expected = (len(pool) - pool.searchsorted(cuts)) / len(shuffles)
     allowed = cuts[expected <= FALSE_SHARE * (len(cuts) - cuts.searchsorted(cuts))]
     return real >= (allowed[0] if len(allowed) and p_value <= ALPHA else np.inf), p_value
+
+
+def flip_p_value(adjustment: Adjustment) -> float:
+    """Of the edges with the largest z squared together, against sign flips.
+
+    Shuffles are exact where participants are exchangeable, however skewed the edges. Flips hold
+    where they are not, as when variances differ. Edges are kept only if both tests agree.
+    """
+    rng = stream(adjustment.cohort.seed, FLIPS, 1)
+    signs = draw_signs(N_FLIPS, adjustment.n_clusters, rng)
+    strongest = np.zeros((1 + N_FLIPS, 0), dtype=np.float32)
+    for level, _, net in edge_blocks(adjustment):
+        scores = Scores.of(adjustment, level, net)
+        squares = np.vstack([scores.z.astype(np.float32), scores.flipped(signs)]) ** 2
+        strongest = _largest(np.hstack([strongest, squares]))
+    return _p_value_of_strongest(strongest)
+
+
+def _largest(values: np.ndarray) -> np.ndarray:
+    """The largest few of each row, in falling order."""
+    length = min(max(_LENGTHS), values.shape[1])
+    tops = [np.partition(row, -length)[-length:] for row in values]
+    return np.sort(tops, axis=1)[:, ::-1]
+
+
+def _p_value_of_strongest(values: np.ndarray) -> float:
+    """The first row against the others, by the best standardised sum of its top 1, 3, 10 or 30."""
+    tops = _largest(values).astype(float)
+    sums = np.array([tops[:, :length].sum(axis=1) for length in _LENGTHS]).T
+    strength = ((sums - sums.mean(axis=0)) / np.maximum(sums.std(axis=0), 1e-9)).max(axis=1)
+    return float(np.mean(strength >= strength[0]))
 
 
 def _minus_log_p(scores: np.ndarray, discount: float) -> np.ndarray:

@@ -7,63 +7,80 @@ import numpy as np
 from scipy.special import pdtr
 
 from connreg.errors import ConnregError
+from connreg.inference.adjustment import Adjustment
 from connreg.inference.cohort import Cohort
 
 
-def shuffled(cohort: Cohort, rng: np.random.Generator) -> Cohort:
-    """Permute the outcome or, with covariates, what they leave unexplained of it.
+class Shuffler:
+    """Permutes the outcome or, with covariates, what they leave unexplained of it.
 
     For numbers that is Freedman and Lane's method. Classes and counts have no additive residual,
     so their quantiles under the covariates-only model are permuted instead. That is a draw from
-    that model which keeps overdispersion and the likeness of relatives.
+    that model which keeps overdispersion and the likeness of relatives. Nothing leaves its stratum.
     """
-    for _ in range(1000):
-        order, shared = _permutation(cohort, rng)
-        if cohort.covariates.shape[1] == 1:
-            y = cohort.y[order]
-        else:
-            mean = cohort.family.mean(cohort.glm().null_eta)
-            if cohort.family.name == "gaussian":
-                y = mean + (cohort.y - mean)[order]
+
+    def __init__(self, cohort: Cohort) -> None:
+        self.cohort = cohort
+        self._strata = np.zeros(cohort.n, dtype=int) if cohort.strata is None else cohort.strata
+        self.by_residuals = cohort.covariates.shape[1] > cohort.sites_only().covariates.shape[1]
+        # Whether the outcome belongs to whole clusters, and so moves between them.
+        self.moves_clusters = self._is_constant_within(cohort.clusters)
+        if self.by_residuals:
+            self._mean = cohort.family.mean(Adjustment(cohort).glm.null_eta)
+
+    def draw(self, rng: np.random.Generator) -> Cohort:
+        cohort = self.cohort
+        for _ in range(1000):
+            order, shared = self._permutation(rng)
+            if not self.by_residuals:
+                y = cohort.y[order]
+            elif cohort.family.name == "gaussian":
+                y = self._mean + (cohort.y - self._mean)[order]
             else:
-                y = _by_quantiles(cohort, mean, order, rng.random(shared.max() + 1)[shared])
-        if (result := replace(cohort, y=y)).is_learnable(np.arange(cohort.n)):
-            return result
-    raise ConnregError("shuffled outcomes keep losing a class", "Use --permutations 0.")
+                y = _by_quantiles(cohort, self._mean, order, rng.random(shared.max() + 1)[shared])
+            if (result := replace(cohort, y=y)).is_learnable(np.arange(cohort.n)):
+                return result
+        raise ConnregError("shuffled outcomes keep losing a class", "Use --permutations 0.")
 
-
-def _permutation(cohort: Cohort, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
-    """For each row, the row whose outcome it gets; and which rows share one outcome.
-
-    An outcome that belongs to whole groups moves between any of them. Otherwise participants are
-    permuted within their group, and groups of the same make-up trade places.
-    """
-    y, rows = cohort.y, np.arange(cohort.n)
-
-    def is_constant_within(labels: np.ndarray) -> bool:
+    def _is_constant_within(self, labels: np.ndarray) -> bool:
         _, first, inverse = np.unique(labels, return_index=True, return_inverse=True)
-        return np.array_equal(y, y[first[inverse]])
+        return np.array_equal(self.cohort.y, self.cohort.y[first[inverse]])
 
-    if is_constant_within(cohort.clusters):
-        first = np.unique(cohort.clusters, return_index=True)[1]
-        return rng.permutation(first)[cohort.clusters], cohort.clusters
-    per_person = is_constant_within(cohort.people)
-    people: dict[int, dict[int, list[int]]] = defaultdict(lambda: defaultdict(list))
-    for row, cluster, person in zip(rows.tolist(), cohort.clusters, cohort.people, strict=True):
-        people[cluster][person].append(row)
-    # Where an outcome is the participant's, their first session stands for them all.
-    groups = [
-        [own[:1] if per_person else own for own in cluster.values()] for cluster in people.values()
-    ]
-    order = rows.copy()
-    for group, donors in _pairs_alike(groups, [sorted(map(len, g)) for g in groups], rng):
-        donors = sorted((donors[i] for i in rng.permutation(len(donors))), key=len)
-        for own, donor in zip(sorted(group, key=len), donors, strict=True):
-            order[own] = rng.permutation(donor)
-    if not per_person:
-        return order, rows
-    _, first, inverse = np.unique(cohort.people, return_index=True, return_inverse=True)
-    return order[first[inverse]], inverse
+    def _permutation(self, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+        """For each row, the row whose outcome it gets; and which rows share one outcome.
+
+        An outcome that belongs to whole clusters moves between them. Otherwise participants are
+        permuted within their cluster, and clusters of the same make-up trade places.
+        """
+        cohort, rows = self.cohort, np.arange(self.cohort.n)
+        if self.moves_clusters:
+            first = np.unique(cohort.clusters, return_index=True)[1]
+            donor_of = first.copy()
+            for stratum in np.unique(self._strata[first]):
+                own = self._strata[first] == stratum
+                donor_of[own] = rng.permutation(first[own])
+            return donor_of[cohort.clusters], cohort.clusters
+        per_person = self._is_constant_within(cohort.people)
+        # A cluster that spans strata is shuffled as one part in each.
+        parts: dict[tuple[int, int], dict[int, list[int]]] = defaultdict(lambda: defaultdict(list))
+        for row in rows.tolist():
+            sessions = parts[cohort.clusters[row], self._strata[row]][cohort.people[row]]
+            if not (per_person and sessions):  # the first session stands for them all
+                sessions.append(row)
+        groups = [list(people.values()) for people in parts.values()]
+        shapes = [
+            [stratum, *sorted(map(len, group))]
+            for (_, stratum), group in zip(parts, groups, strict=True)
+        ]
+        order = rows.copy()
+        for group, donors in _pairs_alike(groups, shapes, rng):
+            donors = sorted((donors[i] for i in rng.permutation(len(donors))), key=len)
+            for own_rows, donor in zip(sorted(group, key=len), donors, strict=True):
+                order[own_rows] = rng.permutation(donor)
+        if not per_person:
+            return order, rows
+        _, first, inverse = np.unique(cohort.people, return_index=True, return_inverse=True)
+        return order[first[inverse]], inverse
 
 
 def _pairs_alike(items: list, shapes: list[list[int]], rng: np.random.Generator) -> list[tuple]:

@@ -6,13 +6,17 @@ import numpy as np
 
 from connreg.errors import ConnregError
 from connreg.inference.cohort import FOLDS, Cohort, stream
+from connreg.inference.grouping import renumbered
 
 
 def assign_folds(cohort: Cohort, n_folds: int) -> np.ndarray:
-    """Each row's fold, stratified by class or by quantile. With few clusters, each is a fold."""
-    folds = cohort.clusters
-    if cohort.clusters.max() + 1 > n_folds:
-        folds = _stratified(cohort, n_folds)
+    """Each row's fold, balanced over classes or quantiles, and over sites.
+
+    With no more groups than folds, each group is a fold.
+    """
+    folds = cohort.fold_units
+    if folds.max() + 1 > n_folds:
+        folds = _dealt(cohort, n_folds) if _balances_sites(cohort) else _stratified(cohort, n_folds)
     for fold in range(folds.max() + 1):
         if folds.max() == 0 or not cohort.is_learnable(folds != fold):
             raise ConnregError(
@@ -21,6 +25,39 @@ def assign_folds(cohort: Cohort, n_folds: int) -> np.ndarray:
                 "Each class must occur in several groups. Change --groups or --folds.",
             )
     return folds
+
+
+def _balances_sites(cohort: Cohort) -> bool:
+    return cohort.strata is not None and cohort.large_groups is None
+
+
+def _dealt(cohort: Cohort, n_folds: int) -> np.ndarray:
+    """Sort the clusters by site and outcome, and deal them to the folds like cards.
+
+    Each goes to the fold that has the fewest of its site and class, and then the fewest of its
+    site, of its class and in all. Large clusters are dealt first, while there is room for them.
+    """
+    assert cohort.strata is not None
+    rng, sizes = stream(cohort.seed, FOLDS), np.bincount(cohort.clusters)
+    first = np.unique(cohort.clusters, return_index=True)[1]
+    sites = cohort.strata[first]
+    if cohort.classes is None:
+        kinds = np.zeros(len(first), dtype=int)
+        for site in np.unique(sites):
+            ranks = np.argsort(np.argsort(cohort.y[first[sites == site]], kind="stable"))
+            kinds[sites == site] = (
+                ranks * min(10, max(1, len(ranks) // (2 * n_folds))) // len(ranks)
+            )
+    else:
+        kinds = cohort.classes[first]
+    held = np.zeros((sites.max() + 1, kinds.max() + 1, n_folds))
+    folds = np.empty(len(first), dtype=int)
+    for cluster in np.lexsort([rng.random(len(first)), kinds, sites, -sizes]):
+        site, kind = sites[cluster], kinds[cluster]
+        loads = held.sum(axis=(0, 1)), held[:, kind].sum(axis=0), held[site].sum(axis=0)
+        folds[cluster] = np.lexsort([rng.random(n_folds), *loads, held[site, kind]])[0]
+        held[site, kind, folds[cluster]] += sizes[cluster]
+    return renumbered(folds[cohort.clusters])
 
 
 def _stratified(cohort: Cohort, n_folds: int) -> np.ndarray:
@@ -32,28 +69,41 @@ def _stratified(cohort: Cohort, n_folds: int) -> np.ndarray:
         strata = ranks * min(10, max(1, cohort.n // (2 * n_folds))) // cohort.n
     if np.bincount(strata).max() < n_folds:
         strata = np.zeros_like(strata)
-    grouped = cohort.clusters.max() + 1 < cohort.n
+    grouped = cohort.fold_units.max() + 1 < cohort.n
     seed = int(stream(cohort.seed, FOLDS).integers(2**32))
     splitter = StratifiedGroupKFold if grouped else StratifiedKFold
     folds = np.empty(cohort.n, dtype=int)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # of a class smaller than the number of folds
         splits = splitter(n_folds, shuffle=True, random_state=seed).split(
-            strata, strata, cohort.clusters
+            strata, strata, cohort.fold_units
         )
         for fold, (_, held_out) in enumerate(splits):
             folds[held_out] = fold
     return np.unique(folds, return_inverse=True)[1]
 
 
-def draw_counts(clusters: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """How often each row occurs when the clusters are drawn with replacement."""
-    n_clusters = clusters.max() + 1
-    return np.bincount(rng.integers(n_clusters, size=n_clusters), minlength=n_clusters)[clusters]
+class ClusterSampler:
+    """Draws clusters with replacement, each stratum keeping its number of them."""
+
+    def __init__(self, cohort: Cohort) -> None:
+        self._clusters = cohort.clusters
+        first = np.unique(cohort.clusters, return_index=True)[1]
+        strata = np.zeros_like(first) if cohort.strata is None else cohort.strata[first]
+        self._order, sizes = np.argsort(strata, kind="stable"), np.bincount(strata)
+        self._starts = (np.cumsum(sizes) - sizes)[strata]
+        self._sizes = len(first) if cohort.strata is None else sizes[strata]
+
+    def draw(self, rng: np.random.Generator) -> np.ndarray:
+        """How often each row occurs."""
+        n_clusters = len(self._order)
+        drawn = self._order[self._starts + rng.integers(self._sizes, size=n_clusters)]
+        return np.bincount(drawn, minlength=n_clusters)[self._clusters]
 
 
 def draw_training_counts(cohort: Cohort, rng: np.random.Generator) -> np.ndarray:
-    """The same, drawn again while a class is absent."""
-    while not cohort.is_learnable((counts := draw_counts(cohort.clusters, rng)) > 0):
+    """A bootstrap sample's counts, drawn again while a class is absent."""
+    sampler = ClusterSampler(cohort)
+    while not cohort.is_learnable((counts := sampler.draw(rng)) > 0):
         pass
     return counts

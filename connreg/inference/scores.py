@@ -1,6 +1,11 @@
-"""Scores of held-out predictions."""
+"""Scores of held-out predictions.
+
+Every score takes weights (resamples, n), which count how often each row occurs in a resample, and
+gives one value for each resample. The plain score is that of one resample with all weights 1.
+"""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -11,17 +16,26 @@ from connreg.solvers.glm import Glm
 
 @dataclass(frozen=True)
 class Predictions:
-    """Linear predictors, each with the mean outcome of the training set that it came from."""
+    """Linear predictors, each with the mean outcome of the training set that it came from.
+
+    With sites, that is the mean of the row's own site. With ``strata``, the headline metric
+    compares rows of one stratum only.
+    """
 
     family: Family
     y: np.ndarray
     eta: np.ndarray
     training_mean: np.ndarray
     study_mean: np.ndarray | None = None  # of all folds together, if there are several
+    strata: np.ndarray | None = None
 
     def take(self, rows: np.ndarray) -> "Predictions":
         return replace(
-            self, y=self.y[rows], eta=self.eta[rows], training_mean=self.training_mean[rows]
+            self,
+            y=self.y[rows],
+            eta=self.eta[rows],
+            training_mean=self.training_mean[rows],
+            strata=None if self.strata is None else self.strata[rows],
         )
 
     @property
@@ -32,7 +46,7 @@ class Predictions:
     def mean(self) -> np.ndarray:
         return self.family.mean(self.eta)
 
-    @property
+    @cached_property
     def centred(self) -> np.ndarray:
         """The prediction less what the training set's average alone would predict.
 
@@ -40,50 +54,65 @@ class Predictions:
         are anticorrelated with the truth. Centred ones are not: an empty model's are zero.
         """
         if self.family.name in ("gaussian", "poisson"):
-            centred, unit = (
-                self.mean - self.training_mean,
-                np.abs(self.training_mean) + self.y.std(),
-            )
+            centred = self.mean - self.training_mean
+            rounding = 1e-9 * (np.abs(self.training_mean) + self.y.std())
         else:
-            centred, unit = self.eta - self.family.link(self.training_mean), np.ones(1)
+            centred, rounding = self.eta - self.family.link(self.training_mean), np.array(1e-7)
             if centred.ndim == 2:  # adding one number to every class's log odds changes nothing
                 centred -= centred.mean(axis=1, keepdims=True)
-        return np.where(np.abs(centred) > 1e-9 * unit, centred, 0)
+        return np.where(np.abs(centred) > rounding, centred, 0)
 
     def deviances(self) -> np.ndarray:
         return self.family.deviance(self.eta, self.y)
 
     def score(self) -> float:
         """The headline metric; NaN if the outcome is constant."""
-        if self.metric == "accuracy":
-            # The class that a training set favours is the one that its held-out fold lacks.
-            odds = self.eta if self.study_mean is None else self.centred + np.log(self.study_mean)
-            return float(np.mean(odds.argmax(axis=1) == self.y.argmax(axis=1)))
-        if not np.ptp(self.y):
-            return np.nan
-        return (
-            auc(self.y, self.centred) if self.metric == "auc" else correlation(self.y, self.centred)
-        )
+        return float(self.scores(np.ones((1, len(self.y))))[0])
 
     def metrics(self) -> dict[str, float]:
         """The headline metric, and those that go with it."""
-        y, mean, deviance = self.y, self.mean, float(self.deviances().mean())
-        values = {self.metric: self.score()}
+        every = self.weighted_metrics(np.ones((1, len(self.y))))
+        return {name: float(values[0]) for name, values in every.items()}
+
+    def scores(self, weights: np.ndarray) -> np.ndarray:
+        if self.metric == "accuracy":
+            return _average(self.called_classes() == self.y.argmax(axis=1), weights)
+        statistic = _concordance if self.metric == "auc" else _correlation
+        return statistic(self.y, self.centred, weights, self._strata_rows)
+
+    def called_classes(self) -> np.ndarray:
+        """Of three or more classes. The one that a training set favours is the one that its
+        held-out fold lacks, so the whole study's shares take the place of the training set's.
+        """
+        if self.study_mean is None:
+            return self.eta.argmax(axis=1)
+        odds = self.centred.copy()
+        if self.strata is not None:
+            for rows in self._strata_rows:
+                odds[rows] -= odds[rows].mean(axis=0)
+        return (odds.round(9) + np.log(self.study_mean)).argmax(axis=1)
+
+    def weighted_metrics(self, weights: np.ndarray) -> dict[str, np.ndarray]:
+        y, deviance = self.y, _average(self.deviances(), weights)
+        values = {self.metric: self.scores(weights)}
+        errors = y - self.mean
         if self.metric == "r":
-            spread = float(np.var(y))
-            values["r_squared"] = 1 - float(np.mean((y - mean) ** 2)) / spread if spread else np.nan
-            values["mae"] = float(np.abs(y - mean).mean())
+            deviations = y - y.mean()
+            spread = _average(deviations**2, weights) - _average(deviations, weights) ** 2
+            spread[spread <= 1e-12 * np.var(y)] = np.nan
+            values["r_squared"] = 1 - _average(errors**2, weights) / spread
+            values["mae"] = _average(np.abs(errors), weights)
             return values | ({"deviance": deviance} if self.family.name == "poisson" else {})
         # A class is called where it is likelier than in training, which suits unequal classes.
-        centred = self.centred
-        truth, called = (
-            (y, centred > 0) if y.ndim == 1 else (y.argmax(axis=1), centred.argmax(axis=1))
-        )
-        recalls = [np.mean(called[truth == level] == level) for level in np.unique(truth)]
+        if y.ndim == 1:
+            truth, called = y, self.centred > 0
+        else:
+            truth, called = y.argmax(axis=1), self.centred.argmax(axis=1)
+        recalls = [_average(called == c, weights * (truth == c)) for c in np.unique(truth)]
         return values | {
-            "balanced_accuracy": float(np.mean(recalls)),
+            "balanced_accuracy": np.nanmean(recalls, axis=0),
             "log_loss": deviance / 2,
-            "brier": float(np.sum((y - mean) ** 2) / len(y)),
+            "brier": _average((errors**2).reshape(len(y), -1).sum(axis=1), weights),
         }
 
     def calibration(self) -> dict[str, float]:
@@ -97,16 +126,60 @@ class Predictions:
         glm = Glm(FAMILIES["binomial"], y, np.column_stack([np.ones(len(y)), odds]))
         return {"calibration_slope": float(glm.beta(glm.null_eta)[1])}
 
+    @cached_property
+    def _strata_rows(self) -> list[np.ndarray]:
+        if self.strata is None:
+            return [np.arange(len(self.y))]
+        return [np.flatnonzero(self.strata == stratum) for stratum in np.unique(self.strata)]
+
 
 def auc(y: np.ndarray, values: np.ndarray) -> float:
-    """Mann and Whitney's statistic. scikit-learn's takes too long for thousands of resamples."""
-    negatives, positives = np.sort(values[y == 0]), values[y == 1]
-    wins = negatives.searchsorted(positives, "left") + negatives.searchsorted(positives, "right")
-    return float(wins.sum() / (2 * len(negatives) * len(positives)))
+    return float(_concordance(y, values, np.ones((1, len(y))), [np.arange(len(y))])[0])
 
 
-def correlation(y: np.ndarray, values: np.ndarray) -> float:
-    """Pearson's r, and 0 for a constant prediction."""
-    y, values = y - y.mean(), values - values.mean()
-    scale = float(np.linalg.norm(y) * np.linalg.norm(values))
-    return float(y @ values) / scale if scale else 0.0
+def _average(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    return _quotient(weights @ values, weights.sum(axis=1))
+
+
+def _quotient(top: np.ndarray, bottom: np.ndarray) -> np.ndarray:
+    return top / np.where(bottom > 0, bottom, np.nan)
+
+
+def _concordance(
+    y: np.ndarray, values: np.ndarray, weights: np.ndarray, strata: list[np.ndarray]
+) -> np.ndarray:
+    """The AUC: the share of pairs of a positive and a negative that are in the right order.
+
+    A tie counts half. Strata are averaged with weights n1 * n0 / (n1 + n0), after van Elteren.
+    """
+    wins, pairs = np.zeros((2, len(weights)))
+    for rows in strata:
+        rows = rows[np.argsort(values[rows], kind="stable")]
+        ties = np.flatnonzero(np.diff(values[rows], prepend=-np.inf) > 1e-9)
+        positives = np.add.reduceat(weights[:, rows] * y[rows], ties, axis=1)
+        negatives = np.add.reduceat(weights[:, rows] * (1 - y[rows]), ties, axis=1)
+        n1, n0 = positives.sum(axis=1), negatives.sum(axis=1)
+        size = np.maximum(n1 + n0, 1)
+        wins += np.sum(positives * (negatives.cumsum(axis=1) - negatives / 2), axis=1) / size
+        pairs += n1 * n0 / size
+    return _quotient(wins, pairs)
+
+
+def _correlation(
+    y: np.ndarray, values: np.ndarray, weights: np.ndarray, strata: list[np.ndarray]
+) -> np.ndarray:
+    """Pearson's r of the deviations from each stratum's means; 0 for a constant prediction."""
+    yy, yv, vv = np.zeros((3, len(weights)))
+    for rows in strata:
+        a, b = y[rows] - y[rows].mean(), values[rows] - values[rows].mean()
+        moments = np.column_stack([np.ones(len(rows)), a, b, a * a, a * b, b * b])
+        size, sum_a, sum_b, sum_aa, sum_ab, sum_bb = (weights[:, rows] @ moments).T
+        size = np.maximum(size, 1)
+        yy += sum_aa - sum_a**2 / size
+        yv += sum_ab - sum_a * sum_b / size
+        vv += sum_bb - sum_b**2 / size
+    varies = yy > 1e-12 * len(y) * np.var(y)
+    predicts = varies & (vv > 1e-14 * np.sum(values**2))
+    r = np.where(varies, 0.0, np.nan)
+    r[predicts] = yv[predicts] / np.sqrt(yy[predicts]) / np.sqrt(vv[predicts])
+    return r

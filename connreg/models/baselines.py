@@ -52,6 +52,7 @@ class Cpm(Model):
     )
     # Slopes fitted to the edges' own training data are too steep. By loss, CPM would look empty.
     tuned_by_score = True
+    selects_marginally = True
 
     def tuned_axes(self, problem: Problem, size: int, given: Axes) -> Axes:
         """From a threshold that selects about ten edges, up to 0.1."""

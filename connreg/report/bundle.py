@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from connreg.accounts import earlier
 from connreg.results.base import Result
 from connreg.results.bootstrap import Bootstrap
 from connreg.results.connectomes import Connectomes, Recipe
@@ -22,6 +23,12 @@ class Bundle:
     connectomes: Connectomes | None
     sources: list[tuple[str, Sources]]
     warnings: list[str]
+
+    def __post_init__(self) -> None:
+        """Give words to any result that was stored without."""
+        object.__setattr__(self, "cvs", [earlier.cv_with_account(cv) for cv in self.cvs])
+        if self.bootstrap:
+            object.__setattr__(self, "bootstrap", earlier.bootstrap_with_account(self.bootstrap))
 
     @property
     def cv(self) -> CrossValidation | None:

@@ -3,17 +3,13 @@
 import re
 from dataclasses import dataclass, field
 
-from connreg.inference.assessment import N_RESAMPLES
-from connreg.inference.kept import ALPHA, FALSE_SHARE
+from connreg.accounts.participants import describe_participants
+from connreg.accounts.words import joined
 from connreg.localization.problem import SOURCE_MODELS
 from connreg.messages import count
 from connreg.models.table import MODELS
 from connreg.report.bundle import Bundle
-from connreg.report.headline import joined
-from connreg.report.study_text import describe_participants
-from connreg.results.bootstrap import Bootstrap
 from connreg.results.connectomes import Recipe
-from connreg.results.cv import CrossValidation
 from connreg.results.sources import Sources
 from connreg.results.study import Analysis
 
@@ -29,6 +25,11 @@ _REFERENCES = {
     "107, 1895-1922.",
     "Freedman and Lane, 1983": "Freedman D, Lane D (1983). A nonstochastic interpretation of "
     "reported significance levels. Journal of Business and Economic Statistics 1(4), 292-298.",
+    "Hemerik et al., 2020": "Hemerik J, Goeman JJ, Finos L (2020). Robust testing in generalized "
+    "linear models by sign flipping score contributions. Journal of the Royal Statistical Society "
+    "B 82(3), 841-864.",
+    "Bengio and Grandvalet, 2004": "Bengio Y, Grandvalet Y (2004). No unbiased estimator of the "
+    "variance of K-fold cross-validation. Journal of Machine Learning Research 5, 1089-1105.",
     "Brzyski et al., 2026": MODELS["lasso"].references[0],
     "Bertrand et al., 2019": "Bertrand Q, Massias M, Gramfort A, Salmon J (2019). Handling "
     "correlated and repeated measurements with the smoothed multivariate square-root Lasso. "
@@ -67,12 +68,12 @@ def write_methods(bundle: Bundle) -> Methods:
         paragraphs += [describe_participants(analysis.study), _model(analysis, bundle)]
         for name in {analysis.model, *(cv.model for cv in bundle.cvs)}:
             references.update(MODELS[name].references)
-    if bundle.cv:
-        paragraphs.append(_scoring(bundle.cv))
+    if bundle.cv and bundle.cv.method:
+        paragraphs.append(bundle.cv.method)
     if others := [MODELS[name].method for name in dict.fromkeys(c.model for c in bundle.cvs[1:])]:
         paragraphs.append("Further models were compared on the same folds. " + " ".join(others))
-    if bundle.bootstrap:
-        paragraphs.append(_edges(bundle.bootstrap))
+    if bundle.bootstrap and bundle.bootstrap.method:
+        paragraphs.append(bundle.bootstrap.method)
     versions = bundle.files[-1][1].provenance.versions
     software = [f"{name} {versions[name]}" for name in ("connreg", "numpy", "scipy")]
     if bundle.recipe and bundle.recipe.input_type == "bold":
@@ -100,12 +101,22 @@ def _connectomes(recipe: Recipe) -> str:
 
 def _model(analysis: Analysis, bundle: Bundle) -> str:
     study, model = analysis.study, MODELS[analysis.model]
-    text = f"{model.method} The loss was {_LOSSES[study.family]}. The intercept"
-    text += f" and the covariates ({joined(list(study.coding))}) were" if study.coding else " was"
-    text += f" not penalised. Edges were centred{' and scaled' * study.standardize}"
-    text += ", and missing ones filled with the mean," * bool(study.n_filled)
+    text = f"{model.method} The loss was {_LOSSES[study.family]}."
+    if study.coding:
+        text += f" The intercept and the covariates ({joined(study.coding)}) were not penalised."
+    else:
+        text += " The intercept was not penalised."
+    for name, knots in study.knots.items():
+        text += (
+            f" The covariate {name} entered as a natural cubic spline, with knots at "
+            f"{joined(f'{knot:.4g}' for knot in knots)}."
+        )
+    text += " Edges were centred and scaled" if study.standardize else " Edges were centred"
+    if study.n_filled:
+        text += ", and missing ones filled with the mean,"
     text += " within each training set."
-    text += " The L1 weights were supplied." * (study.edge_weights is not None)
+    if study.edge_weights is not None:
+        text += " The L1 weights were supplied."
     if fit := bundle.fit:
         text += (
             f" The final fit, at {settings_text(fit.params | fit.details)}, reached {fit.gap:.1g} "
@@ -113,72 +124,6 @@ def _model(analysis: Analysis, bundle: Bundle) -> str:
             f"tolerance of {fit.tol:g}."
         )
     return text
-
-
-def _together(analysis: Analysis) -> str:
-    study = analysis.study
-    if study.groups:
-        return f", keeping each level of {study.groups} together"
-    if len(set(study.participant_ids)) < len(study.y):
-        return ", keeping each participant's sessions together"
-    return ""
-
-
-def _shuffles(analysis: Analysis) -> str:
-    study = analysis.study
-    text = "Shuffles permuted the outcome"
-    if study.coding and study.family == "gaussian":
-        text = "Shuffles permuted the covariates-only model's residuals (Freedman and Lane, 1983)"
-    elif study.coding:
-        text = (
-            "Shuffles permuted the outcome's randomised quantiles under the covariates-only model"
-        )
-    return text + ", within groups and between like groups" * bool(_together(analysis)) + "."
-
-
-def _scoring(cv: CrossValidation) -> str:
-    tuned = [name for name, values in cv.axes.items() if len(values) > 1]
-    text = f"Prediction was assessed by {cv.folds.max() + 1}-fold cross-validation{_together(cv)}."
-    if tuned:
-        by = "score" if MODELS[cv.model].tuned_by_score else "deviance"
-        text += (
-            f" The best of {cv.losses.size} settings of {joined(tuned)} was chosen by held-out "
-            f"{by}."
-        )
-    if tuned and not cv.nested:
-        text += (
-            " Scores and their intervals were corrected for that choice by bootstrapping the "
-            f"out-of-fold predictions {N_RESAMPLES:,} times (Tsamardinos et al., 2018)."
-        )
-    else:
-        text += " For the scores, that tuning was repeated inside each fold." * bool(tuned)
-        text += f" Intervals come from {N_RESAMPLES:,} bootstrap samples of the predictions."
-    if cv.metric != "accuracy":
-        text += " Each training set's average was removed from its predictions before pooling them."
-    if cv.permutation_gains is not None:
-        n = len(cv.permutation_gains)
-        text += f" The p-value repeats the whole tuning on {n} shuffled outcomes. {_shuffles(cv)}"
-    return text
-
-
-def _edges(result: Bootstrap) -> str:
-    text = (
-        f"The model was refitted to {result.n_replicates} bootstrap samples{_together(result)}. An "
-        f"edge that was non-zero in at least {result.threshold:.0%} of them is stable, and its "
-        "value is the median (Brzyski et al., 2026). That rule gave "
-        f"{count(result.n_stable, 'edge')}"
-    )
-    if result.kept is None:
-        return text + "; it controls no error rate."
-    return text + (
-        f", and {result.n_stable_shuffled:,} on a shuffled outcome. To find edges that stand out, "
-        f"the model was also fitted to {result.n_permutations} shuffled outcomes, and each edge "
-        "was scored by how rare among all these fits its standardised coefficient was, or its "
-        "marginal z where that had the coefficient's sign. If the strongest scores "
-        f"exceeded the shuffles' (p at most {ALPHA:g}), the longest top list with an expected "
-        f"shuffled share of at most {FALSE_SHARE:.0%} was kept, less edges whose bootstrap median "
-        f"was zero or of the other sign: {count(result.n_kept or 0, 'edge')}. {_shuffles(result)}"
-    )
 
 
 def _sources(result: Sources) -> str:

@@ -8,12 +8,13 @@ from pathlib import Path
 import jinja2
 import matplotlib
 
+from connreg.accounts.words import target
 from connreg.report import exports
 from connreg.report.blocks import Picture
 from connreg.report.bundle import EXCLUSION_COLUMNS, Bundle
 from connreg.report.edges import EdgeList
 from connreg.report.figures.style import SETTINGS
-from connreg.report.headline import answer, target
+from connreg.report.headline import answer
 from connreg.report.methods import write_methods
 from connreg.report.sections import sections
 
@@ -24,7 +25,7 @@ def render(bundle: Bundle) -> tuple[dict[str, bytes], list[str]]:
     """Each file's content by its relative path, with report.html last; and the answer."""
     estimate = bundle.bootstrap or bundle.fit
     edges = EdgeList.of(estimate) if estimate else None
-    methods, sentences = write_methods(bundle), answer(bundle, edges)
+    methods, sentences = write_methods(bundle), answer(bundle)
     texts = {"methods.md": methods.markdown(), **_tables(bundle, edges)}
     files = {name: text.encode() for name, text in texts.items()}
     images = {}

@@ -5,26 +5,29 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
+from connreg.accounts.participants import flow
+from connreg.accounts.words import METRIC_NAMES, joined
 from connreg.messages import count
+from connreg.models.table import MODELS
 from connreg.report.blocks import Block, Items, Picture, Section, Table, Text
 from connreg.report.bundle import Bundle
 from connreg.report.edges import MOST_DRAWN, EdgeList
 from connreg.report.figures import brain, circle, matrices, performance, quality, sources
-from connreg.report.headline import METRIC_NAMES, joined
 from connreg.report.methods import Methods, settings_text
-from connreg.report.study_text import flow
 from connreg.results.connectomes import Recipe
 from connreg.results.cv import CrossValidation
 from connreg.results.sources import Sources
 from connreg.results.study import Study
 
 _MOST_ROWS = 1_000
+_FINDINGS = {True: "yes", False: "no", None: "no verdict"}
 
 
 def sections(bundle: Bundle, edges: EdgeList | None, methods: Methods) -> list[Section]:
     parts: dict[str, Iterable[Block]] = {
         "Cohort": _cohort(bundle, bundle.recipe) if bundle.recipe else (),
         "Prediction": _prediction(bundle.cv) if bundle.cv else (),
+        "Confounds": _confounds(bundle.cv) if bundle.cv else (),
         "Models compared": _comparison(bundle) if len(bundle.cvs) > 1 else (),
         "Edges": () if edges is None else _edges(bundle, edges),
         **{
@@ -94,53 +97,90 @@ def _variables(study: Study) -> list[list[object]]:
 
     outcome = tally(study.levels, study.y) if study.levels else spread(study.y)
     rows: list[list[object]] = [[f"{study.outcome} (outcome)", outcome]]
-    column = 1
     for name, levels in study.coding.items():
-        block = study.covariates[:, column : column + max(len(levels) - 1, 1)]
-        column += block.shape[1]
-        rows.append(
-            [name, tally(levels, block @ np.arange(1, len(levels))) if levels else spread(block)]
-        )
+        if levels:
+            rows.append([name, tally(levels, study.level_codes(name))])
+        else:
+            rows.append([name, spread(study.covariates[:, study.covariate_columns[name].start])])
     if study.groups:
         rows.append([study.groups, count(int(study.units.max()) + 1, "group")])
     return rows
 
 
 def _prediction(cv: CrossValidation) -> Iterator[Block]:
-    against = "Covariates only" if cv.study.coding else "No predictors"
-    rows = [[METRIC_NAMES[n], v, cv.baseline_metrics.get(n)] for n, v in cv.metrics.items()]
-    how = "come from nested cross-validation" if cv.nested else "allow for the choice of penalties"
-    low, high = cv.gain_interval
-    gain = cv.score - cv.baseline_metrics[cv.metric]
-    yield Text(
-        f"Connectivity adds {gain:.3f} to the {METRIC_NAMES[cv.metric]} (95% interval {low:.3f} to "
-        f"{high:.3f}). These scores {how}. The best cell's own score, {cv.tuning_score:.3f}, is "
-        "optimistic, and not the one to publish."
-    )
-    yield Table(["Held-out score", cv.model, against], rows)
-    source = "nested cross-validation" if cv.nested else "the chosen cell"
-    yield Picture(
-        "predictions", performance.predictions(cv), f"Out-of-fold predictions of {source}."
-    )
+    yield from map(Text, cv.notes)
+    columns = {cv.model: cv.metrics}
+    if cv.plain_metrics and cv.losses.size > 1 and not cv.nested:
+        columns = {f"{cv.model}, allowing for tuning": cv.metrics, "As plotted": cv.plain_metrics}
+    columns["Covariates only" if cv.study.coding else "No predictors"] = cv.baseline_metrics
+    rows = [[METRIC_NAMES[name], *(c.get(name) for c in columns.values())] for name in cv.metrics]
+    yield Table(["Held-out score", *columns], rows)
+    caption = "Out-of-fold predictions"
+    if cv.losses.size > 1:
+        caption += " of nested cross-validation" if cv.nested else " of the chosen setting"
+    if cv.strata is not None and cv.metric == "auc":
+        caption += ". The ROC curve ranks participants within their site or group"
+    yield Picture("predictions", performance.predictions(cv), f"{caption}.")
+    if cv.site_scores:
+        caption = (
+            f"The same predictions at each level of {cv.study.site}, with its size. Small sites' "
+            "scores vary widely by chance."
+        )
+        yield Picture("sites", performance.sites(cv), caption)
     if cv.losses.size > 1:
         caption = f"The tuning surface. The star marks the choice: {settings_text(cv.best_params)}."
         yield Picture("tuning", performance.tuning_surface(cv), caption)
 
 
+def _confounds(cv: CrossValidation) -> Iterator[Block]:
+    if not cv.confound_checks:
+        return
+    yield Text(
+        "Motion, scan length, site, age and sex were looked for among the columns. One that is not "
+        "adjusted for can explain a score if it goes with both the outcome and the edges' part of "
+        "the predictions. Each r is a partial correlation given the covariates; for categories it "
+        "has no sign."
+    )
+    rows: list[list[object]] = []
+    for name, check in cv.confound_checks.items():
+        if check["adjusted"]:
+            rows.append([name, "adjusted for", "", ""])
+            continue
+        status = "goes with both" if check["suspect"] else "not clearly with both"
+        sides = (
+            f"r = {check[f'{s}_r']:.2f}, p = {check[f'{s}_p']:.2g}"
+            for s in ("outcome", "prediction")
+        )
+        rows.append([name, status, *sides])
+    yield Table(["Variable", "Status", "With the outcome", "With the predictions"], rows)
+
+
 def _comparison(bundle: Bundle) -> Iterator[Block]:
-    files = {id(result): name for name, result in bundle.files}
+    files = {id(result.provenance): name for name, result in bundle.files}
     uses = Counter(cv.model for cv in bundle.cvs)
-    labels = [cv.model + f" ({files[id(cv)]})" * (uses[cv.model] > 1) for cv in bundle.cvs]
+    labels = [
+        cv.model + f" ({files[id(cv.provenance)]})" * (uses[cv.model] > 1) for cv in bundle.cvs
+    ]
     names = [name for name in bundle.cvs[0].metrics if name != "calibration_slope"]
     yield Text(
         "All models were scored on the same folds. Picking the best of them is one more choice, "
         "which no score here allows for."
     )
     rows: list[list[object]] = [
-        [label, "{:.2f} to {:.2f}".format(*cv.score_interval), *(cv.metrics[n] for n in names)]
+        [
+            label,
+            _FINDINGS[cv.finding],
+            "{:.2f} to {:.2f}".format(*cv.score_interval),
+            *(cv.metrics[n] for n in names),
+        ]
         for label, cv in zip(labels, bundle.cvs, strict=True)
     ]
-    header = ["Model", f"Interval of {METRIC_NAMES[names[0]]}", *(METRIC_NAMES[n] for n in names)]
+    header = [
+        "Model",
+        "Finding",
+        f"Interval of {METRIC_NAMES[names[0]]}",
+        *(METRIC_NAMES[n] for n in names),
+    ]
     yield Table(header, rows)
     yield Picture("comparison", performance.comparison(bundle.cvs, labels), "The models' scores.")
 
@@ -192,6 +232,8 @@ def _edges(bundle: Bundle, edges: EdgeList) -> Iterator[Block]:
 
     rows = edges.rows(_MOST_ROWS)
     columns = [name for name in edges.columns if rows[0][name] is not None]
+    if bundle.bootstrap and bundle.bootstrap.is_dense:
+        columns = [name for name in columns if name not in ("frequency", "stable")]
     shown = (
         f"The first {len(rows):,} of {len(edges):,} edges"
         if len(rows) < len(edges)
@@ -207,26 +249,20 @@ def _edge_counts(bundle: Bundle, edges: EdgeList) -> Iterator[Block]:
         yield Text(
             f"The fit has {count(len(edges), 'edge')}. Run bootstrap to see which stand out."
         )
-    elif result.kept is None:
-        yield Text(
-            f"{count(result.n_stable, 'edge')} were non-zero in {result.threshold:.0%} of the "
-            "bootstrap fits. No shuffled fits were run, and a shuffled outcome can give as many."
-        )
     else:
-        yield Text(
-            "Kept edges stand out from fits to shuffled outcomes. Where there is no association, "
-            "anything is seldom kept. A kept edge need not be a cause, as edges are correlated."
-            if edges.n_kept
-            else "Nothing stands out: shuffled outcomes give edges as strong as these. "
-            "The figures show what the model used, not what was found."
-        )
-        rule = f"non-zero in {result.threshold:.0%} of {result.n_replicates} bootstrap fits"
-        rows: list[list[object]] = [
-            [f"Kept: stand out from {result.n_permutations} shuffled outcomes", result.n_kept],
-            [f"Stable: {rule}", result.n_stable],
-            ["Stable when the outcome is shuffled", result.n_stable_shuffled],
-        ]
-        yield Table(["Rule", "Edges"], rows)
+        yield Text(" ".join(result.notes))
+        rows: list[list[object]] = []
+        if result.kept is not None and result.tested:
+            rows += [
+                [f"Kept: stand out from {result.n_permutations} shuffled outcomes", result.n_kept]
+            ]
+        if not result.is_dense:
+            rule = f"non-zero in {result.threshold:.0%} of {result.n_replicates} bootstrap fits"
+            rows.append([f"Stable: {rule}, which controls no error rate", result.n_stable])
+        if not result.is_dense and result.n_stable_shuffled is not None:
+            rows.append(["Stable when the outcome is shuffled", result.n_stable_shuffled])
+        if rows:
+            yield Table(["Rule", "Edges"], rows)
     if study and len(edges):
         levels = study.study.levels
         direction = (
@@ -234,11 +270,16 @@ def _edge_counts(bundle: Bundle, edges: EdgeList) -> Iterator[Block]:
             if levels
             else f"higher {study.study.outcome}"
         )
-        given = joined(["the other edges", *study.study.coding])
-        yield Text(
-            f"A positive coefficient means that a stronger edge goes with {direction}, given "
-            f"{given}."
-        )
+        given = list(study.study.coding)
+        if MODELS[study.model].selects_marginally:
+            text = f"This model selects each edge that by itself goes with {study.study.outcome}"
+            text += f", given {joined(given)}." if given else "."
+            yield Text(f"{text} All that it selects with one sign share one coefficient.")
+        else:
+            yield Text(
+                f"A positive coefficient means that a stronger edge goes with {direction}, given "
+                f"{joined(['the other edges', *given])}."
+            )
 
 
 def _sources(result: Sources, suffix: str) -> Iterator[Block]:

@@ -23,7 +23,19 @@ class Bootstrap(Analysis):
     n_permutations: int
     kept: np.ndarray | None = None
     n_stable_shuffled: int | None = None
-    edge_p_value: float | None = None  # of the strongest edges together, against the shuffles
+    edge_p_value: float | None = None  # of the strongest edges together, against the nulls
+    tested: bool = True  # False where too few shuffles or clusters let no edge be kept
+    # What the procedure says of itself. Files from before the sign-flip test have none of it.
+    verdict: str | None = None
+    notes: tuple[str, ...] = ()
+    method: str | None = None
+
+    @property
+    def is_dense(self) -> bool:
+        """Whether the model hardly ever sets an edge to zero, so that stability means nothing."""
+        frequency = self.study.recipe.layout.pack(self.frequency)
+        used = frequency[frequency > 0]
+        return 2 * len(used) > frequency.size and bool(used.mean() > 0.995)
 
     @property
     def stable(self) -> np.ndarray:

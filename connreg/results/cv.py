@@ -1,6 +1,6 @@
-"""How well the outcome is predicted, and by which cell of the grid."""
+"""How well the outcome is predicted, and by which point of the grid."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -17,7 +17,7 @@ class CrossValidation(Analysis):
     folds: np.ndarray  # (n,): each row's fold, from 0
     losses: np.ndarray  # mean held-out deviance, with a dimension for each axis
     scores: np.ndarray  # the metric, likewise
-    gaps: np.ndarray  # each cell's worst measure of convergence, likewise
+    gaps: np.ndarray  # each point's worst measure of convergence, likewise
     n_unconverged: int
     nested: bool
     # Out of fold: probabilities of the positive level or of each level, or the expected outcome.
@@ -33,6 +33,18 @@ class CrossValidation(Analysis):
     gain_interval: tuple[float, float]  # of the score less the baseline's
     permutation_gains: np.ndarray | None = None
     p_value: float | None = None
+    # Whether connectivity adds to the covariates. None where there is no verdict: `verdict` then
+    # says why, or is itself None in a file from before the test.
+    finding: bool | None = None
+    finding_p_value: float | None = None
+    verdict: str | None = None  # the answer in words
+    notes: tuple[str, ...] = ()  # what the figures mean, in paragraphs
+    method: str | None = None  # for the methods text
+    plain_metrics: dict[str, float] = field(default_factory=dict)  # of `predictions` as they are
+    site_scores: dict[str, dict[str, Any]] = field(default_factory=dict)  # n and score, by site
+    confound_checks: dict[str, dict[str, Any]] = field(default_factory=dict)
+    strata: np.ndarray | None = None  # (n,): the score compares rows of one stratum
+    called: np.ndarray | None = None  # (n,): of three or more classes, the one that is scored
 
     @property
     def metric(self) -> str:
@@ -55,10 +67,13 @@ class CrossValidation(Analysis):
             "score_interval": list(self.score_interval),
             "covariates_score": self.covariates_score,
             "gain_interval": list(self.gain_interval) if self.study.coding else None,
+            "finding": self.finding,
+            "finding_p_value": self.finding_p_value,
             "p_value": self.p_value,
             "nested": self.nested,
             "tuning_score": self.tuning_score,
             "metrics": {name: v for name, v in self.metrics.items() if name != self.metric},
+            "site_scores": self.site_scores,
             "best_params": self.best_params,
             "n_unconverged": self.n_unconverged,
         }

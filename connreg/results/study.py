@@ -44,6 +44,27 @@ class Study:
     node_mask: np.ndarray | None = None
     tables: tuple[str, ...] = ()  # the names of the participants tables
     duplicates: tuple[str, ...] = ()  # for each set of copies of one matrix, whose they are
+    # (n,): a participant's sessions and copies share a number. None means by id alone.
+    people: np.ndarray | None = None
+    site: str | None = None  # also among the covariates, unless there is only one
+    knots: dict[str, list[float]] = field(default_factory=dict)  # of the splines, by covariate
+    # Motion, scan length, site, age and sex, where known: (n,) by name, with NaN or "" if missing.
+    confounds: dict[str, np.ndarray] = field(default_factory=dict)
+
+    @property
+    def covariate_columns(self) -> dict[str, slice]:
+        """Where each covariate lies in `covariates`."""
+        columns, start = {}, 1
+        for name, levels in self.coding.items():
+            width = max(len(levels) - 1, len(self.knots.get(name, ())) - 1, 1)
+            columns[name] = slice(start, start + width)
+            start += width
+        return columns
+
+    def level_codes(self, name: str) -> np.ndarray:
+        """Each row's place among the levels of a text covariate."""
+        block = self.covariates[:, self.covariate_columns[name]]
+        return (block @ np.arange(1, block.shape[1] + 1)).round().astype(int)
 
     @property
     def metric(self) -> str:
@@ -60,7 +81,7 @@ class Study:
 
     def same_as(self, other: "Study") -> bool:
         """Whether both ask the same question of the same people."""
-        labels = ("participant_ids", "sessions", "family", "levels", "networks")
+        labels = ("participant_ids", "sessions", "family", "levels", "networks", "site")
         return all(getattr(self, name) == getattr(other, name) for name in labels) and all(
             np.array_equal(getattr(self, name), getattr(other, name))
             for name in ("y", "covariates", "units")

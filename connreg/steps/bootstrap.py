@@ -8,10 +8,19 @@ from pathlib import Path
 
 import numpy as np
 
+from connreg.accounts.edges import with_account
+from connreg.inference.adjustment import Adjustment
 from connreg.inference.cohort import DRAWS, SHUFFLED_DRAWS, SHUFFLES, Cohort, stream
-from connreg.inference.kept import ALPHA, edge_scores, standing_out
-from connreg.inference.nulls import shuffled
+from connreg.inference.kept import (
+    FEWEST_SHUFFLES,
+    edge_scores,
+    flip_p_value,
+    plain_edge_scores,
+    standing_out,
+)
+from connreg.inference.nulls import Shuffler
 from connreg.inference.resampling import draw_training_counts
+from connreg.inference.verdict import ALPHA
 from connreg.messages import warn
 from connreg.models.base import Model, Params, Problem
 from connreg.models.table import find_model
@@ -40,7 +49,11 @@ class _Job:
     tol: float
 
     def shuffle(self, number: int) -> Cohort:
-        return shuffled(self.cohort, stream(self.cohort.seed, SHUFFLES, number))
+        return self.shuffler.draw(stream(self.cohort.seed, SHUFFLES, number))
+
+    @cached_property
+    def shuffler(self) -> Shuffler:
+        return Shuffler(self.cohort)
 
     @cached_property
     def first_shuffle(self) -> Cohort:
@@ -93,9 +106,11 @@ class Shuffle:
     number: int
 
     def run(self, job: _Job) -> Arrays:
-        problem = job.shuffle(self.number).problem()
+        cohort = job.shuffle(self.number)
+        problem = cohort.problem()
         estimate = job.fit(problem)
-        return {"gap": np.array(estimate.gap), "scores": edge_scores(problem, estimate.coef)}
+        coef = problem.design.on_input_scale(estimate.coef)[0]
+        return {"gap": np.array(estimate.gap), "robust": edge_scores(Adjustment(cohort), coef)}
 
 
 Task = Draw | ShuffledDraw | Shuffle
@@ -107,8 +122,8 @@ def plan(settings: Settings) -> Plan:
     inputs = inherit_study(
         fit, settings.fit, model, fit.seed if settings.seed is None else settings.seed
     )
-    if 0 < settings.permutations < 1 / ALPHA - 1:
-        warn(f"No edge can be kept with fewer than {1 / ALPHA - 1:.0f} permutations.")
+    if 0 < settings.permutations < FEWEST_SHUFFLES:
+        warn(f"No edge can be kept with fewer than {FEWEST_SHUFFLES} permutations.")
     job = _Job(inputs.cohort, model, fit.params, min(10 * fit.tol, max(fit.tol, 1e-2)))
     tasks: list[Task] = [Draw(number) for number in range(settings.replicates)]
     if settings.permutations:
@@ -139,25 +154,17 @@ def _reduce(settings: Settings, fit: Fit, job: _Job, outputs: Iterator[Arrays]) 
             yield output
 
     frequency, median = _aggregate(take(settings.replicates), settings.replicates, fit)
-    kept, n_stable_shuffled, p_value = None, None, None
+    test, n_stable_shuffled = _EdgeTest(), None
     if settings.permutations:
         size = layout.pack(fit.coef).size
         counts = np.zeros(size)
         for output in take(settings.replicates):
             counts += np.unpackbits(output["support"], count=size)
         n_stable_shuffled = int(np.sum(counts / settings.replicates >= settings.threshold))
-
-        problem = job.cohort.problem()
-        scores = np.empty((1 + settings.permutations, 2, size), dtype=np.float32)
-        scores[0] = edge_scores(problem, fit.coef * layout.unpack(problem.design.scale))
-        for number, output in enumerate(take(settings.permutations), 1):
-            scores[number] = output["scores"]
-        chosen, p_value = standing_out(scores)
-        kept = layout.unpack(chosen.reshape(*fit.coef.shape[:-2], -1))
-        kept &= np.sign(median) == np.sign(fit.coef)
+        test = _test_edges(fit, job.cohort, take(settings.permutations), settings.permutations)
     missed = sum(gap > job.tol for gap in gaps)
     warn_unconverged(missed, len(gaps), max(gaps), job.tol)
-    return Bootstrap(
+    result = Bootstrap(
         study=fit.study,
         model=fit.model,
         tol=job.tol,
@@ -169,10 +176,42 @@ def _reduce(settings: Settings, fit: Fit, job: _Job, outputs: Iterator[Arrays]) 
         median=median,
         n_unconverged=missed,
         n_permutations=settings.permutations,
-        kept=kept,
+        kept=None if test.kept is None else test.kept & (np.sign(median) == np.sign(fit.coef)),
         n_stable_shuffled=n_stable_shuffled,
-        edge_p_value=p_value,
+        edge_p_value=test.p_value,
+        tested=settings.permutations >= FEWEST_SHUFFLES and not test.obstacle,
     )
+    return with_account(result, job.cohort, test.obstacle) if test.is_robust else result
+
+
+@dataclass(frozen=True)
+class _EdgeTest:
+    kept: np.ndarray | None = None
+    p_value: float | None = None
+    obstacle: str | None = None
+    is_robust: bool = True
+
+
+def _test_edges(fit: Fit, cohort: Cohort, shuffles: Iterator[Arrays], count: int) -> _EdgeTest:
+    """Compare the real fit's scores with the shuffled fits', and its edges' z with sign flips."""
+    layout, adjustment = fit.study.recipe.layout, Adjustment(cohort)
+    scores = np.empty((1 + count, 2, layout.pack(fit.coef).size), dtype=np.float32)
+    for number, output in enumerate(shuffles, 1):
+        is_robust = "robust" in output  # shards of format version 1 have plain scores
+        scores[number] = output["robust" if is_robust else "scores"]
+    if is_robust:
+        scores[0] = edge_scores(adjustment, fit.coef)
+    else:
+        scores[0] = plain_edge_scores(cohort.problem(), fit.coef)
+    chosen, p_value = standing_out(scores)
+    kept = layout.unpack(chosen.reshape(*fit.coef.shape[:-2], -1))
+    if not is_robust:
+        return _EdgeTest(kept, p_value, is_robust=False)
+    if obstacle := adjustment.obstacle():
+        warn(f"No edge can be kept: {obstacle}.")
+        return _EdgeTest(np.zeros_like(kept), obstacle=obstacle)
+    p_value = max(p_value, flip_p_value(adjustment))
+    return _EdgeTest(kept & (p_value <= ALPHA), p_value)
 
 
 def _aggregate(draws: Iterator[Arrays], count: int, fit: Fit) -> tuple[np.ndarray, np.ndarray]:

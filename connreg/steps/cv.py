@@ -3,23 +3,27 @@
 import json
 import zlib
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import islice
 from pathlib import Path
 
 import numpy as np
 
+from connreg.accounts.prediction import with_account
+from connreg.inference.adjustment import Adjustment
 from connreg.inference.assessment import assess, uncorrected
-from connreg.inference.cohort import PERMUTATIONS, stream
-from connreg.inference.nulls import shuffled
+from connreg.inference.cohort import PERMUTATIONS, Cohort, stream
+from connreg.inference.nulls import Shuffler
 from connreg.inference.tuning import GridPredictions, PathFit, Search, Tuning
+from connreg.inference.verdict import judge_predictions
 from connreg.messages import count, inform, warn
 from connreg.models.table import find_model
 from connreg.results.cv import CrossValidation
 from connreg.results.study import Study
 from connreg.steps.inputs import describe_study, warn_unconverged
-from connreg.study.definition import StudyOptions
+from connreg.study.checks import check_confounds, site_scores, warn_of_unseen_levels
+from connreg.study.options import StudyOptions
 from connreg.tasks.plan import Arrays, Plan
 
 
@@ -56,7 +60,9 @@ class NestedFold:
 
     def run(self, tuning: Tuning) -> Arrays:
         outer, inner_gaps = tuning.predict_nested(self.fold)
-        return {"eta": outer.eta[0], "gaps": np.append(inner_gaps, outer.gaps)}
+        assert outer.edge_parts is not None
+        gaps = np.append(inner_gaps, outer.gaps)
+        return {"eta": outer.eta[0], "edge_part": outer.edge_parts[0], "gaps": gaps}
 
 
 @dataclass(frozen=True)
@@ -66,7 +72,7 @@ class Permutation:
     number: int
 
     def run(self, tuning: Tuning) -> Arrays:
-        cohort = shuffled(tuning.cohort, stream(tuning.cohort.seed, PERMUTATIONS, self.number))
+        cohort = Shuffler(tuning.cohort).draw(stream(tuning.cohort.seed, PERMUTATIONS, self.number))
         tuned = Tuning(cohort, tuning.search).run()
         return {"gain": np.array(assess(tuned).gain), "gaps": tuned.gaps.ravel()}
 
@@ -79,15 +85,15 @@ def plan(settings: Settings) -> Plan:
     given, tol = model.parse(settings.params), settings.tol or 10 * model.tolerance
     inputs = describe_study(settings.connectomes, settings.study, model, settings.seed)
     tuning = Tuning(inputs.cohort, Search(model, given, settings.grid_size, settings.folds, tol))
-    held_out = (
-        "one group held out in each"
-        if inputs.study.groups and tuning.n_folds == inputs.cohort.clusters.max() + 1
-        else "stratified"
-    )
+    if inputs.study.groups and tuning.n_folds == inputs.cohort.fold_units.max() + 1:
+        held_out = "one group held out in each"
+    else:
+        held_out = "stratified"
     inform(
         f"Tuning {model.name} on {inputs.cohort.n} connectomes: "
         f"{count(tuning.grid.numbers.size, 'grid point')}, {tuning.n_folds} folds, {held_out}."
     )
+    warn_of_unseen_levels(inputs.study, inputs.cohort, tuning.folds)
     # The long tasks come first, so that the short ones fill the cores at the end.
     tasks: list[Task] = [Permutation(number) for number in range(settings.permutations)]
     if settings.nested:
@@ -130,13 +136,10 @@ def _reduce(
         gains = np.array([output["gain"] for output in permuted])
         p_value = float(1 + np.sum(gains >= assessment.gain - 1e-12)) / (1 + len(gains))
     if outer:
-        eta = np.empty_like(tuning.cohort.y)
-        for fold, output in enumerate(outer):
-            eta[tuning.folds == fold] = output["eta"]
-        predictions = tuned.of(eta)
+        predictions = tuned.of(_pooled(outer, "eta", tuning))
         assessment = uncorrected(predictions, tuned.baseline, tuning.cohort)
     shape = tuning.grid.numbers.shape
-    return CrossValidation(
+    result = CrossValidation(
         study=study,
         model=settings.model,
         tol=tol,
@@ -160,7 +163,40 @@ def _reduce(
         gain_interval=assessment.gain_interval,
         permutation_gains=gains,
         p_value=p_value,
+        plain_metrics=predictions.metrics(),
+        site_scores=site_scores(study, predictions),
+        strata=tuning.cohort.strata,
+        called=predictions.called_classes() if study.family == "multinomial" else None,
     )
+    if tuned.edge_parts is None:  # shards of format version 1 lack what the test needs
+        return result
+    if outer:
+        return _judged(result, tuning.cohort, _pooled(outer, "edge_part", tuning)[None], 0)
+    return _judged(result, tuning.cohort, tuned.edge_parts, best)
+
+
+def _pooled(outputs: list[Arrays], name: str, tuning: Tuning) -> np.ndarray:
+    values = np.empty_like(tuning.cohort.y)
+    for fold, output in enumerate(outputs):
+        values[tuning.folds == fold] = output[name]
+    return values
+
+
+def _judged(
+    cv: CrossValidation, cohort: Cohort, edge_parts: np.ndarray, chosen: int
+) -> CrossValidation:
+    """The result with its verdict, its checks of confounds, and its account of itself."""
+    adjustment = Adjustment(cohort)
+    test = judge_predictions(adjustment, cv.folds, edge_parts, chosen)
+    if test.obstacle:
+        warn(f"No verdict is possible: {test.obstacle}.")
+    cv = replace(
+        cv,
+        finding=test.is_finding(cv.metric, cv.score, cv.baseline_metrics[cv.metric]),
+        finding_p_value=test.p_value,
+        confound_checks=check_confounds(cv.study, adjustment, edge_parts[chosen]),
+    )
+    return with_account(cv, cohort, test)
 
 
 def _warn_of_edge(tuning: Tuning, tuned: GridPredictions, best: int) -> None:

@@ -14,7 +14,7 @@ from connreg.steps.inputs import Inputs, describe_study, inherit_study, warn_unc
 from connreg.store.container import check_result_path
 from connreg.store.files import expect_kind, load_as, save
 from connreg.store.provenance import record
-from connreg.study.definition import StudyOptions
+from connreg.study.options import StudyOptions
 
 
 @dataclass(frozen=True)
@@ -78,7 +78,10 @@ def _fit(model: Model, given: Axes, tol: float, inputs: Inputs) -> Fit:
     (params,) = grid.points
     estimate = model.fit(problem, params, tol)
     warn_unconverged(not estimate.converged, 1, estimate.gap, tol)
-    predictor, components = Predictor.of(problem.design, estimate), estimate.components
+    predictor, components = (
+        Predictor.of(inputs.cohort, problem.design, estimate),
+        estimate.components,
+    )
     return Fit(
         study=inputs.study,
         model=model.name,

@@ -3,21 +3,18 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-import numpy as np
-
-from connreg.inference.cohort import Cohort, response
+from connreg.inference.cohort import Cohort
 from connreg.machine import require_memory
 from connreg.messages import count, warn
 from connreg.models.base import Model
 from connreg.models.table import check_suitable
 from connreg.results.connectomes import Connectomes
 from connreg.results.study import Analysis, Study
-from connreg.solvers.design import EdgeTable
-from connreg.solvers.families import FAMILIES
 from connreg.store.files import load_as
 from connreg.store.provenance import verified, warn_of_changes
-from connreg.study.definition import StudyOptions, define_study
-from connreg.study.networks import select_edges
+from connreg.study.cohorts import cohort_of, warn_of_design
+from connreg.study.definition import define_study
+from connreg.study.options import StudyOptions
 
 
 @dataclass(frozen=True)
@@ -31,7 +28,9 @@ def describe_study(path: Path, options: StudyOptions, model: Model, seed: int) -
     connectomes = load_as(path, Connectomes)
     study = define_study(connectomes, options)
     upstream = {"connectomes": path, **options.files()}
-    return Inputs(study, _cohort(study, connectomes, model, seed), upstream)
+    cohort = _cohort(study, connectomes, model, seed)
+    warn_of_design(study, cohort)
+    return Inputs(study, cohort, upstream)
 
 
 def inherit_study(result: Analysis, path: Path, model: Model, seed: int) -> Inputs:
@@ -48,20 +47,7 @@ def _cohort(study: Study, connectomes: Connectomes, model: Model, seed: int) -> 
     check_suitable(model, study.family, study.recipe.layout, study.edge_weights is not None)
     for text in connectomes.provenance.warnings:
         warn(text, quietly=True)
-    edges = select_edges(connectomes, study.node_mask)
-    edges.flags.writeable = True  # they are too large to copy, so the cohort takes them over
-    cohort = Cohort(
-        EdgeTable.adopt(study.recipe.layout, edges),
-        study.rows,
-        FAMILIES[study.family],
-        response(study.family, study.y, len(study.levels)),
-        study.covariates,
-        clusters=study.units,
-        people=np.unique(study.participant_ids, return_inverse=True)[1],
-        standardize=study.standardize,
-        edge_weights=study.edge_weights,
-        seed=seed,
-    )
+    cohort = cohort_of(study, connectomes, seed)
     needed = connectomes.edges.nbytes + cohort.worker_memory(model)
     require_memory(needed, f"fitting {model.name}", "Ask for more, or use a coarser atlas.")
     return cohort

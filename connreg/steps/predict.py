@@ -20,9 +20,14 @@ from connreg.store.container import check_result_path
 from connreg.store.files import load_as
 from connreg.store.predictions import write_predictions
 from connreg.store.provenance import warn_of_changes
-from connreg.study.coding import code_covariates
 from connreg.study.columns import Column
-from connreg.study.newcomers import code_known_outcome, edge_order, select_newcomers
+from connreg.study.newcomers import (
+    code_known_outcome,
+    code_new_covariates,
+    edge_order,
+    read_covariate,
+    select_newcomers,
+)
 from connreg.study.participants import Joining
 from connreg.study.plausibility import check_column
 from connreg.study.roster import Roster
@@ -50,10 +55,7 @@ def run(settings: Settings, output: Path) -> dict[str, Any]:
     select_newcomers(study, settings.where, variables, roster)
 
     before = roster.rows
-    columns = [
-        variables.column(name, before, as_text=bool(levels))
-        for name, levels in study.coding.items()
-    ]
+    columns = [read_covariate(study, name, variables, before) for name in study.coding]
     roster.remove_incomplete(columns)
     seen = order[fit.edge_means != 0]
     shares = np.array([np.isnan(new.edges[row, seen]).sum() / max(len(seen), 1) for row in before])
@@ -66,14 +68,15 @@ def run(settings: Settings, output: Path) -> dict[str, Any]:
     columns = [column.take(used) for column in columns]
     for column in columns:
         check_column(column)
-    covariates, _ = code_covariates(columns, study.coding, len(rows))
+    covariates = code_new_covariates(study, columns, len(rows))
     predictor = Predictor(study.recipe.layout, fit.coef, fit.beta, fit.edge_means)
     eta = predictor.linear_predictor(new.edges[np.ix_(rows, order)], covariates)
 
     summary: dict[str, Any] = {"n_predicted": len(rows)}
     if variables.has(study.outcome):
         outcome = variables.column(study.outcome, rows, as_text=bool(study.levels))
-        summary |= _scores(study, outcome, eta, [new.participant_ids[row] for row in rows])
+        sites = next((column.values for column in columns if column.name == study.site), None)
+        summary |= _scores(study, outcome, eta, [new.participant_ids[row] for row in rows], sites)
     records = _records(study, new, rows, eta)
     write_predictions(output, tsv(list(records[0]), records).encode())
     return summary
@@ -89,13 +92,15 @@ def _variables(settings: Settings, study: Study, new: Connectomes) -> Variables:
         usual_session=study.session_column,
     )
     variables = Variables(settings.participants, new, joining)
-    needed = [name for name in study.coding if not variables.has(name)]
+    needed = [name for name in study.coding if name != study.site and not variables.has(name)]
     if needed and not settings.participants:
         raise UsageError(f"the model needs {listing(needed)}", "Give --participants.")
     return variables
 
 
-def _scores(study: Study, outcome: Column, eta: np.ndarray, ids: list[str]) -> dict[str, Any]:
+def _scores(
+    study: Study, outcome: Column, eta: np.ndarray, ids: list[str], sites: np.ndarray | None
+) -> dict[str, Any]:
     y = code_known_outcome(study, outcome)
     if (known := ~np.isnan(y)).sum() < 2:
         return {}
@@ -108,7 +113,8 @@ def _scores(study: Study, outcome: Column, eta: np.ndarray, ids: list[str]) -> d
     size = len(study.levels)
     y, trained = response(study.family, y[known], size), response(study.family, study.y, size)
     mean = np.broadcast_to(trained.mean(axis=0), y.shape)
-    scored = Predictions(FAMILIES[study.family], y, eta[known], mean)
+    strata = None if sites is None else sites[known]
+    scored = Predictions(FAMILIES[study.family], y, eta[known], mean, strata=strata)
     return {"n_scored": len(y), **scored.metrics(), **scored.calibration()}
 
 

@@ -34,10 +34,6 @@ def find_clusters(
         raise ConnregError(
             f"{groups.name!r} puts everyone in one group", "Drop --groups.", groups.path
         )
-    if groups is not None and (n_clusters := clusters.max() + 1) < 10:
-        warn(
-            f"With only {n_clusters} groups to resample, intervals and edge frequencies are coarse."
-        )
     return clusters
 
 

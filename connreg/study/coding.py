@@ -6,7 +6,8 @@ import numpy as np
 
 from connreg.errors import ConnregError
 from connreg.inference.cohort import response
-from connreg.messages import count, listing
+from connreg.inference.covariates import natural_spline, spline_degrees, spline_knots
+from connreg.messages import count, listing, warn
 from connreg.solvers.families import FAMILIES
 from connreg.solvers.glm import Glm
 from connreg.solvers.separation import is_separable
@@ -19,16 +20,38 @@ def learn_coding(columns: Sequence[Column]) -> dict[str, list[str]]:
     return {column.name: [] if column.is_numeric else column.levels() for column in columns}
 
 
+def learn_knots(columns: Sequence[Column], smooth: Sequence[str]) -> dict[str, list[float]]:
+    """The knots of each covariate that is to enter as a spline. They do not use the outcome."""
+    knots = {}
+    for column in (column for column in columns if column.name in smooth):
+        if not column.is_numeric or len(column.levels()) < 3:
+            raise ConnregError(
+                f"--smooth needs three or more numbers, and {column.name!r} holds "
+                f"{listing(column.levels(), 4)}",
+                "Name it in --covariates instead.",
+                column.path,
+            )
+        knots[column.name] = spline_knots(column.values, spline_degrees(len(column.values)))
+    return knots
+
+
 def code_covariates(
-    columns: Sequence[Column], coding: Mapping[str, list[str]], n: int
+    columns: Sequence[Column],
+    coding: Mapping[str, list[str]],
+    knots: Mapping[str, list[float]],
+    n: int,
 ) -> tuple[np.ndarray, tuple[str, ...]]:
-    """The intercept, each number as it is, and an indicator for each level but the first."""
+    """The intercept, each number or its spline, and an indicator for each level but the first."""
     values, names = [np.ones(n)], ["intercept"]
     for column, (name, levels) in zip(columns, coding.items(), strict=True):
         if not levels and not column.is_numeric:
             raise ConnregError(
                 f"{name!r} holds text, and held numbers in training", "Mend it.", column.path
             )
+        if name in knots:
+            values += list(natural_spline(column.values, knots[name]).T)
+            names += [name, *(f"{name} (curve {k})" for k in range(1, len(knots[name]) - 1))]
+            continue
         if not levels:
             values.append(column.values)
             names.append(name)
@@ -45,12 +68,43 @@ def code_covariates(
     return np.column_stack(values), tuple(names)
 
 
-def check_covariates(columns: Sequence[Column], outcome: Outcome) -> None:
+def check_sites(site: Column, outcome: Outcome) -> np.ndarray:
+    """Mention the sites that allow no comparison, and return which rows are at the others."""
+    sizes = {level: int(np.sum(site.values == level)) for level in site.levels()}
+    if len(sizes) > len(site.values) / 2:
+        raise ConnregError(
+            f"{site.name!r} has {len(sizes)} levels, which are too many for sites",
+            "Families and other small groups belong in --groups.",
+            site.path,
+        )
+    if all(np.ptp(outcome.y[site.values == level]) == 0 for level in sizes):
+        raise ConnregError(
+            f"the outcome never varies within a level of {site.name!r}, so its effect cannot be "
+            "told from the site's",
+            "No analysis can mend that. Add participants of both kinds at one site.",
+            site.path,
+        )
+    lacking = _separating_levels(site, outcome)
+    alone = {
+        level: f"{site.name} = {level} has 1 participant" for level in sizes if sizes[level] == 1
+    }
+    if odd := lacking | alone:
+        warn(
+            f"Some sites allow no full comparison: {listing(odd.values())}. A site with one "
+            "outcome adds nothing to the fit or the score. Where a site's own effect cannot be "
+            "learned, its participants are predicted as from an average site."
+        )
+    return ~np.isin(site.values, list(lacking))
+
+
+def check_covariates(
+    columns: Sequence[Column], knots: Mapping[str, list[float]], outcome: Outcome
+) -> None:
     """Name the first covariate that adds nothing, or that leaves nothing to predict."""
     n, y = len(outcome.y), response(outcome.family, outcome.y, len(outcome.levels))
 
     def model(chosen: Sequence[Column]) -> Glm:
-        covariates, _ = code_covariates(chosen, learn_coding(chosen), n)
+        covariates, _ = code_covariates(chosen, learn_coding(chosen), knots, n)
         return Glm(FAMILIES[outcome.family], y, covariates)
 
     def settles(glm: Glm) -> bool:

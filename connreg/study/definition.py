@@ -1,8 +1,7 @@
 """From the study options to a study: who takes part, with which outcome, covariates and groups."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from pathlib import Path
+from dataclasses import replace
 
 import numpy as np
 
@@ -12,46 +11,27 @@ from connreg.readers.tables import spelling
 from connreg.results.connectomes import Connectomes
 from connreg.results.study import Study
 from connreg.study.clusters import find_clusters, name_duplicates
-from connreg.study.coding import check_covariates, code_covariates, learn_coding
+from connreg.study.coding import (
+    check_covariates,
+    check_sites,
+    code_covariates,
+    learn_coding,
+    learn_knots,
+)
 from connreg.study.columns import Column
 from connreg.study.duplicates import find_duplicates
 from connreg.study.networks import nodes_in, select_edges, select_recipe
-from connreg.study.outcome import code_outcome, find_labels
+from connreg.study.options import StudyOptions
+from connreg.study.outcome import Outcome, code_outcome, find_labels
 from connreg.study.participants import Joining
 from connreg.study.plausibility import check_column, check_site_as_number
 from connreg.study.roster import Roster, missing_shares
 from connreg.study.selection import Rule, leaves_nobody
+from connreg.study.study_columns import StudyColumns, find_confounds
 from connreg.study.variables import Variables
 from connreg.study.weights import read_weights
 
 _FEWEST = 6
-
-
-@dataclass(frozen=True)
-class StudyOptions:
-    participants: tuple[Path, ...] = ()
-    outcome: str | None = None
-    id_column: str | None = None
-    positive: str | None = None
-    covariates: tuple[str, ...] = ()
-    groups: str | None = None
-    family: str | None = None
-    na_values: tuple[str, ...] = ()
-    standardize: bool = False
-    weights: Path | None = None
-    where: tuple[str, ...] = ()
-    session_column: str | None = None
-    categorical: tuple[str, ...] = ()
-    labels: tuple[str, ...] = ()
-    networks: tuple[str, ...] = ()
-
-    def files(self) -> dict[str, Path]:
-        """The files that the options name, by role."""
-        named = {
-            "participants" if number == 1 else f"participants {number}": path
-            for number, path in enumerate(self.participants, 1)
-        }
-        return named | ({"weights": self.weights} if self.weights else {})
 
 
 def define_study(connectomes: Connectomes, options: StudyOptions) -> Study:
@@ -59,7 +39,12 @@ def define_study(connectomes: Connectomes, options: StudyOptions) -> Study:
         raise UsageError("the study is not described", "Give --participants and --outcome.")
     rules = list(dict.fromkeys(map(Rule.parse, options.where)))
     node_mask = nodes_in(options.networks, connectomes.recipe.nodes)
-    expected = (options.outcome, *options.covariates, *(rule.column for rule in rules))
+    expected = (
+        options.outcome,
+        *options.covariates,
+        *options.smooth,
+        *(rule.column for rule in rules),
+    )
     joining = Joining(options.id_column, options.session_column, options.na_values, expected)
     variables = Variables(options.participants, connectomes, joining)
     labels = find_labels(options.labels, options.outcome, variables)
@@ -69,7 +54,7 @@ def define_study(connectomes: Connectomes, options: StudyOptions) -> Study:
     roster.remove(~variables.listed, f"not in {' or '.join(table_names)}")
     removed = _apply_rules(rules, variables, roster, options.outcome, labels.names)
     before = roster.rows
-    columns = _Columns.read(variables, before, options.outcome, options)
+    columns = StudyColumns.read(variables, before, options.outcome, options)
     shares, holed = missing_shares(select_edges(connectomes, node_mask), before)
     roster.remove_incomplete(columns.all)
     roster.remove_patchy(shares[np.isin(before, roster.rows)])
@@ -85,12 +70,14 @@ def define_study(connectomes: Connectomes, options: StudyOptions) -> Study:
     for column in columns.covariates:
         check_site_as_number(column, len(variables.described_levels(column.name)) > 2)
     outcome = code_outcome(columns.outcome, options.family, options.positive, labels)
-    check_covariates(columns.covariates, outcome)
-    coding = learn_coding(columns.covariates)
-    values, names = code_covariates(columns.covariates, coding, len(rows))
+    knots = learn_knots(columns.covariates, columns.smooth)
+    covariates = _checked_covariates(columns, knots, outcome)
+    coding = learn_coding(covariates)
+    values, names = code_covariates(covariates, coding, knots, len(rows))
     if coding:
-        kinds = (f"{name} ({listing(levels) or 'number'})" for name, levels in coding.items())
-        inform(f"Covariates: {', '.join(kinds)}")
+        kinds = {name: listing(levels) or "number" for name, levels in coding.items()}
+        kinds |= dict.fromkeys(knots, "spline")
+        inform("Covariates: " + ", ".join(f"{name} ({kind})" for name, kind in kinds.items()))
     copies = find_duplicates(connectomes.edges, rows)
     duplicates = name_duplicates(copies, [roster.names[row] for row in rows])
     recipe = select_recipe(connectomes.recipe, node_mask)
@@ -126,7 +113,30 @@ def define_study(connectomes: Connectomes, options: StudyOptions) -> Study:
         node_mask=node_mask,
         tables=table_names,
         duplicates=duplicates,
+        people=find_clusters(ids, None, copies),
+        site=columns.site.name if columns.site else None,
+        knots=knots,
+        confounds=find_confounds(variables, rows, columns.outcome.name, list(coding)),
     )
+
+
+def _checked_covariates(
+    columns: StudyColumns, knots: Mapping[str, list[float]], outcome: Outcome
+) -> list[Column]:
+    """The covariates, then the site. Only a site may have levels that lack a class."""
+    site, others = columns.site, columns.covariates
+    if site is None or len(site.levels()) == 1:
+        if site is not None:
+            inform(f"Everyone is at one level of {site.name!r}, so --site changes nothing.")
+        check_covariates(others, knots, outcome)
+        return others
+    rows = check_sites(site, outcome)
+    if rows.any():
+        checked = [column.take(rows) for column in (site, *others)]
+        if len(checked[0].levels()) == 1:
+            del checked[0]
+        check_covariates(checked, knots, replace(outcome, y=outcome.y[rows]))
+    return [*others, site]
 
 
 def _apply_rules(
@@ -155,50 +165,6 @@ def _apply_rules(
     for before, column in columns:  # an IQ of -9999 meets 'iq < 70'
         check_column(column.take(np.isin(before, roster.rows)))
     return removed
-
-
-@dataclass(frozen=True)
-class _Columns:
-    outcome: Column
-    covariates: list[Column]
-    groups: Column | None
-    categorical: tuple[str, ...]
-
-    @classmethod
-    def read(
-        cls, variables: Variables, rows: np.ndarray, outcome: str, options: StudyOptions
-    ) -> "_Columns":
-        declared = [variables.column(name, rows, as_text=True).name for name in options.categorical]
-
-        def read(name: str) -> Column:
-            if spelling(name) in map(spelling, declared):
-                return variables.column(name, rows, as_text=True).with_plain_numbers()
-            return variables.column(name, rows)
-
-        target = read(outcome)
-        covariates = {column.name: column for column in map(read, options.covariates)}
-        if target.name in covariates:
-            raise UsageError(f"{target.name!r} is the outcome", "Take it out of --covariates.")
-        groups = variables.column(options.groups, rows, as_text=True) if options.groups else None
-        used = [name for name in declared if name == target.name or name in covariates]
-        if unused := set(declared) - set(used) - {groups.name if groups else ""}:
-            warn(
-                f"--categorical {listing(sorted(unused))} has no effect by itself. To adjust for "
-                "it, name it in --covariates too."
-            )
-        return cls(target, list(covariates.values()), groups, tuple(used))
-
-    @property
-    def all(self) -> list[Column]:
-        columns = [self.outcome, *self.covariates]
-        if self.groups and self.groups.name not in [column.name for column in columns]:
-            columns.append(self.groups)
-        return columns
-
-    def take(self, rows: np.ndarray) -> "_Columns":
-        covariates = [column.take(rows) for column in self.covariates]
-        groups = self.groups.take(rows) if self.groups else None
-        return _Columns(self.outcome.take(rows), covariates, groups, self.categorical)
 
 
 def _check_size(n_people: int, options: StudyOptions) -> None:

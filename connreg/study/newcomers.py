@@ -1,6 +1,7 @@
 """New participants, described as a fitted study was."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +11,7 @@ from connreg.messages import listing, warn
 from connreg.readers.tables import spelling
 from connreg.results.connectomes import Nodes, Recipe
 from connreg.results.study import Study
+from connreg.study.coding import code_covariates
 from connreg.study.columns import Column, level_key
 from connreg.study.outcome import renamed
 from connreg.study.roster import Roster
@@ -102,6 +104,34 @@ def select_newcomers(
                 f"The model was trained where {rule}, which nobody here meets. They were predicted "
                 "all the same; to choose among them, give predict a --where of its own."
             )
+
+
+def read_covariate(study: Study, name: str, variables: Variables, rows: np.ndarray) -> Column:
+    """A new cohort that names no site is taken for one new site."""
+    if name == study.site and not variables.has(name):
+        return Column(name, np.full(len(rows), "unnamed"))
+    return replace(variables.column(name, rows, as_text=bool(study.coding[name])), name=name)
+
+
+def code_new_covariates(study: Study, columns: Sequence[Column], n: int) -> np.ndarray:
+    """With the training study's levels and knots. A new site gets the average site's effect."""
+    columns, new_site = list(columns), np.zeros(n, dtype=bool)
+    for place, column in enumerate(columns):
+        if column.name == study.site:
+            known = study.coding[column.name]
+            new_site = ~np.isin(list(map(level_key, column.values)), list(map(level_key, known)))
+            if new_site.any():
+                warn(
+                    f"The model never saw {column.name} = {listing(column.take(new_site).levels())}"
+                    ", and gives it the average site's effect. Predictions there may all be "
+                    "shifted alike; comparisons within a site are not affected."
+                )
+            columns[place] = replace(column, values=np.where(new_site, known[0], column.values))
+    covariates, _ = code_covariates(columns, study.coding, study.knots, n)
+    if study.site and new_site.any():
+        block = study.covariate_columns[study.site]
+        covariates[new_site, block] = study.covariates[:, block].mean(axis=0)
+    return covariates
 
 
 def code_known_outcome(study: Study, outcome: Column) -> np.ndarray:

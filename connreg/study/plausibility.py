@@ -6,7 +6,7 @@ import numpy as np
 
 from connreg.messages import count, listing, warn
 from connreg.study.columns import Column, level_key
-from connreg.study.roles import is_named_like
+from connreg.study.roles import is_named_like, looks_like_codes
 
 # What surveys and archives write for "not known".
 MISSING_CODES = (
@@ -30,13 +30,9 @@ def check_column(column: Column) -> None:
 def check_site_as_number(column: Column, has_named_levels: bool) -> None:
     """Three or more codes on a straight line adjust for hardly any of the sites' differences."""
     levels = column.levels()
-    if not column.is_numeric or len(levels) < 3 or np.any(column.values % 1):
+    if not column.is_numeric or len(levels) < 3:
         return
-    if (
-        has_named_levels
-        or is_named_like("site", column.name)
-        or is_named_like("category", column.name)
-    ):
+    if has_named_levels or looks_like_codes(column.name, column.values):
         warn(
             f"The covariate {column.name!r} ({listing(levels, 5)}) enters as a number, though it "
             "looks like codes for sites or other categories. If it is, add "

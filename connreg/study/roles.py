@@ -2,6 +2,8 @@
 
 import re
 
+import numpy as np
+
 # Each pattern is matched against the name's words, in lower case and joined by single spaces.
 _PATTERNS = {
     "site": r"(.* )?(\w*site|sites|\w*scanner|cent(er|re)|batch|machine|device|hospital|institution"
@@ -9,6 +11,10 @@ _PATTERNS = {
     r"( ?(id|ids|code|coded|no|nr|num|number|name|index|idx|label|model|type|serial|l|\d+))*",
     "category": r"(.* )?(race|ethnicity|ethnic|diagnosis|dx|genotype|category|protocol|arm)( .*)?",
     "age": r"(.* )?age( .*)?",
+    "sex": r"(.* )?(sex|gender|male|female)( .*)?",
+    "motion": r"(.* )?(mean ?fd|fd ?mean|fd|mfd|motion|framewise displacement)( .*)?",
+    "length": r"(n |num |number of |total |kept )?(volumes|vols|frames|timepoints|trs)"
+    r"( kept| left| retained)?|scan (length|duration)",
 }
 _NOT_SITES = re.compile(r"composite|opposite|(years?|days?|months?|age|time|n) (in|at|of|since) ")
 
@@ -19,3 +25,10 @@ def is_named_like(role: str, name: str) -> bool:
     if role == "site" and _NOT_SITES.search(words):
         return False
     return re.fullmatch(_PATTERNS[role], words) is not None
+
+
+def looks_like_codes(name: str, values: np.ndarray) -> bool:
+    """Whether a column of numbers is named like a site or a category, and could be one."""
+    n_levels = len(np.unique(values))
+    could_be = 3 <= n_levels <= len(values) / 3 and not np.any(values % 1)
+    return could_be and (is_named_like("site", name) or is_named_like("category", name))

@@ -11,7 +11,6 @@ from scipy.special import expit
 
 from connreg import load
 from connreg.inference.cohort import DRAWS, stream
-from connreg.inference.resampling import draw_counts
 from connreg.models.table import MODELS
 from connreg.solvers import spinner
 from tests.helpers import ROOT, draw, problem, symmetric, write_study
@@ -124,7 +123,8 @@ def test_bootstrap_applies_the_papers_rule(cli, tmp_path):
         tmp_path / "b.h5",
     )
     samples = [
-        np.repeat(range(60), draw_counts(np.arange(60), stream(0, DRAWS, i))) for i in range(10)
+        np.repeat(range(60), np.bincount(stream(0, DRAWS, i).integers(60, size=60), minlength=60))
+        for i in range(10)
     ]
     coefs = np.array(
         [

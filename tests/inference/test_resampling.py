@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from connreg.errors import ConnregError
 from connreg.inference.kept import standing_out
-from connreg.inference.nulls import shuffled
+from connreg.inference.nulls import Shuffler
 from connreg.inference.resampling import assign_folds, draw_training_counts
 from tests.helpers import cohort, draw
 
@@ -47,7 +47,7 @@ def test_a_familys_outcome_is_shuffled_as_one(covariates):
     study = grouped("binomial", families, (families % 2).astype(float))
     if covariates:
         study = replace(study, covariates=np.column_stack([np.ones(56), np.sin(families)]))
-    y = shuffled(study, np.random.default_rng(0)).y
+    y = Shuffler(study).draw(np.random.default_rng(0)).y
     assert len(set(zip(families, y, strict=True))) == 24
     assert not np.array_equal(y, study.y)
 
@@ -55,7 +55,7 @@ def test_a_familys_outcome_is_shuffled_as_one(covariates):
 def test_sites_keep_their_outcomes_and_sessions_stay_together():
     sites, people = np.repeat([0, 1, 2], [10, 20, 30]), np.arange(60) // 2
     study = replace(grouped("gaussian", sites, people + 0.0), people=people)
-    y = shuffled(study, np.random.default_rng(0)).y
+    y = Shuffler(study).draw(np.random.default_rng(0)).y
     assert np.array_equal(y[::2], y[1::2]) and not np.array_equal(y, study.y)
     assert all(sorted(y[sites == site]) == sorted(study.y[sites == site]) for site in range(3))
 
@@ -64,7 +64,7 @@ def test_sites_keep_their_outcomes_and_sessions_stay_together():
 def test_a_shuffle_keeps_the_covariates_effect_and_breaks_the_edges(family):
     A, y, X = draw(family, n=3000)
     study = cohort(A, y, X, family)
-    null = shuffled(study, np.random.default_rng(0))
+    null = Shuffler(study).draw(np.random.default_rng(0))
 
     def with_(values, outcome):
         return np.corrcoef(values, outcome.reshape(3000, -1)[:, -1])[0, 1]

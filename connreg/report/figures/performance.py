@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
+from connreg.accounts.words import METRIC_NAMES
 from connreg.report.figures import style
-from connreg.report.headline import METRIC_NAMES
 from connreg.results.cv import CrossValidation
 
 
@@ -25,11 +25,45 @@ def _roc(axes: Any, cv: CrossValidation) -> None:
 
     axes.plot([0, 1], [0, 1], ":", color=style.GREY, label="Chance")
     if cv.study.coding:
-        curve = roc_curve(cv.study.y, cv.baseline_lift)[:2]
+        curve = roc_curve(cv.study.y, _ranked(cv, cv.baseline_lift))[:2]
         axes.plot(*curve, "--", color=style.POSITIVE_BETWEEN, label="Covariates only")
-    axes.plot(*roc_curve(cv.study.y, cv.lift)[:2], color=style.NEGATIVE, label=cv.model)
+    axes.plot(
+        *roc_curve(cv.study.y, _ranked(cv, cv.lift))[:2], color=style.NEGATIVE, label=cv.model
+    )
     axes.set(xlabel="False positive rate", ylabel="True positive rate", aspect="equal")
     axes.legend(loc="lower right")
+
+
+def _ranked(cv: CrossValidation, values: np.ndarray) -> np.ndarray:
+    """With strata, each row's quantile within its own."""
+    from scipy.stats import rankdata
+
+    if cv.strata is None:
+        return values
+    quantiles = np.empty(len(values))
+    for stratum in np.unique(cv.strata):
+        rows = cv.strata == stratum
+        quantiles[rows] = (rankdata(values[rows].round(9)) - 0.5) / rows.sum()
+    return quantiles
+
+
+def sites(cv: CrossValidation) -> Figure:
+    figure = style.new_figure(7, 1.3 + 0.26 * len(cv.site_scores))
+    axes, largest = figure.add_subplot(), max(site["n"] for site in cv.site_scores.values())
+    chance = {"auc": 0.5, "r": 0.0}.get(cv.metric, cv.baseline_metrics[cv.metric])
+    axes.axvspan(*cv.score_interval, color=style.NEGATIVE, alpha=0.1, linewidth=0)
+    axes.axvline(cv.score, color=style.NEGATIVE, label="All sites, with the 95% interval")
+    axes.axvline(chance, linestyle=":", color=style.GREY, label="Chance")
+    for place, site in enumerate(cv.site_scores.values()):
+        if site["score"] is None:
+            axes.text(chance, place, " no comparison", va="center", color=style.GREY)
+        else:
+            axes.scatter(site["score"], place, 15 + 110 * site["n"] / largest, style.NEGATIVE)
+    labels = [f"{style.short(name)} ({site['n']})" for name, site in cv.site_scores.items()]
+    axes.set_yticks(range(len(labels)), labels)
+    axes.set(xlabel=METRIC_NAMES[cv.metric], ylim=(len(labels) - 0.5, -0.5))
+    figure.legend(loc="outside upper right", ncols=2)
+    return figure
 
 
 def _calibration(axes: Any, cv: CrossValidation) -> None:
@@ -47,7 +81,8 @@ def _calibration(axes: Any, cv: CrossValidation) -> None:
 def _confusion(axes: Any, cv: CrossValidation) -> None:
     levels = list(map(style.short, cv.study.levels))
     counts = np.zeros((len(levels), len(levels)), dtype=int)
-    np.add.at(counts, (cv.study.y.astype(int), cv.predictions.argmax(axis=1)), 1)
+    called = cv.predictions.argmax(axis=1) if cv.called is None else cv.called
+    np.add.at(counts, (cv.study.y.astype(int), called), 1)
     axes.imshow(counts, "Blues", vmin=0)
     for (i, j), times in np.ndenumerate(counts):
         colour = "white" if times > counts.max() / 2 else "black"

@@ -2,8 +2,8 @@
 
 from collections import Counter
 
+from connreg.accounts.words import joined, target
 from connreg.messages import count
-from connreg.report.headline import joined, target
 from connreg.results.study import Study
 
 

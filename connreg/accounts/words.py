@@ -1,0 +1,42 @@
+"""Small pieces of the sentences."""
+
+from collections.abc import Iterable
+
+from connreg.results.study import Study
+
+METRIC_NAMES = {
+    "auc": "AUC",
+    "r": "r",
+    "accuracy": "Accuracy",
+    "balanced_accuracy": "Balanced accuracy",
+    "log_loss": "Log loss",
+    "brier": "Brier score",
+    "calibration_slope": "Calibration slope",
+    "r_squared": "R²",
+    "mae": "Mean absolute error",
+    "deviance": "Mean deviance",
+}
+
+
+def metric_name(metric: str) -> str:
+    """As it stands within a sentence."""
+    return "AUC" if metric == "auc" else metric
+
+
+def joined(texts: Iterable[str]) -> str:
+    items = list(texts)
+    return f"{', '.join(items[:-1])} and {items[-1]}" if len(items) > 1 else "".join(items)
+
+
+def target(study: Study) -> str:
+    if study.family == "binomial":
+        return f"{study.outcome} ({study.levels[1]} against {study.levels[0]})"
+    return study.outcome
+
+
+def p_text(p_value: float, n_draws: int | None = None) -> str:
+    """'p = 0.03'. The least value that some number of random draws can give is only a bound."""
+    if n_draws and p_value * (n_draws + 1) < 1.5:
+        return f"p ≤ {p_value:.2g}"
+    digits = 3 if 0.049 < p_value < 0.051 else 2
+    return f"p = {p_value:.{digits}g}"

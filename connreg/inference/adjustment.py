@@ -1,0 +1,152 @@
+"""The null hypothesis of every test: the outcome depends on the covariates, and not on the edges.
+
+A test is valid only if nothing that the covariates explain is left in both the outcome and the
+edges. So the tests adjust more fully than the model was asked to: for the strata, and for a curve
+in every covariate that entered as a line.
+"""
+
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from connreg.inference.cohort import Cohort
+from connreg.inference.covariates import (
+    Term,
+    indicators_of,
+    natural_spline,
+    spline_degrees,
+    spline_knots,
+)
+from connreg.solvers.glm import Glm
+
+FEWEST_CLUSTERS = 6  # fewer signs cannot be flipped in enough ways to reach 5%
+_FEWEST_RESIDUALS = 4
+_ROWS_PER_COLUMN = 4
+_MOST_VALUES_AS_LEVELS = 6
+
+
+class Adjustment:
+    """The fit of the covariates alone. Its arrays are (n, levels), with one level for most.
+
+    ``residuals`` are y - mean, and ``weights`` the family's variance at that mean.
+    """
+
+    def __init__(self, cohort: Cohort) -> None:
+        self.cohort, self.n = cohort, cohort.n
+        self.glm = Glm(cohort.family, cohort.y, flexible_covariates(cohort))
+        self.residuals = self.glm.residual(self.glm.null_eta).reshape(self.n, -1)
+        self.weights = self.glm.curvature(self.glm.null_eta).reshape(self.n, -1)
+        self.n_clusters = int(cohort.clusters.max()) + 1
+        marks = np.ones(self.n), (cohort.clusters, np.arange(self.n))
+        self._membership = sparse.csr_array(marks, shape=(self.n_clusters, self.n))
+
+    @property
+    def n_levels(self) -> int:
+        return self.residuals.shape[1]
+
+    def projection(self, level: int, more: np.ndarray | None = None) -> "Projection":
+        """The weighted regression on the covariates, and on ``more`` columns."""
+        basis = self.glm.basis if more is None else np.column_stack([self.glm.basis, more])
+        return Projection(basis, self.weights[:, level])
+
+    def cluster_sums(self, values: np.ndarray) -> np.ndarray:
+        """(n, k) to (clusters, k)."""
+        return values if self._rows_are_clusters else self._membership @ values
+
+    @cached_property
+    def _rows_are_clusters(self) -> bool:
+        return np.array_equal(self.cohort.clusters, np.arange(self.n))
+
+    @cached_property
+    def rescaled_residuals(self) -> np.ndarray:
+        """The residuals at the size that the errors have, which fitting the covariates shrank.
+
+            e[c] = (I - H[c, c]) ** -0.5 @ r[c]
+
+        for each cluster c, with H the hat matrix and r the Pearson residuals. This is the CR2
+        correction of Bell and McCaffrey (2002), and HC2 where each cluster is one row.
+        """
+        clusters, rescaled = self.cohort.clusters, np.empty_like(self.residuals)
+        order, sizes = np.argsort(clusters, kind="stable"), np.bincount(clusters)
+        for level in range(self.n_levels):
+            projection = self.projection(level)
+            pearson = self.residuals[:, level] / projection.root
+            for size in np.unique(sizes):
+                rows = order[sizes[clusters[order]] == size].reshape(-1, size)
+                left, values, _ = np.linalg.svd(projection.orthonormal[rows], full_matrices=False)
+                slack = 1 - values**2
+                factors = np.where(slack > 1e-8, np.maximum(slack, 1e-8) ** -0.5, 0) - 1
+                along = factors * np.einsum("cik,ci->ck", left, pearson[rows])
+                errors = pearson[rows] + np.einsum("cik,ck->ci", left, along)
+                rescaled[rows, level] = errors * projection.root[rows]
+        return rescaled
+
+    @cached_property
+    def dispersions(self) -> np.ndarray:
+        """For each level, the errors' variance over the family's."""
+        return np.sum(self.rescaled_residuals**2, axis=0) / self.weights.sum(axis=0)
+
+    def obstacle(self) -> str | None:
+        """Why this design can support no verdict, as a clause; None if it can."""
+        cohort = self.cohort
+        units = "participants" if self.n_clusters > len(set(cohort.people)) - 1 else "groups"
+        if self.n_clusters < FEWEST_CLUSTERS:
+            return (
+                f"there are only {self.n_clusters} independent {units}, and a test needs "
+                f"{FEWEST_CLUSTERS}"
+            )
+        if self.n - self.glm.basis.shape[1] < _FEWEST_RESIDUALS:
+            return f"{self.glm.basis.shape[1] - 1} columns of covariates use up the {self.n} rows"
+        if cohort.classes is None:
+            unusual = cohort.y != np.median(cohort.y)
+            sides, what = [unusual], "have another outcome than the usual one"
+        else:
+            # Those whom the covariates classify perfectly have nothing to tell.
+            uncertain = self.weights.max(axis=1) > 1e-6
+            commonest = cohort.classes == np.bincount(cohort.classes).argmax()
+            sides = [uncertain & commonest, uncertain & ~commonest]
+            what = "of the smaller class can be compared with the others"
+        if (fewest := min(len(set(cohort.clusters[side])) for side in sides)) < FEWEST_CLUSTERS:
+            return f"only {fewest} independent {units} {what}, and a test needs {FEWEST_CLUSTERS}"
+        return None
+
+
+class Projection:
+    """Weighted least squares on a basis (n, d), which may be collinear."""
+
+    def __init__(self, basis: np.ndarray, weights: np.ndarray) -> None:
+        self.root = np.sqrt(weights)
+        weighted = self.root[:, None] * basis
+        left, values, _ = np.linalg.svd(weighted, full_matrices=False)
+        self.orthonormal = left[:, values > 1e-9 * values[0]]
+
+    def residuals(self, values: np.ndarray) -> np.ndarray:
+        """What the basis leaves of each column of (n, k)."""
+        root = self.root[:, None]
+        return values - (self.orthonormal / root) @ ((self.orthonormal * root).T @ values)
+
+
+def flexible_covariates(cohort: Cohort) -> np.ndarray:
+    """The covariates, the strata's indicators, and as many curves as the study can afford."""
+    blocks = [cohort.covariates]
+    if cohort.large_groups is not None and cohort.strata is not None:
+        blocks.append(indicators_of(cohort.strata)[:, 1:])
+    lines = [term for term in cohort.terms if term.kind in ("line", "code")]
+    lines = [term for term in lines if len(np.unique(cohort.covariates[:, term.columns])) > 2]
+    size = cohort.n
+    if cohort.classes is not None:
+        size = min(size, 2 * (cohort.n - np.bincount(cohort.classes).max()))
+    spare = max(size // _ROWS_PER_COLUMN - len(cohort.terms) - 1, 0)
+    blocks += [curve_of(cohort, term, spare // len(lines)) for term in lines]
+    return np.column_stack(blocks)
+
+
+def curve_of(cohort: Cohort, term: Term, most_columns: int) -> np.ndarray:
+    """The columns that let a line bend: indicators for a few values, and otherwise a spline's."""
+    values = cohort.covariates[:, term.columns.start]
+    n_values = len(np.unique(values))
+    if term.kind == "code" or n_values <= min(_MOST_VALUES_AS_LEVELS, most_columns + 2):
+        return indicators_of(values)[:, 2:]
+    degrees = min(spline_degrees(cohort.n), 1 + most_columns)
+    return natural_spline(values, spline_knots(values, degrees))[:, 1:]

@@ -1,0 +1,70 @@
+"""Checks that need no asking: curved covariates, and confounds that were not adjusted for."""
+
+import numpy as np
+from scipy.special import chdtrc, fdtrc
+
+from connreg.inference.adjustment import Adjustment, Projection, curve_of
+from connreg.inference.cohort import Cohort
+from connreg.inference.covariates import Term, indicators_of
+from connreg.inference.sign_flips import net_of
+
+CURVED = 0.001  # the p-value below which a covariate is clearly curved
+SUSPECT = 0.01  # and below which a confound goes with the outcome, or with the predictions
+
+
+def curvature_p_value(cohort: Cohort, term: Term) -> float:
+    """A robust score test that the outcome bends along a covariate that entered as a line.
+
+    U' inv(u' u) U is chi-squared, where u (clusters, k) holds the products of the outcome's
+    residual with the k curved columns, and U their sums.
+    """
+    glm, columns = cohort.glm(), curve_of(cohort, term, 5)
+    if not columns.size:
+        return 1.0
+    residuals = glm.residual(glm.null_eta).reshape(cohort.n, -1)
+    weights = glm.curvature(glm.null_eta).reshape(cohort.n, -1)
+    products = np.column_stack(
+        [
+            net_of(Projection(glm.basis, weight), columns) * residual[:, None]
+            for residual, weight in zip(residuals.T, weights.T, strict=True)
+        ]
+    )
+    sums = np.zeros((cohort.clusters.max() + 1, products.shape[1]))
+    np.add.at(sums, cohort.clusters, products)
+    solution, _, rank, _ = np.linalg.lstsq(sums, np.ones(len(sums)), rcond=1e-8)
+    return float(chdtrc(rank, sums.sum(axis=0) @ solution)) if rank else 1.0
+
+
+def association(
+    adjustment: Adjustment, confound: np.ndarray, values: np.ndarray
+) -> tuple[float, float] | None:
+    """How closely a confound goes with some values, given the covariates, and the p-value.
+
+    For a confound in numbers that is the partial correlation with its ranks. For one in words, and
+    for three or more classes, it is the root of the share of variance explained. The F test counts
+    clusters, not rows. None means that the covariates hold the confound already.
+    """
+    is_numeric = confound.dtype.kind == "f"
+    known = ~np.isnan(confound) if is_numeric else confound != ""
+    projection = Projection(adjustment.glm.basis[known], np.ones(known.sum()))
+    if is_numeric:
+        if not net_of(projection, confound[known, None] - confound[known].mean()).any():
+            return None
+        ordered = np.sort(confound[known])
+        ranks = sum(ordered.searchsorted(confound[known], side) for side in ("left", "right"))
+        columns = np.asarray(ranks, dtype=float)[:, None]
+    else:
+        columns = indicators_of(confound[known])
+    columns = net_of(projection, columns)
+    net = net_of(projection, values.reshape(adjustment.n, -1)[known])
+    if not columns.any():
+        return None
+    if not net.any():
+        return 0.0, 1.0
+    slopes, _, rank, _ = np.linalg.lstsq(columns, net, rcond=1e-8)
+    share = min(float(np.sum((columns @ slopes) ** 2) / np.sum(net**2)), 1 - 1e-12)
+    n_clusters = len(set(adjustment.cohort.clusters[known]))
+    degrees = max(n_clusters - projection.orthonormal.shape[1] - rank, 1)
+    p_value = float(fdtrc(rank, degrees, share / (1 - share) * degrees / rank))
+    sign = np.sign(slopes.item()) if is_numeric and slopes.size == 1 else 1.0
+    return float(sign * np.sqrt(share)), p_value

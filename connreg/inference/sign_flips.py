@@ -1,0 +1,112 @@
+"""Robust score statistics, and their null distribution under sign flips.
+
+For a variable x (an edge, or a model's prediction) and the outcome's residual r, both net of the
+covariates:
+
+    u[c] = sum over i in cluster c of x[i] * r[i]
+    z    = sum_c u[c] / sqrt(sum_c u[c] ** 2)
+
+Under the null hypothesis each u[c] is as likely to be negative as positive, whatever its variance.
+So flipping the clusters' signs at random gives the distribution of z, for all variables jointly,
+and the denominator is the same in every flip (Hemerik, Goeman and Finos, 2020).
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from connreg.inference.adjustment import Adjustment, Projection
+
+_BLOCK_BYTES = 1 << 20
+_FILLING_ROUNDS = 20
+
+
+@dataclass(frozen=True)
+class Scores:
+    """The statistics of k variables."""
+
+    total: np.ndarray  # (k,): the sum of x * r
+    products: np.ndarray  # (clusters, k): u, from the rescaled residuals
+    model_variance: np.ndarray  # (k,): the total's variance if the rows were alike and independent
+
+    @classmethod
+    def of(cls, adjustment: Adjustment, level: int, net: np.ndarray) -> "Scores":
+        """For the columns of ``net``, (n, k), which are net of the covariates."""
+        products = net * adjustment.rescaled_residuals[:, level, None]
+        variance = adjustment.dispersions[level] * (adjustment.weights[:, level] @ net**2)
+        return cls(
+            adjustment.residuals[:, level] @ net, adjustment.cluster_sums(products), variance
+        )
+
+    @property
+    def robust_variance(self) -> np.ndarray:
+        return np.einsum("ck,ck->k", self.products, self.products)
+
+    @property
+    def z(self) -> np.ndarray:
+        """With the larger of the two variances.
+
+        A sparse edge that happens to be absent from all of a small class gives products that are
+        small and alike. Its robust variance is then far too low.
+        """
+        return ratio(self.total, np.sqrt(np.maximum(self.robust_variance, self.model_variance)))
+
+    def flipped(self, signs: np.ndarray) -> np.ndarray:
+        """z under each flip: (flips, k), for signs (flips, clusters)."""
+        return signs @ ratio(self.products, np.sqrt(self.robust_variance)).astype(np.float32)
+
+
+def ratio(top: np.ndarray, bottom: np.ndarray) -> np.ndarray:
+    """top / bottom, and 0 where bottom is."""
+    return top / np.where(bottom > 0, bottom, np.inf)
+
+
+def draw_signs(n_flips: int, n_clusters: int, rng: np.random.Generator) -> np.ndarray:
+    """(flips, clusters) of -1 and 1."""
+    return 2 * rng.integers(2, size=(n_flips, n_clusters), dtype=np.int8).astype(np.float32) - 1
+
+
+def net_of(projection: Projection, values: np.ndarray) -> np.ndarray:
+    """Each column less its regression on the covariates; zero if nothing but rounding is left."""
+    net = projection.residuals(values)
+    sizes = [np.einsum("i,ik,ik->k", projection.root**2, v, v) for v in (net, values)]
+    net[:, sizes[0] <= 1e-13 * sizes[1]] = 0
+    return net
+
+
+def edge_blocks(
+    adjustment: Adjustment, wanted: np.ndarray | None = None
+) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:
+    """A level, some edges' numbers, and those edges net of the covariates; for all that are wanted.
+
+    Each edge is regressed among those who have it, and is 0 for the others. That fit is reached by
+    filling the holes with its own fitted values, again and again.
+    """
+    table, rows = adjustment.cohort.table, adjustment.cohort.rows
+    missing = table.missing[rows].tocsc()
+    n_holes = np.diff(missing.indptr)
+    projections = [adjustment.projection(level) for level in range(adjustment.n_levels)]
+    edges = np.arange(table.layout.n_edges) if wanted is None else np.flatnonzero(wanted)
+    width = max(16, _BLOCK_BYTES // (8 * adjustment.n))
+    for start in range(0, len(edges), width):
+        columns = edges[start : start + width]
+        if columns[-1] - columns[0] < len(columns):
+            block = table.values[rows, columns[0] : columns[-1] + 1].astype(float)
+        else:
+            block = table.values[np.ix_(rows, columns)].astype(float)
+        patchy = np.flatnonzero(n_holes[columns])
+        holes = np.zeros((len(rows), 0), dtype=bool)
+        if len(patchy):
+            holes = missing[:, columns[patchy]].toarray() > 0
+        for level, projection in enumerate(projections):
+            if len(patchy):
+                part = block[:, patchy]
+                means = ratio(np.sum(part, axis=0, where=~holes), np.sum(~holes, axis=0))
+                part = np.where(holes, means, part)
+                for _ in range(_FILLING_ROUNDS):
+                    part -= holes * projection.residuals(part)
+                block[:, patchy] = part
+            net = net_of(projection, block)
+            net[:, patchy] *= ~holes
+            yield level, columns, net

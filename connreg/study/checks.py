@@ -1,0 +1,78 @@
+"""What a reviewer would ask of held-out predictions: each site's score, and the confounds."""
+
+from typing import Any
+
+import numpy as np
+
+from connreg.inference.adjustment import Adjustment
+from connreg.inference.cohort import Cohort
+from connreg.inference.confounds import SUSPECT, association
+from connreg.inference.scores import Predictions
+from connreg.messages import count, listing, warn
+from connreg.results.study import Study
+from connreg.study.roles import is_named_like
+
+
+def site_scores(study: Study, predictions: Predictions) -> dict[str, dict[str, Any]]:
+    """Each site's number of rows and score. The score is None where the outcome does not vary."""
+    if study.site is None or study.site not in study.coding:
+        return {}
+    codes, scores = study.level_codes(study.site), {}
+    for code, name in enumerate(study.coding[study.site]):
+        own = predictions.take(np.flatnonzero(codes == code))
+        comparable = np.ptp(own.y, axis=0).any() and len(own.y) > 2
+        scores[name] = {"n": len(own.y), "score": own.score() if comparable else None}
+    return scores
+
+
+def check_confounds(
+    study: Study, adjustment: Adjustment, edge_part: np.ndarray
+) -> dict[str, dict[str, Any]]:
+    """How each known confound goes with the outcome and with the edges' part of the predictions.
+
+    One that goes with both gets a warning.
+    """
+    checks: dict[str, dict[str, Any]] = {}
+    for name, values in study.confounds.items():
+        with_outcome = association(adjustment, values, adjustment.cohort.y)
+        with_prediction = association(adjustment, values, edge_part)
+        if name in study.coding or with_outcome is None or with_prediction is None:
+            checks[name] = {"adjusted": True}
+            continue
+        suspect = max(with_outcome[1], with_prediction[1]) < SUSPECT
+        checks[name] = {
+            "adjusted": False,
+            "outcome_r": with_outcome[0],
+            "outcome_p": with_outcome[1],
+            "prediction_r": with_prediction[0],
+            "prediction_p": with_prediction[1],
+            "suspect": suspect,
+        }
+        if suspect:
+            option = "--site" if is_named_like("site", name) and not study.site else "--covariates"
+            warn(
+                f"{name!r} is not adjusted for, and goes with both {study.outcome!r} "
+                f"(r = {with_outcome[0]:.2f}) and the predictions (r = {with_prediction[0]:.2f}). "
+                f"The score may be partly its doing. To find out, add {option} {name}."
+            )
+    return checks
+
+
+def warn_of_unseen_levels(study: Study, cohort: Cohort, folds: np.ndarray) -> None:
+    """Mention levels that a training set could not learn, unless it left them out on purpose."""
+    for term in cohort.terms:
+        if not term.has_levels or (cohort.large_groups is not None and term.name == study.groups):
+            continue
+        indicators = term.indicators(cohort.covariates) > 0
+        unseen = np.zeros_like(indicators)
+        for fold in range(folds.max() + 1):
+            learnable = cohort.subset(folds != fold).learnable_levels(term)
+            unseen[folds == fold] = indicators[folds == fold] & ~learnable
+        unseen &= cohort.learnable_levels(term)  # the study's description has named the others
+        if unseen.any():
+            levels = np.array(study.coding[term.name])[unseen.any(axis=0)]
+            warn(
+                f"Some training sets have too few with {term.name} = {listing(levels)} to learn "
+                "its effect. There it was given the other levels' average, for "
+                f"{count(int(unseen.sum()), 'held-out connectome')}."
+            )
