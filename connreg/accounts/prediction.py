@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from connreg.accounts import design
 from connreg.accounts.words import joined, metric_name, p_text, target
-from connreg.inference.assessment import N_RESAMPLES
+from connreg.inference.assessment import N_RESAMPLES, WIDENING
 from connreg.inference.cohort import Cohort
 from connreg.inference.verdict import ALPHA, N_FLIPS, PredictionTest
 from connreg.models.table import MODELS
@@ -104,8 +104,8 @@ def _method(cv: CrossValidation, cohort: Cohort) -> str:
             sentences.append("For the scores, that tuning was repeated inside each fold.")
         sentences.append(f"Intervals come from the out-of-fold predictions in {draws}.")
     sentences.append(
-        "Intervals were widened to twice the variance of independent predictions, since the folds "
-        "share training data (Bengio and Grandvalet, 2004)."
+        f"Intervals were widened to {WIDENING:g} times the variance of independent predictions, "
+        "since the folds share training data (Bengio and Grandvalet, 2004)."
     )
     if cv.metric != "accuracy":
         sentences.append("Each training set's average was removed before predictions were pooled.")

@@ -16,9 +16,11 @@ from connreg.inference.cohort import RESAMPLES, Cohort, stream
 from connreg.inference.resampling import ClusterSampler
 from connreg.inference.scores import Predictions
 from connreg.inference.tuning import GridPredictions
-from connreg.inference.verdict import CROSS_FOLD_VARIANCE
 
 N_RESAMPLES = 1000
+# The variance of a held-out score over that of independent predictions. Shared training data double
+# it (see `verdict`), and where a few components dominate the edges its lower tail is longer still.
+WIDENING = 2.5
 _BLOCK_ENTRIES = 1 << 20
 _NORMAL_QUANTILE = 1.959964
 _RANGES = {"auc": (0.0, 1.0), "accuracy": (0.0, 1.0), "r": (-1.0, 1.0)}
@@ -67,7 +69,7 @@ def corrected(held_out: GridPredictions) -> Assessment:
     metrics[metric] = _mean(ours)
     baseline_metrics = baseline.metrics() | {metric: _mean(theirs_alone)}
     # Scores on the 37% left out vary 1 / 0.37 - 1 times as much as those of a bootstrap sample.
-    variance = CROSS_FOLD_VARIANCE / (np.e - 1)
+    variance = WIDENING / (np.e - 1)
     return _assessment(
         chosen, held_out.cohort, metrics, baseline_metrics, ours, theirs_alone, variance
     )
@@ -81,7 +83,7 @@ def uncorrected(predictions: Predictions, baseline: Predictions, cohort: Cohort)
     ]
     ours, theirs = np.concatenate(pairs, axis=1)
     metrics = predictions.metrics(), baseline.metrics()
-    return _assessment(predictions, cohort, *metrics, ours, theirs, CROSS_FOLD_VARIANCE)
+    return _assessment(predictions, cohort, *metrics, ours, theirs, WIDENING)
 
 
 def _assessment(
@@ -117,10 +119,10 @@ def _assessment(
 def _narrowest_interval(predictions: Predictions, score: float) -> tuple[float, float]:
     """What independent rows would give. Resamples of a perfect or an empty model do not vary.
 
-    It holds each value t with (score - t) ** 2 <= 2 * 1.96 ** 2 * variance(t), as Wilson's does.
+    It holds each value t with (score - t) ** 2 <= 2.5 * 1.96 ** 2 * variance(t), as Wilson's does.
     The AUC's variance is that of Hanley and McNeil (1982), and r is taken on Fisher's scale.
     """
-    y, bound = predictions.y, CROSS_FOLD_VARIANCE * _NORMAL_QUANTILE**2
+    y, bound = predictions.y, WIDENING * _NORMAL_QUANTILE**2
     n_strata = 1 if predictions.strata is None else len(np.unique(predictions.strata))
     if np.isnan(score):
         return np.nan, np.nan

@@ -9,7 +9,14 @@ from connreg.inference.covariates import Term, indicators_of
 from connreg.inference.sign_flips import net_of
 
 CURVED = 0.001  # the p-value below which a covariate is clearly curved
-SUSPECT = 0.01  # and below which a confound goes with the outcome, or with the predictions
+
+
+def is_suspect(outcome_p: float, prediction_p: float) -> bool:
+    """Whether a confound goes with both the outcome and the predictions.
+
+    Good predictions share any chance link of the outcome's, so two p-values of 0.05 are too little.
+    """
+    return max(outcome_p, prediction_p) < 0.01 or (outcome_p < 0.05 and prediction_p < 0.001)
 
 
 def curvature_p_value(cohort: Cohort, term: Term) -> float:

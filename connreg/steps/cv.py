@@ -203,6 +203,8 @@ def _warn_of_edge(tuning: Tuning, tuned: GridPredictions, best: int) -> None:
     """An empty model needs no warning: no larger penalty could give another."""
     if np.allclose(tuned.eta[best], tuned.baseline.eta, rtol=1e-9, atol=0):
         return
+    if best == 0 and not tuning.search.given and not tuned.by_score:  # as good as empty
+        return
     for name, value in tuning.grid.points[best].items():
         values = tuning.grid.axes[name]
         if len(values) > 3 - (name in tuning.search.given) and value in (values[0], values[-1]):

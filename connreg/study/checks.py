@@ -6,7 +6,7 @@ import numpy as np
 
 from connreg.inference.adjustment import Adjustment
 from connreg.inference.cohort import Cohort
-from connreg.inference.confounds import SUSPECT, association
+from connreg.inference.confounds import association, is_suspect
 from connreg.inference.scores import Predictions
 from connreg.messages import count, listing, warn
 from connreg.results.study import Study
@@ -39,7 +39,7 @@ def check_confounds(
         if name in study.coding or with_outcome is None or with_prediction is None:
             checks[name] = {"adjusted": True}
             continue
-        suspect = max(with_outcome[1], with_prediction[1]) < SUSPECT
+        suspect = is_suspect(with_outcome[1], with_prediction[1])
         checks[name] = {
             "adjusted": False,
             "outcome_r": with_outcome[0],
