@@ -22,6 +22,15 @@ ID_HEADERS = (
     "file_id",
     "src_subject_id",
     "eid",
+    "subjectkey",
+    "record_id",
+    "rid",
+    "ptid",
+    "patno",
+    "guid",
+    "scan_dir_id",
+    "subject_number",
+    "patient_id",
 )
 SESSION_HEADERS = ("session_id", "session", "ses")
 
