@@ -10,7 +10,7 @@ from connreg.errors import ConnregError
 from connreg.messages import inform, recording, warn
 from connreg.readers import bids
 from connreg.readers.any_array import read_array
-from connreg.readers.array import Array, are_words
+from connreg.readers.array import Array, ReadOptions, are_words
 
 _SAMPLE = 12
 _CLEAR = 0.25  # a difference in autocorrelation that tells time from regions
@@ -22,7 +22,7 @@ class Reading:
     time_in_rows: bool = True
 
 
-def sample_files(paths: Sequence[Path], variable: str | None) -> list[tuple[Path, Array]]:
+def sample_files(paths: Sequence[Path], options: ReadOptions) -> list[tuple[Path, Array]]:
     """Some readable files, from across the cohort. If there is none, the first one's error."""
     stride = -(-len(paths) // _SAMPLE)
     spread = [path for start in range(stride) for path in paths[start::stride]]
@@ -31,7 +31,7 @@ def sample_files(paths: Sequence[Path], variable: str | None) -> list[tuple[Path
     with recording(silent=True):
         for path in spread[: 4 * _SAMPLE]:
             try:
-                sample.append((path, read_array(path, variable)))
+                sample.append((path, read_array(path, options)))
             except ConnregError as error:
                 errors.append(error)
             if len(sample) == _SAMPLE or sum(array.values.size for _, array in sample) > 5e7:

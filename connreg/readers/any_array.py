@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from connreg.readers import binary_arrays
-from connreg.readers.array import Array
+from connreg.readers.array import NO_OPTIONS, Array, ReadOptions
 from connreg.readers.cifti import read_parcellated
 from connreg.readers.files import extension, first_bytes
 from connreg.readers.text_arrays import read_text_array
@@ -13,11 +13,11 @@ EXTENSIONS = (*TEXT_EXTENSIONS, ".xlsx", ".xls", ".ods", *binary_arrays.EXTENSIO
 PARCELLATED = (".ptseries.nii", ".pconn.nii")
 
 
-def read_array(path: Path, variable: str | None = None) -> Array:
+def read_array(path: Path, options: ReadOptions = NO_OPTIONS) -> Array:
     kind = extension(path)
     if kind in PARCELLATED:
         return read_parcellated(path, kind.split(".")[1])
     # FSL and MATLAB's `save -ascii` write plain text under the name .mat.
     if kind in binary_arrays.EXTENSIONS and (kind != ".mat" or b"\0" in first_bytes(path)):
-        return binary_arrays.read_binary_array(path, variable)
-    return read_text_array(path, variable)
+        return binary_arrays.read_binary_array(path, options.variable)
+    return read_text_array(path, options.variable)

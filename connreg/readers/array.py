@@ -9,11 +9,24 @@ Names = tuple[str, ...]
 
 
 @dataclass(frozen=True)
+class ReadOptions:
+    """What the user says about the files, where they do not say it themselves."""
+
+    variable: str | None = None  # an array's name, a sheet's, or that of a graph's weights
+    id_column: str | None = None  # of a table with a row for each participant
+    triangle: str | None = None  # "lower" or "upper": edges are a vector, taken row by row
+
+
+NO_OPTIONS = ReadOptions()
+
+
+@dataclass(frozen=True)
 class Array:
     values: np.ndarray  # two axes, or three for a cohort in one file
     row_names: Names | None = None
     column_names: Names | None = None
     participant_ids: Names | None = None
+    sessions: Names | None = None  # one for each of participant_ids
     # What the format itself settles.
     holds: str | None = None  # "matrix", or "timeseries" with time in rows
     stacked_axis: int | None = None  # the participants' axis

@@ -24,6 +24,7 @@ from connreg.machine import require_memory
 from connreg.messages import count, inform, listing, warn
 from connreg.readers import limits
 from connreg.readers.any_array import read_array
+from connreg.readers.array import ReadOptions
 from connreg.readers.files import extension
 from connreg.readers.manifest import Run
 from connreg.readers.nodes import NodeTable, read_nodes
@@ -52,6 +53,10 @@ class Settings:
     kind: str | None = None
     transform: str = "none"
 
+    @property
+    def read_options(self) -> ReadOptions:
+        return ReadOptions(self.variable)
+
 
 @dataclass(frozen=True)
 class _Task:
@@ -75,7 +80,7 @@ class _Job:
     stacks: StackCache = field(init=False)
 
     def __post_init__(self) -> None:
-        self.stacks = StackCache(self.settings.variable)
+        self.stacks = StackCache(self.settings.read_options)
 
 
 def plan(settings: Settings) -> Plan:
@@ -198,7 +203,7 @@ def _for_arrays(settings: Settings, runs: list[Run], listed: bool) -> tuple[_Job
     known = Schaefer.in_label(label)
     name = atlas.name if atlas and not label else known.name if known else label or None
 
-    sample = sample_files([task.run.path for task in tasks], settings.variable)
+    sample = sample_files([task.run.path for task in tasks], settings.read_options)
     n_nodes = len(table.nodes.names) if table else None
     reading = settle(sample, selection.input_type, settings.time_axis, n_nodes)
     if reading.input_type == "matrix" and settings.kind:
@@ -223,7 +228,7 @@ def _for_arrays(settings: Settings, runs: list[Run], listed: bool) -> tuple[_Job
 
 def _stack_tasks(task: _Task, settings: Settings, n_files: int) -> Iterator[_Task]:
     path = task.run.path
-    array = read_array(path, settings.variable)
+    array = read_array(path, settings.read_options)
     if array.values.ndim != 3:
         raise ConnregError("it is one matrix among stacks", "Give files of one kind.", path)
     axis = stacked_axis(array, path, settings.selection.input_type)
@@ -293,7 +298,7 @@ def _extract(job: _Job, task: _Task) -> extraction.Extracted:
     if job.reading.input_type == "bold" and job.atlas is not None:
         return extraction.from_image(run, job.atlas, kind, job.denoising)
     if task.axis is None:
-        array = read_array(run.path, job.settings.variable)
+        array = read_array(run.path, job.settings.read_options)
     else:
         array = job.stacks.read(run.path)
     part = slice(task.first, task.first + len(task.origin.participants))
