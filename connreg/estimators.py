@@ -2,12 +2,14 @@
 
 import warnings
 from collections.abc import Mapping
+from numbers import Integral, Real
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin
 from sklearn.exceptions import ConvergenceWarning
+from sklearn.utils import check_random_state
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_array, check_is_fitted, column_or_1d
 
@@ -15,9 +17,40 @@ from connreg.errors import ConnregError
 from connreg.inference.cohort import Cohort, response
 from connreg.inference.prediction import Predictor
 from connreg.inference.tuning import Search, Tuning
-from connreg.models.table import check_suitable, find_model
+from connreg.models.table import MODELS, check_suitable, find_model
 from connreg.solvers.design import EdgeTable
 from connreg.solvers.families import FAMILIES
+
+_PARAMETERS = """
+    Parameters
+    ----------
+    model : str, default="spinner"
+        As ``--model``; ``connreg models`` lists them.
+    params : dict or None, default=None
+        As ``--param``: a value fixes a parameter, and a list sets its axis of the grid. Whatever is
+        left open, ``fit`` tunes by cross-validation.
+    folds : int, default=5
+        The folds of that cross-validation.
+    grid_size : int, default=10
+        The values on each penalty's axis.
+    standardize : bool, default=False
+        Whether each edge is given unit variance in the training set.
+    tol : float or None, default=None
+        The relative gap at which the final fit stops. None means the model's own.
+    random_state : int, RandomState or None, default=0
+        Fixes the folds, and any random starts.
+
+    Attributes
+    ----------
+    coef_ : ndarray of shape (p, q), or (classes, p, q) for three or more
+        The linear predictor of a matrix A is ``sum(A * coef_) + intercept_``.
+    intercept_ : float, or ndarray of shape (classes,)
+    params_ : dict
+        The parameters of the final fit.
+    gap_ : float
+        How far that fit is from convergence.
+    n_features_in_ : int
+        p, the length of the second axis of X."""
 
 
 class _ConnectomeEstimator(BaseEstimator):
@@ -30,7 +63,7 @@ class _ConnectomeEstimator(BaseEstimator):
         grid_size: int = 10,
         standardize: bool = False,
         tol: float | None = None,
-        random_state: int = 0,
+        random_state: int | np.random.RandomState | None = 0,
     ) -> None:
         self.model = model
         self.params = params
@@ -40,12 +73,19 @@ class _ConnectomeEstimator(BaseEstimator):
         self.tol = tol
         self.random_state = random_state
 
-    def _fit(self, X: ArrayLike, y: np.ndarray, family: str) -> Self:
-        matrices, model = _matrices(X), find_model(self.model)
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.two_d_array, tags.input_tags.three_d_array = False, True
+        tags.input_tags.allow_nan = True
+        return tags
+
+    def _fit(self, X: ArrayLike, y: np.ndarray, family: str) -> None:
+        """Nothing is stored until all has gone well, so a failure leaves no half-made model."""
+        self._check_parameters()
+        matrices, model = self._matrices(X), find_model(self.model)
         if len(matrices) != len(y):
             raise ConnregError(f"X has {len(matrices)} matrices, y {len(y)} values", "Match them.")
         table, rows = EdgeTable.from_matrices(matrices), np.arange(len(y))
-        check_suitable(model, family, table.layout)
         given = model.parse({k: np.atleast_1d(v).tolist() for k, v in (self.params or {}).items()})
         cohort = Cohort(
             table,
@@ -56,10 +96,14 @@ class _ConnectomeEstimator(BaseEstimator):
             clusters=rows,
             people=rows,
             standardize=self.standardize,
-            seed=self.random_state,
+            seed=self._seed(),
         )
         if not cohort.is_learnable(rows):
-            raise ConnregError("y is the same for everyone", "Give an outcome that varies.")
+            raise ConnregError(
+                "y has one class or value for everyone, as it must with 1 sample",
+                "Give an outcome that varies.",
+            )
+        check_suitable(model, family, table.layout)
         problem, tol = cohort.problem(), self.tol or model.tolerance
         points, best = model.grid(problem, self.grid_size, given).points, 0
         if len(points) > 1:
@@ -69,58 +113,91 @@ class _ConnectomeEstimator(BaseEstimator):
         if not estimate.converged:
             text = f"{model.name} reached {estimate.gap:.2g}, short of tol={tol:g}"
             warnings.warn(text, ConvergenceWarning, stacklevel=3)
-        self._predictor, self._family = (
-            Predictor.of(cohort, problem.design, estimate),
-            cohort.family,
-        )
+        self._predictor, self._family = Predictor.of(cohort, problem.design, estimate), family
         self.coef_, self.intercept_ = self._predictor.coef, self._predictor.beta[0]
         self.params_, self.gap_ = points[best], estimate.gap
-        return self
+        self.n_features_in_ = matrices.shape[1]
+
+    def _check_parameters(self) -> None:
+        for name, least in (("folds", 2), ("grid_size", 1)):
+            if not isinstance(value := getattr(self, name), Integral) or int(value) < least:
+                raise ConnregError(
+                    f"{name} cannot be {value!r}", f"Give a whole number of at least {least}."
+                )
+        if self.tol is not None and not (isinstance(self.tol, Real) and float(self.tol) >= 0):
+            raise ConnregError(f"tol cannot be {self.tol!r}", "Give a positive number, or None.")
+        if self.params is not None and not isinstance(self.params, Mapping):
+            raise ConnregError(f"params cannot be {self.params!r}", "Give a dict, or None.")
+
+    def _seed(self) -> int:
+        if isinstance(self.random_state, Integral):
+            return int(self.random_state)
+        return int(check_random_state(self.random_state).randint(2**31))
 
     def _eta(self, X: ArrayLike) -> np.ndarray:
         check_is_fitted(self)
-        matrices, layout = _matrices(X), self._predictor.layout
+        matrices, layout = self._matrices(X), self._predictor.layout
         if matrices.shape[1:] != layout.shape:
-            raise ConnregError(
-                f"X has matrices of shape {matrices.shape[1:]}", f"The model needs {layout.shape}."
-            )
+            cause = f"X has matrices of shape {matrices.shape[1:]}"
+            if (p := matrices.shape[1]) != layout.n_rows:
+                cause += (
+                    f": X has {p} features, but {type(self).__name__} is expecting "
+                    f"{layout.n_rows} features as input"
+                )
+            raise ConnregError(cause, f"The model needs {layout.shape}.")
         if layout.symmetric:
             matrices = (matrices + matrices.swapaxes(1, 2)) / 2
         return self._predictor.linear_predictor(layout.pack(matrices), np.ones((len(matrices), 1)))
 
+    def _matrices(self, X: ArrayLike) -> np.ndarray:
+        matrices = check_array(X, allow_nd=True, ensure_all_finite="allow-nan", dtype=("f8", "f4"))
+        if matrices.ndim != 3 or not matrices.size:
+            raise ConnregError(f"X has shape {matrices.shape}", "Give an (n, p, q) array.")
+        return matrices
 
-def _matrices(X: ArrayLike) -> np.ndarray:
-    matrices = check_array(X, allow_nd=True, ensure_all_finite="allow-nan", dtype=("f8", "f4"))
-    if matrices.ndim != 3:
-        raise ConnregError(f"X has shape {matrices.shape}", "Give an (n, p, q) array.")
-    return matrices
+    def _outcome(self, y: ArrayLike | None, dtype: type | None) -> np.ndarray:
+        if y is None:
+            raise ConnregError("fit requires y to be passed, but the target y is None", "Give y.")
+        return column_or_1d(check_array(y, ensure_2d=False, dtype=dtype, input_name="y"), warn=True)
 
 
 class ConnectomeClassifier(ClassifierMixin, _ConnectomeEstimator):
-    """Predict a class from each matrix. NaN marks a missing edge.
-
-    ``model`` and ``params`` are as --model and --param: a list sets an axis of the grid. Whatever
-    ``params`` leaves open, ``fit`` tunes by cross-validation with ``folds`` and ``grid_size``.
-    After ``fit``: ``coef_``, ``intercept_``, ``params_``, ``gap_`` and ``classes_``.
+    __doc__ = f"""Predict a class from each matrix of an (n, p, q) array. NaN marks a missing edge.
+    {_PARAMETERS}
+    classes_ : ndarray of shape (classes,)
+        The labels. Of two, the second is the positive one.
     """
 
+    def __sklearn_tags__(self) -> Any:
+        tags, model = super().__sklearn_tags__(), MODELS.get(str(self.model))
+        tags.classifier_tags.multi_class = model is not None and "multinomial" in model.families
+        return tags
+
     def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
-        check_classification_targets(y)
-        self.classes_, codes = np.unique(column_or_1d(y), return_inverse=True)
-        family = "multinomial" if len(self.classes_) > 2 else "binomial"
-        return self._fit(X, response(family, codes.astype(float), len(self.classes_)), family)
+        labels = self._outcome(y, None)
+        check_classification_targets(labels)
+        classes, codes = np.unique(labels, return_inverse=True)
+        family = "multinomial" if len(classes) > 2 else "binomial"
+        if len(classes) > 2 and family not in find_model(self.model).families:
+            raise ConnregError(
+                f"model {self.model} cannot take an outcome with three or more levels",
+                'Only binary classification is supported. Use model="bilinear" for more classes.',
+            )
+        self._fit(X, response(family, codes.astype(float), len(classes)), family)
+        self.classes_ = classes
+        return self
 
     def decision_function(self, X: ArrayLike) -> np.ndarray:
+        """The log odds of the positive class, (n,); with more classes, (n, classes)."""
         return self._eta(X)
 
     def predict_proba(self, X: ArrayLike) -> np.ndarray:
+        """(n, classes), in the order of ``classes_``."""
         eta = self._eta(X)
-        probabilities = self._family.mean(eta)
-        return (
-            probabilities
-            if probabilities.ndim == 2
-            else np.column_stack([1 - probabilities, probabilities])
-        )
+        probabilities = FAMILIES[self._family].mean(eta)
+        if probabilities.ndim == 2:
+            return probabilities
+        return np.column_stack([1 - probabilities, probabilities])
 
     def predict(self, X: ArrayLike) -> np.ndarray:
         probabilities = self.predict_proba(X)
@@ -128,10 +205,15 @@ class ConnectomeClassifier(ClassifierMixin, _ConnectomeEstimator):
 
 
 class ConnectomeRegressor(RegressorMixin, _ConnectomeEstimator):
-    """Predict a number from each matrix, by least squares. Otherwise as ConnectomeClassifier."""
+    __doc__ = f"""Predict a number from each matrix of an (n, p, q) array, by least squares.
+
+    NaN marks a missing edge.
+    {_PARAMETERS}
+    """
 
     def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
-        return self._fit(X, column_or_1d(check_array(y, ensure_2d=False, dtype=float)), "gaussian")
+        self._fit(X, self._outcome(y, float), "gaussian")
+        return self
 
     def predict(self, X: ArrayLike) -> np.ndarray:
         return self._eta(X)
