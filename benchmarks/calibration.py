@@ -154,7 +154,7 @@ def main() -> None:
     if "models" in arguments.parts:
         models(arguments.others, {})
     if "coverage" in arguments.parts:
-        coverage(arguments.ridge)
+        coverage(arguments.ridge // 2)
     if "power" in arguments.parts:
         power(arguments.others)
 

@@ -176,6 +176,13 @@ def many_covariates(rng: Rng) -> Drawn:
     return Drawn(edges, columns, {"covariates": tuple(columns)[1:]})
 
 
+def matched_pairs(rng: Rng) -> Drawn:
+    """Pairs of siblings, one of each class, whose edges are much alike."""
+    pair = np.arange(N) // 2
+    columns = {"y": np.arange(N) % 2, "pair": pair}
+    return Drawn(correlations(rng, N, by_level(rng, pair, 0.3)), columns, {"groups": "pair"})
+
+
 def three_classes(rng: Rng) -> Drawn:
     """Three classes of unequal size and noise, whose shares differ between two sites."""
     site = np.arange(N) % 2
@@ -205,6 +212,7 @@ DESIGNS: dict[str, Callable[[Rng], Drawn]] = {
     "Families of three": families,
     "Twelve litters, treated whole": few_litters,
     "Sparse binary edges, 15 cases": sparse_edges,
+    "Matched pairs": matched_pairs,
     "Untidy sites with siblings": untidy_sites,
     "Overdispersed counts": overdispersed_counts,
     "12 covariates, 40 participants": many_covariates,

@@ -13,6 +13,7 @@ and the denominator is the same in every flip (Hemerik, Goeman and Finos, 2020).
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -20,6 +21,7 @@ from connreg.inference.adjustment import Adjustment, Projection
 
 _BLOCK_BYTES = 1 << 20
 _FILLING_ROUNDS = 20
+_ENOUGH_TERMS = 20
 
 
 @dataclass(frozen=True)
@@ -28,29 +30,44 @@ class Scores:
 
     total: np.ndarray  # (k,): the sum of x * r
     products: np.ndarray  # (clusters, k): u, from the rescaled residuals
-    model_variance: np.ndarray  # (k,): the total's variance if the rows were alike and independent
+    model_variance: np.ndarray  # (k,): the total's variance if all clusters were alike
+    n_terms: np.ndarray  # (k,): how many products carry the sum, in effect
 
     @classmethod
     def of(cls, adjustment: Adjustment, level: int, net: np.ndarray) -> "Scores":
         """For the columns of ``net``, (n, k), which are net of the covariates."""
-        products = net * adjustment.rescaled_residuals[:, level, None]
-        variance = adjustment.dispersions[level] * (adjustment.weights[:, level] @ net**2)
+        errors, squares = adjustment.rescaled_residuals[:, level], net**2
+        variance = adjustment.dispersions[level] * (adjustment.weights[:, level] @ squares)
+        sizes, total_squares = np.bincount(adjustment.cohort.clusters), squares.sum(axis=0)
+        if n_pairs := np.sum(sizes * (sizes - 1)):
+            # Within clusters: the mean product of two rows' x, times the summed products of r.
+            pairs_x = np.sum(adjustment.cluster_sums(net) ** 2, axis=0) - total_squares
+            pairs_r = np.sum(adjustment.cluster_sums(errors[:, None]) ** 2) - errors @ errors
+            variance = np.maximum(variance + pairs_x / n_pairs * pairs_r, 0)
+        # Kish's effective sizes of x and of r, as shares of n.
+        share_x = ratio(total_squares**2, np.einsum("ik,ik->k", squares, squares)) / len(net)
+        share_r = ratio((errors @ errors) ** 2, np.sum(errors**4)) / len(net)
         return cls(
-            adjustment.residuals[:, level] @ net, adjustment.cluster_sums(products), variance
+            adjustment.residuals[:, level] @ net,
+            adjustment.cluster_sums(net * errors[:, None]),
+            variance,
+            adjustment.n_clusters * share_x * share_r,
         )
 
-    @property
+    @cached_property
     def robust_variance(self) -> np.ndarray:
         return np.einsum("ck,ck->k", self.products, self.products)
 
     @property
     def z(self) -> np.ndarray:
-        """With the larger of the two variances.
+        """A robust variance below the model's is believed only as far as enough terms support it.
 
         A sparse edge that happens to be absent from all of a small class gives products that are
         small and alike. Its robust variance is then far too low.
         """
-        return ratio(self.total, np.sqrt(np.maximum(self.robust_variance, self.model_variance)))
+        doubt = _ENOUGH_TERMS / np.maximum(self.n_terms, _ENOUGH_TERMS)
+        shortfall = np.maximum(self.model_variance - self.robust_variance, 0)
+        return ratio(self.total, np.sqrt(self.robust_variance + doubt * shortfall))
 
     def flipped(self, signs: np.ndarray) -> np.ndarray:
         """z under each flip: (flips, k), for signs (flips, clusters)."""

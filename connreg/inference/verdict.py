@@ -58,6 +58,7 @@ def judge_predictions(
         np.sum([level.total for level in levels], axis=0),
         np.sum([level.products for level in levels], axis=0),
         np.sum([level.model_variance for level in levels], axis=0),
+        np.min([level.n_terms for level in levels], axis=0),
     )
     z = scores.z[chosen] / np.sqrt(CROSS_FOLD_VARIANCE)
     if z <= 0:

@@ -11,6 +11,7 @@ import pandas as pd
 import pytest
 import statsmodels.api as sm
 from scipy.interpolate import CubicSpline
+from scipy.stats import ttest_rel
 from sklearn.metrics import r2_score, roc_auc_score
 
 from benchmarks import null_designs
@@ -249,3 +250,14 @@ def test_nested_intervals_cover_noise(analyse):
         covered += low < 0.5 < high
         assert high - low < 0.45
     assert covered >= 14
+
+
+def test_matched_pairs_keep_the_power_of_a_paired_test():
+    rng, pair = np.random.default_rng(0), np.arange(200) // 2
+    y = np.arange(200) % 2 + 0.0
+    edges = 3 * rng.normal(size=(100, 190))[pair] + rng.normal(size=(200, 190)) + 0.3 * y[:, None]
+    study = replace(cohort(LAYOUT.unpack(edges), y, np.ones((200, 1)), "binomial"), clusters=pair)
+    adjustment = Adjustment(study)
+    ((_, _, net),) = edge_blocks(adjustment)
+    paired = ttest_rel(edges[1::2], edges[::2]).statistic
+    assert Scores.of(adjustment, 0, net).z == pytest.approx(paired, rel=0.12)
