@@ -34,7 +34,8 @@ from connreg.cli.summary import print_summary
 @click.option(
     "--orientations",
     type=click.Choice([1, 3]),
-    help="Consecutive columns of the gain for each source.  [default: as the file shows, or 1]",
+    help="Consecutive columns of the gain for each source. 1 fixes an MNE forward model along "
+    "its normals.  [default: as the file shows, or 1]",
 )
 @options.tol("0.0001")
 @click.option(

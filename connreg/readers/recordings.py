@@ -1,15 +1,17 @@
 """A gain matrix and repeated trials, from arrays or from MNE's files, on the same sensors."""
 
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from connreg.errors import ConnregError
 from connreg.messages import count, inform, listing, warn
 from connreg.readers.binary_arrays import choose, numbers, variables
-from connreg.readers.files import extension, first_bytes
+from connreg.readers.files import extension
+from connreg.readers.mne_files import SensorFile, check_same_meg, read_epochs, read_forward
 
 _GAIN_NAMES = ("gain", "Gain", "leadfield", "G", "L", "X")
 _EPOCH_NAMES = ("epochs", "trials", "data", "Y")
@@ -24,17 +26,6 @@ class Recording:
     positions: np.ndarray | None = None
 
 
-@dataclass(frozen=True)
-class _Part:
-    """What one of the two files says."""
-
-    values: np.ndarray
-    channels: tuple[str, ...] = ()
-    bad: tuple[str, ...] = ()
-    projections: tuple[dict[str, float], ...] = ()  # directions to remove, by channel
-    extras: dict[str, np.ndarray] = field(default_factory=dict)
-
-
 def split_variable(path: Path) -> tuple[Path, str | None]:
     """'data.mat:G' names the variable G of data.mat."""
     name, colon, variable = path.name.rpartition(":")
@@ -44,8 +35,10 @@ def split_variable(path: Path) -> tuple[Path, str | None]:
 
 
 def read_recording(gain_path: Path, epochs_path: Path, orientations: int | None) -> Recording:
-    forward = _read(gain_path, _GAIN_NAMES, (2, 3), _mne_forward)
-    trials = _read(epochs_path, _EPOCH_NAMES, (3, 2), _mne_epochs)
+    forward = _read(
+        gain_path, _GAIN_NAMES, (2, 3), partial(read_forward, orientations=orientations)
+    )
+    trials = _read(epochs_path, _EPOCH_NAMES, (3, 2), read_epochs)
     gain, epochs = forward.values, trials.values.reshape(-1, *trials.values.shape[-2:])
     channels = trials.channels or forward.channels
     if forward.channels and trials.channels:
@@ -73,12 +66,16 @@ def read_recording(gain_path: Path, epochs_path: Path, orientations: int | None)
             epochs[:, good],
             tuple(np.array(channels)[good].tolist()),
         )
+    check_same_meg(forward, trials, channels, epochs_path)
     for values, path in ((gain, gain_path), (epochs, epochs_path)):
         if not np.isfinite(values).all() or not values.any():
             raise ConnregError(
                 "its values are not finite, or all zero", "Remove such channels or trials.", path
             )
     projector = _projector(trials.projections, channels, forward.extras.get("projector"), len(gain))
+    eeg = np.array([name in (*trials.eeg, *forward.eeg) for name in channels], dtype=float)
+    if eeg.sum() > 1:
+        projector = _with_average_reference(projector, eeg)
     if projector is not None:
         gain, epochs = np.tensordot(projector, gain, 1), projector @ epochs
     positions = forward.extras.get("source_positions")
@@ -93,24 +90,15 @@ def read_recording(gain_path: Path, epochs_path: Path, orientations: int | None)
     )
 
 
-def _read(given: Path, usual: tuple[str, ...], ranks: tuple[int, ...], mne_reader: Any) -> _Part:
+def _read(
+    given: Path,
+    usual: tuple[str, ...],
+    ranks: tuple[int, ...],
+    read_fif: Callable[[Path], SensorFile],
+) -> SensorFile:
     path, name = split_variable(given)
     if extension(path) == ".fif":
-        first_bytes(path)
-        try:
-            import mne
-        except ImportError:
-            raise ConnregError(
-                "reading it needs MNE", "Install connreg's `mne` extra.", path
-            ) from None
-        try:
-            return mne_reader(mne, path)
-        except Exception as error:  # MNE raises many kinds for a file of the wrong sort
-            raise ConnregError(
-                f"MNE cannot read it ({error})",
-                "Give --gain a -fwd.fif file, and --epochs an -epo.fif file.",
-                path,
-            ) from None
+        return read_fif(path)
     with variables(path) as found:
         name = name or next((key for key in usual if key in found), None)
         preferred = (
@@ -124,35 +112,7 @@ def _read(given: Path, usual: tuple[str, ...], ranks: tuple[int, ...], mne_reade
             for key in ("source_positions", "projector", "times")
             if key in found and found[key].numeric
         }
-        return _Part(np.array(numbers(found, name, path), dtype=float), extras=extras)
-
-
-def _mne_forward(mne: Any, path: Path) -> _Part:
-    forward = mne.read_forward_solution(path, verbose="error")
-    return _Part(
-        np.array(forward["sol"]["data"], dtype=float),
-        tuple(forward["sol"]["row_names"]),
-        tuple(forward["info"]["bads"]),
-        extras={"source_positions": forward["source_rr"]},
-    )
-
-
-def _mne_epochs(mne: Any, path: Path) -> _Part:
-    epochs = mne.read_epochs(path, proj=False, verbose="error")
-    picks = mne.pick_types(epochs.info, meg=True, eeg=True, ref_meg=False, exclude=())
-    if len(present := set(epochs.events[:, 2])) > 1:
-        warn(f"{path.name} holds {len(present)} conditions, pooled as repetitions of one response.")
-    return _Part(
-        epochs.get_data(picks=picks, verbose="error"),
-        tuple(epochs.ch_names[pick] for pick in picks),
-        tuple(epochs.info["bads"]),
-        tuple(
-            dict(zip(item["data"]["col_names"], row, strict=True))
-            for item in epochs.info["projs"]
-            for row in item["data"]["data"]
-        ),
-        {"times": epochs.times},
-    )
+        return SensorFile(np.array(numbers(found, name, path), dtype=float), extras=extras)
 
 
 def _projector(
@@ -175,13 +135,39 @@ def _projector(
     return None
 
 
+def _with_average_reference(projector: np.ndarray | None, eeg: np.ndarray) -> np.ndarray:
+    """Extend the projector P to remove whatever all EEG channels share.
+
+    The gain's potentials are against infinity, and the data's against some electrode. The two
+    differ by a multiple of e, the (sensors,) indicator of the EEG channels. With v = Pe, the
+    projector (I - vv'/v'v) P removes e as well as all that P does.
+    """
+    if projector is None:
+        projector = np.eye(len(eeg))
+    shared = projector @ eeg
+    if np.linalg.norm(shared) < 1e-5 * np.linalg.norm(eeg):
+        return projector
+    inform("Applying the average reference to the EEG channels of the data and the gain.")
+    return projector - np.outer(shared, shared @ projector) / (shared @ shared)
+
+
 def _oriented(
     gain: np.ndarray, orientations: int | None, positions: np.ndarray | None, path: Path
 ) -> np.ndarray:
     columns = gain[0].size
+    if gain.ndim == 3:
+        shown = gain.shape[2]
+    elif positions is not None and 3 * len(positions) == columns:
+        shown = 3
+    else:
+        shown = 1
+    if orientations == 1 and shown == 3:
+        warn(
+            f"{path.name} has {columns // 3} sources with three orientations and no normals, so "
+            f"--orientations 1 treats them as {columns} separate sources."
+        )
     if orientations is None:
-        free = positions is not None and 3 * len(positions) == columns
-        orientations = gain.shape[2] if gain.ndim == 3 else 3 if free else 1
+        orientations = shown
     if orientations not in (1, 3) or columns % orientations:
         raise ConnregError(
             f"its shape is {gain.shape}, which does not give each source {orientations} "
