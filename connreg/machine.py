@@ -1,6 +1,7 @@
 """The cores and memory that this process is allowed, which on a cluster are not the node's."""
 
 import os
+import re
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -13,16 +14,16 @@ def allowed_cores() -> int:
 
     limits = [cpu_count()]
     for name in ("SLURM_CPUS_PER_TASK", "PBS_NUM_PPN", "NCPUS", "NSLOTS"):
-        if (value := os.environ.get(name, "")).isdigit():
-            limits.append(int(value))
+        limits.append(_variable(name))
+    limits.append(_slurm_cpus_on_node())
     for quota, period in _cgroup_values("cpu.max"):
         if quota.isdigit():
             limits.append(-(-int(quota) // int(period)))
-    return max(1, min(limits))
+    return min(limit for limit in limits if limit > 0)
 
 
 def allowed_memory() -> int:
-    """Bytes: the least of the machine's memory, the cgroup's limit, ulimit -v and Slurm's --mem."""
+    """Bytes: the least of the machine's memory, the cgroup's limit, ulimit -v and Slurm's grant."""
     import psutil
 
     limits = [psutil.virtual_memory().total]
@@ -30,8 +31,13 @@ def allowed_memory() -> int:
         limits += [int(value) for (value,) in _cgroup_values(name) if value.isdigit()]
     if hasattr(psutil, "RLIMIT_AS"):
         limits.append(psutil.Process().rlimit(psutil.RLIMIT_AS)[0])
-    if (value := os.environ.get("SLURM_MEM_PER_NODE", "")).isdigit():
-        limits.append(int(value) << 20)
+    cpus = _slurm_cpus_on_node() or _variable("SLURM_CPUS_PER_TASK")
+    megabytes = (
+        _variable("SLURM_MEM_PER_NODE"),
+        _variable("SLURM_MEM_PER_CPU") * cpus,
+        _variable("SLURM_MEM_PER_GPU") * _variable("SLURM_GPUS_ON_NODE"),
+    )
+    limits += [granted << 20 for granted in megabytes]
     return min(limit for limit in limits if limit > 0)
 
 
@@ -45,6 +51,18 @@ def require_memory(needed: float, purpose: str, remedy: str, file: Path | None =
             remedy,
             file,
         )
+
+
+def _variable(name: str) -> int:
+    """A scheduler's count, or 0 where it sets no limit."""
+    value = os.environ.get(name, "")
+    return int(value) if value.isdecimal() else 0
+
+
+def _slurm_cpus_on_node() -> int:
+    """salloc gives only a list for all nodes, such as '72(x2),36', of which the first counts."""
+    first = re.match(r"\d+", os.environ.get("SLURM_JOB_CPUS_PER_NODE", ""))
+    return _variable("SLURM_CPUS_ON_NODE") or (int(first[0]) if first else 0)
 
 
 def _cgroup_values(

@@ -44,19 +44,51 @@ done
 [[ $shards =~ ^[1-9][0-9]*$ && ${#build[@]} -gt 0 && ${#cv[@]} -gt 0 && $part -le 2 ]] || usage
 connreg=$(command -v "${CONNREG:-connreg}") || fail "connreg was not found. Activate its environment."
 command -v sbatch >/dev/null || fail "sbatch was not found. Run this on a Slurm login node."
+
+# The cluster that the user names, in any of sbatch's spellings.
+wanted=${SBATCH_CLUSTERS:-${SLURM_CLUSTERS:-}} previous=
+for word in ${sbatch_options[@]+"${sbatch_options[@]}"}; do
+  case $previous in -M | --cluster | --clusters) wanted=$word ;; esac
+  case $word in
+    --cluster=* | --clusters=*) wanted=${word#*=} ;;
+    -M?*) wanted=${word#-M} ;;
+  esac
+  previous=$word
+done
+
+# An array's indices stay below MaxArraySize. scontrol can ask only one cluster; where it gives no
+# answer, sbatch itself refuses an array that is too large.
+if [[ $wanted != *,* && $wanted != all ]] &&
+  config=$(scontrol ${wanted:+"--clusters=$wanted"} show config 2>/dev/null); then
+  most=$shards
+  if [[ $config =~ MaxArraySize\ *=\ *([0-9]+) ]]; then
+    most=$((BASH_REMATCH[1] - 1))
+  fi
+  if [[ $config =~ max_array_tasks=([0-9]+) ]] && ((BASH_REMATCH[1] < most)); then
+    most=${BASH_REMATCH[1]}
+  fi
+  ((most > 0)) || fail "this cluster's MaxArraySize allows no job arrays. Use pipelines/Makefile in one job."
+  ((shards <= most)) || fail "this cluster's MaxArraySize or max_array_tasks allows $most shards. Lower -n."
+fi
+
+# Slurm hands every SLURM_ variable on, so the limits of an interactive job would bind ours.
+unset SLURM_CPUS_PER_TASK SLURM_MEM_PER_NODE SLURM_MEM_PER_CPU SLURM_MEM_PER_GPU
+
 mkdir -p -- "$out"/{jobs,logs,shards}
 out=$(cd -- "$out" && pwd)
 
 # Jobs left from the last submission would write the same files. Those that only wait for one that
 # failed are cancelled.
 if [[ -s $out/jobs/ids ]]; then
-  queue=$(squeue --noheader --user "$(id -un)" --format '%F %T %r')
+  cluster=
+  [[ ! -e $out/jobs/cluster ]] || cluster=$(<"$out/jobs/cluster")
+  queue=$(squeue ${cluster:+"--clusters=$cluster"} --noheader --user "$(id -un)" --format '%F %T %r')
   ours=$(awk 'NR == FNR { ids[$1]; next } $1 in ids' "$out/jobs/ids" - <<<"$queue")
   if [[ -n $ours ]]; then
     if grep -qv 'PENDING Dependency' <<<"$ours"; then
       fail "jobs of this study are still running. Wait, or scancel those in $out/jobs/ids."
     fi
-    cut -d ' ' -f 1 <<<"$ours" | xargs scancel
+    cut -d ' ' -f 1 <<<"$ours" | xargs scancel ${cluster:+"--clusters=$cluster"}
   fi
 fi
 : >"$out/jobs/ids"
@@ -72,6 +104,11 @@ done
 quoted() { printf '%q ' "$@"; }
 script() {
   printf '#!/usr/bin/env bash\nset -euo pipefail\ncd %s\n' "$(quoted "$PWD")"
+  # Under --export=NONE, a job must still find the atlases that were fetched above.
+  local variable
+  for variable in NILEARN_SHARED_DATA NILEARN_DATA TEMPLATEFLOW_HOME; do
+    [[ -z ${!variable:-} ]] || printf 'export %s=%q\n' "$variable" "${!variable}"
+  done
   printf '%s\n' "$@"
 }
 
@@ -86,14 +123,19 @@ files_of() {
   done | sort | cksum
 }
 
-after=
+# Of two like options, sbatch takes the later. So a user's --dependency and --clusters decide when
+# and where the first job runs, and the others follow it there. A requeued job adds to its log.
+after= cluster=
 submit() {
   local name=$1 log=$2 id
   shift 2
   id=$(sbatch --parsable --job-name "connreg-$name" --output "${out//%/%%}/logs/$log.log" \
-    --kill-on-invalid-dep=yes ${after:+"--dependency=afterok:$after"} \
-    ${sbatch_options[@]+"${sbatch_options[@]}"} "$@" "$out/jobs/$name.sh")
+    --open-mode=append --kill-on-invalid-dep=yes ${sbatch_options[@]+"${sbatch_options[@]}"} \
+    ${after:+"--dependency=afterok:$after"} ${cluster:+"--clusters=$cluster"} \
+    "$@" "$out/jobs/$name.sh")
   after=${id%%;*}
+  [[ $id != *\;* ]] || cluster=${id#*;}
+  echo "$cluster" >"$out/jobs/cluster"
   echo "$after" >>"$out/jobs/ids"
   echo "$name: job $after $*"
 }

@@ -1,0 +1,116 @@
+"""slurm.sh against stand-ins for Slurm's commands, and the limits that Slurm's variables set."""
+
+import os
+import subprocess
+
+import pytest
+
+from connreg import machine
+from tests.helpers import ROOT
+
+STAND_INS = {
+    # As in Slurm, the later of two options counts, and a cluster's name follows the job's id.
+    "sbatch": """
+        dependency=- cluster= mode=truncate
+        while (($#)); do
+          case $1 in
+            --dependency=* | --clusters=* | --open-mode=*) set -- "${1%%=*}" "${1#*=}" "${@:2}" ;;
+          esac
+          case $1 in
+            -d | --dependency) dependency=$2 ;;
+            -M | --clusters) cluster=$2 ;;
+            --open-mode) mode=$2 ;;
+          esac
+          shift
+        done
+        echo "$dependency ${cluster:--} $mode ${SLURM_MEM_PER_NODE:--}" >>submitted
+        echo "$(wc -l <submitted)${cluster:+;${cluster##*,}}"
+    """,
+    "squeue": '[[ $1 != --clusters=far ]] || printf "CLUSTER: far\\n%s\\n" "$FAR_QUEUE"',
+    "scancel": 'echo "$*" >>cancelled',
+    "scontrol": """
+        if [[ $1 == --clusters=small ]]; then
+          echo "SchedulerParameters     = bf_continue,max_array_tasks=3"
+        fi
+        echo "MaxArraySize            = 11"
+    """,
+    "connreg": 'echo "$1 ${NILEARN_DATA:-nowhere}"',
+}
+
+
+@pytest.fixture
+def submit(tmp_path):
+    (tmp_path / "bin").mkdir()
+    for name, body in STAND_INS.items():
+        (tmp_path / "bin" / name).write_text(f"#!/usr/bin/env bash\n{body}\n")
+        (tmp_path / "bin" / name).chmod(0o755)
+
+    def run(*sbatch_options, shards=2, **variables):
+        command = [ROOT / "pipelines/slurm.sh", "-n", str(shards)]
+        command += [word for option in sbatch_options for word in ("-s", option)]
+        return subprocess.run(
+            [*command, "--", "scans", "--", "--outcome=group"],
+            cwd=tmp_path,
+            env={"PATH": f"{tmp_path / 'bin'}:{os.environ['PATH']}", **variables},
+            capture_output=True,
+            text=True,
+        )
+
+    return run
+
+
+def submitted(folder):
+    """Each job's dependency, cluster, log mode and inherited memory limit, as four columns."""
+    return list(zip(*map(str.split, (folder / "submitted").read_text().splitlines()), strict=True))
+
+
+@pytest.mark.parametrize("options", [["--dependency=afterany:90?after:91"], ["-d", "singleton"]])
+def test_a_users_dependency_holds_the_first_job_and_keeps_the_chain(submit, tmp_path, options):
+    submit(*options).check_returncode()
+    own = options[-1].removeprefix("--dependency=")
+    assert submitted(tmp_path)[0] == (own, *(f"afterok:{job}" for job in range(1, 8)))
+
+
+def test_the_chain_stays_on_one_cluster_and_a_rerun_looks_there(submit, tmp_path):
+    submit("--clusters=near,far").check_returncode()
+    assert submitted(tmp_path)[1] == ("near,far", *["far"] * 7)
+    for state in ("RUNNING None", "PENDING BeginTime"):  # the second is a requeued job
+        assert "still running" in submit(FAR_QUEUE=f"3 {state}").stderr
+    submit(FAR_QUEUE="4 PENDING Dependency\n99 RUNNING None").check_returncode()
+    assert (tmp_path / "cancelled").read_text() == "--clusters=far 4\n"
+    submit(FAR_QUEUE="9 RUNNING None").check_returncode()  # our job 9 is on the local cluster
+
+
+@pytest.mark.parametrize(
+    ("options", "most"), [([], 10), (["-M", "small"], 3), (["--clusters=small"], 3)]
+)
+def test_too_large_an_array_is_refused_before_any_submission(submit, tmp_path, options, most):
+    assert f"allows {most} shards" in submit(*options, shards=most + 1).stderr
+    assert not (tmp_path / "submitted").exists() and not (tmp_path / "results").exists()
+    submit(*options, shards=most).check_returncode()
+
+
+def test_jobs_keep_their_logs_and_need_nothing_exported(submit, tmp_path):
+    submit("--export=NONE", NILEARN_DATA="/my $atlases", SLURM_MEM_PER_NODE="9").check_returncode()
+    _, _, modes, inherited = submitted(tmp_path)
+    assert set(modes) == {"append"} and set(inherited) == {"-"}
+    job = ["bash", tmp_path / "results/jobs/connectomes.sh"]
+    printed = subprocess.check_output(job, env={"SLURM_ARRAY_TASK_ID": "1"}, text=True)
+    assert printed == "build-connectomes /my $atlases\n"
+
+
+@pytest.mark.parametrize(
+    ("variables", "cores", "megabytes"),
+    [
+        ({"CPUS_ON_NODE": "3", "MEM_PER_CPU": "100"}, 3, 300),
+        ({"CPUS_ON_NODE": "4", "CPUS_PER_TASK": "2", "MEM_PER_CPU": "100"}, 2, 400),
+        ({"CPUS_PER_TASK": "2", "MEM_PER_CPU": "100"}, 2, 200),
+        ({"JOB_CPUS_PER_NODE": "5(x2),3", "MEM_PER_NODE": "70"}, 5, 70),
+        ({"GPUS_ON_NODE": "2", "MEM_PER_GPU": "60", "MEM_PER_NODE": "0"}, 64, 120),
+    ],
+)
+def test_slurms_grant_limits_cores_and_memory(monkeypatch, variables, cores, megabytes):
+    monkeypatch.setattr("joblib.cpu_count", lambda: 64)
+    monkeypatch.setattr(machine, "_cgroup_values", lambda name: [])
+    monkeypatch.setattr(os, "environ", {f"SLURM_{key}": text for key, text in variables.items()})
+    assert (machine.allowed_cores(), machine.allowed_memory()) == (cores, megabytes << 20)
