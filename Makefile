@@ -3,7 +3,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 REPLICATES ?= 20
 
-.PHONY: demo test lint bench reproduce clean
+.PHONY: demo test lint lowest bench reproduce clean
 
 demo: .venv/.base
 	$(MAKE) --no-print-directory -f pipelines/Makefile CONNREG=$(BIN)/connreg OUT=demo \
@@ -19,6 +19,9 @@ lint: .venv/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
+lowest: build/lowest/pins.txt
+	build/lowest/bin/python .ci/chain.py
+
 bench: .venv/.bench
 	$(BIN)/python -m benchmarks.spinner
 
@@ -27,6 +30,13 @@ reproduce: .venv/.base
 
 clean:
 	rm -rf build demo
+
+# A second environment, with each requirement at the lower bound that pyproject.toml declares.
+build/lowest/pins.txt: pyproject.toml .ci/lowest_pins.py | $(BIN)/python
+	$(PYTHON) -m venv --clear --without-pip $(@D)
+	$(PYTHON) .ci/lowest_pins.py > $@.new
+	$(BIN)/python -m pip --python $(@D)/bin/python install -q --no-compile --prefer-binary -r $@.new -e .
+	mv $@.new $@
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

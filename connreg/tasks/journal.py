@@ -10,6 +10,7 @@ import io
 import json
 import struct
 import sys
+import zipfile
 import zlib
 from collections.abc import Iterator
 from pathlib import Path
@@ -58,7 +59,11 @@ class Journal:
 
     def add(self, index: int, output: Arrays) -> None:
         buffer = io.BytesIO()
-        np.savez(buffer, allow_pickle=False, **output)
+        # Not np.savez, which before numpy 2.2 would store allow_pickle as one more array.
+        with zipfile.ZipFile(buffer, "w") as archive:
+            for name, array in output.items():
+                with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
+                    np.lib.format.write_array(member, np.asanyarray(array), allow_pickle=False)
         payload = buffer.getvalue()
         unwritten = memoryview(
             _HEADER.pack(index, len(payload), _checksum(index, payload)) + payload
