@@ -21,6 +21,10 @@ class OtherSizeError(ConnregError):
     """A file with another number of regions, and no names to align them by."""
 
 
+class CountedRegionsError(OtherSizeError):
+    """The same under a header 0, 1, 2, as where a tool drops the parcels that it cannot cover."""
+
+
 @dataclass(frozen=True)
 class Axis:
     """The cohort's nodes along one axis, and how a file's labels point to them."""
@@ -28,10 +32,18 @@ class Axis:
     nodes: Nodes
     numbers: Names = ()  # what the files call the nodes, where that is a number
     origin: str = "the other files"
+    counted: bool = False  # every file's labels only count its regions, and so identify none
 
     def places(self, names: Names, size: int, file: str) -> np.ndarray:
         """For each of a file's regions, its node."""
         ours = self.nodes.names
+        if self.counted and names and size != len(ours):
+            raise CountedRegionsError(
+                f"it has {size} regions, against {len(ours)} in {self.origin}, and its labels "
+                f"{names[0]} to {names[-1]} only count them, so they do not show which differ",
+                "Extract it again with every region, or with the regions' own labels.",
+                file,
+            )
         if are_words(names or None) and self.nodes.named:
             keys, theirs = [_key(name) for name in ours], [_key(name) for name in names]
         elif names and are_numbers(names) and self.numbers and not self._positional(names):
@@ -74,6 +86,12 @@ def _counts(names: Names, size: int) -> bool:
     return any(names == tuple(map(str, range(start, start + size))) for start in (0, 1))
 
 
+def _only_count(names: Names) -> bool:
+    """Whether they are 0, 1, 2 or 1, 2, 3, perhaps after one word, as in ROI_1."""
+    word = names[0].rstrip("0123456789")
+    return _counts(tuple(name.removeprefix(word).lstrip("0") or "0" for name in names), len(names))
+
+
 def labels_of(extracted: Extracted, axis: int) -> Names:
     """A square matrix that is labelled on one side has those labels on both."""
     sides = extracted.row_names, extracted.column_names
@@ -84,6 +102,12 @@ def labels_of(extracted: Extracted, axis: int) -> Names:
 
 def common_axis(files: Sequence[Extracted], axis: int, table: NodeTable | None) -> Axis:
     """The table's nodes, or else those that most files have."""
+    labels = {labels_of(file, axis) for file in files} - {()}
+    counted = not any(file.edge_list for file in files) and all(map(_only_count, labels))
+    return replace(_nodes_along(files, axis, table), counted=counted)
+
+
+def _nodes_along(files: Sequence[Extracted], axis: int, table: NodeTable | None) -> Axis:
     if all(file.edge_list for file in files):
         names = _listed_nodes(files, table)
     else:

@@ -8,9 +8,10 @@ import numpy as np
 
 from connreg.errors import ConnregError
 from connreg.messages import inform, recording, warn
-from connreg.readers import bids
+from connreg.readers import bids, limits
 from connreg.readers.any_array import read_array
 from connreg.readers.array import Array, ReadOptions, are_words
+from connreg.readers.edge_vectors import TRIANGLE_REMEDY, triangle_nodes
 
 _SAMPLE = 12
 _CLEAR = 0.25  # a difference in autocorrelation that tells time from regions
@@ -94,19 +95,43 @@ def settle(
             "Remove totals and units, or restore what is missing.",
             path,
         )
+    told = input_type or time_axis
     input_type = input_type or stated or ("matrix" if square and not time_axis else "timeseries")
     if input_type == "matrix":
         return Reading("matrix")
+    if len(sample) == 1 and array.values.ndim == 2 and not (told or stated):
+        _doubt_lone_series(path, array)
     if time_axis is not None:
         in_rows, evidence = time_axis == "rows", "as --time-axis says"
     else:
         in_rows, evidence = _time_axis(path, array, planes, n_nodes)
+    shortest = min(plane.shape[0 if in_rows else 1] for plane in planes)
+    limits.check_limit(shortest, limits.VOLUMES, "volumes", "Split it into runs.", path)
     times, regions = planes[0].shape if in_rows else planes[0].shape[::-1]
     inform(
         f"Reading time series with time in {'rows' if in_rows else 'columns'}, {evidence}: "
         f"{path.name} has {times} time points of {regions} regions."
     )
     return Reading("timeseries", in_rows)
+
+
+def _doubt_lone_series(path: Path, array: Array) -> None:
+    """One file that gives one participant may be a whole study, with a row for each."""
+    height, width = array.values.shape
+    taken = f"{path.name} ({height} x {width}) was taken for one participant's time series"
+    confirm = "--input-type timeseries confirms the present reading."
+    for length, line in ((width, "row"), (height, "column")):
+        if nodes := triangle_nodes(length):
+            warn(
+                f"{taken}. If each {line} holds a participant's edges between {nodes} nodes, "
+                f"{TRIANGLE_REMEDY} Otherwise {confirm}"
+            )
+            return
+    if "sub" not in bids.entities(path):
+        warn(
+            f"{taken}. If each row is a participant, name the ids with --id-column, and each "
+            f"edge's column A--B. Otherwise {confirm}"
+        )
 
 
 def _has_symmetric_corner(values: np.ndarray) -> bool:

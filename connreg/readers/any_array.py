@@ -5,11 +5,13 @@ from pathlib import Path
 from connreg.readers import binary_arrays
 from connreg.readers.array import NO_OPTIONS, Array, ReadOptions
 from connreg.readers.cifti import read_parcellated
+from connreg.readers.edge_vectors import folded
 from connreg.readers.files import extension, first_bytes
+from connreg.readers.graphml import read_graphml
 from connreg.readers.text_arrays import read_text_array
 
 TEXT_EXTENSIONS = (".tsv", ".csv", ".txt", ".1d", ".dat", ".edgelist", ".edges", ".edge")
-EXTENSIONS = (*TEXT_EXTENSIONS, ".xlsx", ".xls", ".ods", *binary_arrays.EXTENSIONS)
+EXTENSIONS = (*TEXT_EXTENSIONS, ".xlsx", ".xls", ".ods", ".graphml", *binary_arrays.EXTENSIONS)
 PARCELLATED = (".ptseries.nii", ".pconn.nii")
 
 
@@ -17,7 +19,11 @@ def read_array(path: Path, options: ReadOptions = NO_OPTIONS) -> Array:
     kind = extension(path)
     if kind in PARCELLATED:
         return read_parcellated(path, kind.split(".")[1])
+    if kind == ".graphml":
+        return read_graphml(path, options.variable)
     # FSL and MATLAB's `save -ascii` write plain text under the name .mat.
     if kind in binary_arrays.EXTENSIONS and (kind != ".mat" or b"\0" in first_bytes(path)):
-        return binary_arrays.read_binary_array(path, options.variable)
-    return read_text_array(path, options.variable)
+        array = binary_arrays.read_binary_array(path, options.variable)
+    else:
+        array = read_text_array(path, options)
+    return folded(array, options.triangle, path)

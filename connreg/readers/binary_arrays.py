@@ -1,6 +1,8 @@
 """Arrays in NumPy, MATLAB and HDF5 files. Nothing is ever unpickled."""
 
 import math
+import re
+import warnings
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator, Sequence
@@ -16,12 +18,14 @@ from connreg.errors import ConnregError
 from connreg.machine import require_memory
 from connreg.messages import listing
 from connreg.readers.array import Array, Names
+from connreg.readers.edge_vectors import triangle_nodes
 from connreg.readers.files import extension, first_bytes
 from connreg.readers.ids import ID_HEADERS
 from connreg.readers.nodes import NAME_HEADERS
 from connreg.readers.tables import spelling
 
 EXTENSIONS = (".npy", ".npz", ".mat", ".h5", ".hdf5")
+_COORDINATES = re.compile(r"(.*[._/])?(coord(inate)?s?|coor|xyz|centroids?|cent(er|re)s|mni)", re.I)
 
 
 @dataclass(frozen=True)
@@ -36,8 +40,10 @@ def read_binary_array(path: Path, name: str | None = None) -> Array:
     with variables(path) as found:
         if {"Z", "names", "names2"} <= found.keys() and name in (None, "Z"):
             return _conn(found, path)
-        values = numbers(found, choose(found, name, path, (2, 3), "--variable"), path)
-        ids = _labels(found, ID_HEADERS, values.shape) if values.ndim == 3 else None
+        values = np.atleast_2d(numbers(found, _data_variable(found, name, path), path))
+        ids = _labels(found, ID_HEADERS, values.shape)
+        if values.ndim == 2 and ids and len(ids) == 1:
+            ids = None  # the file's name says whose it is
         array = Array(values, participant_ids=ids)
         if names := _labels(found, NAME_HEADERS, values.shape):
             if values.shape.count(len(names)) > 1:
@@ -46,6 +52,21 @@ def read_binary_array(path: Path, name: str | None = None) -> Array:
                 return replace(array, column_names=names)
             return replace(array, row_names=names)
         return array
+
+
+def _data_variable(found: dict[str, Variable], name: str | None, path: Path) -> str:
+    """The nodes' coordinates are taken only on request, and a vector only for want of more."""
+    if name is None or extension(path) == ".npy":
+        found = {
+            key: replace(v, numeric=False) if _COORDINATES.fullmatch(key) and 3 in v.shape else v
+            for key, v in found.items()
+        }
+        arrays = [key for key, v in found.items() if v.numeric and math.prod(v.shape) > 1]
+        if len(arrays) == 1 and triangle_nodes(math.prod(found[arrays[0]].shape)):
+            name = arrays[0]
+    if name in found and found[name].numeric and len(found[name].shape) in (1, 2):
+        return name
+    return choose(found, name, path, (2, 3), "--variable")
 
 
 def choose(
@@ -152,7 +173,19 @@ def _npz(archive: zipfile.ZipFile) -> dict[str, Variable]:
             found[f"{name}, pickled and so never loaded"] = Variable(shape, False, list)
         else:
             found[name] = Variable(shape, dtype.kind in "biufc", partial(read, member))
+    if {"format", "shape", "data"} <= found.keys():  # as scipy.sparse.save_npz writes
+        shape = tuple(map(int, found["shape"].read()))
+        return {"array": Variable(shape, True, partial(_sparse_npz, archive.filename))}
     return found
+
+
+def _sparse_npz(file: str | None) -> Any:
+    from scipy.sparse import load_npz
+
+    matrix = load_npz(file)
+    if hasattr(matrix, "check_format"):
+        matrix.check_format()
+    return matrix
 
 
 def _mat(path: Path) -> dict[str, Variable]:
@@ -164,10 +197,15 @@ def _mat(path: Path) -> dict[str, Variable]:
 
     found = {}
     try:
-        listed = whosmat(path)
+        try:
+            listed = whosmat(path)
+        except TypeError:  # scipy cannot list a file that holds an object, such as a table
+            listed = _loaded_listing(path)
     except (MatReadError, IndexError) as error:
         raise ValueError(error) from None
     for name, shape, kind in listed:
+        if name.startswith("__"):
+            continue
         if kind == "struct" and shape == (1, 1):
             record = read(name)[0, 0]
             for field in record.dtype.names or ():
@@ -176,9 +214,39 @@ def _mat(path: Path) -> dict[str, Variable]:
                     record[field].shape, numeric, record[field].copy
                 )
         else:
-            numeric = kind not in ("cell", "char", "struct", "object", "function")
+            numeric = kind not in ("cell", "char", "struct", "object", "function", "opaque")
             found[name] = Variable(shape, numeric, partial(read, name))
     return found
+
+
+def _loaded_listing(path: Path) -> list[tuple[str, tuple[int, ...], str]]:
+    """The name, shape and kind of each variable but the objects, by loading them all."""
+    from scipy.io import loadmat
+    from scipy.io.matlab import MatlabOpaque, MatReadWarning
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", MatReadWarning)  # all objects are given one name
+        loaded = loadmat(path)
+    kinds = {"V": "struct", "O": "cell", "U": "char"}
+    return [
+        (name, value.shape, kinds.get(value.dtype.kind, "double"))
+        for name, value in loaded.items()
+        if hasattr(value, "dtype") and not isinstance(value, MatlabOpaque)
+    ]
+
+
+def _sparse_shape(group: Any) -> tuple[int, int]:
+    return int(np.ravel(group.attrs["MATLAB_sparse"])[0]), group["jc"].size - 1
+
+
+def _sparse_group(group: Any) -> Any:
+    """MATLAB stores compressed columns, and no `data` or `ir` where all entries are zero."""
+    from scipy.sparse import csc_array
+
+    data, rows, starts = (np.ravel(group.get(part, [])) for part in ("data", "ir", "jc"))
+    matrix = csc_array((data, rows.astype(int), starts.astype(int)), shape=_sparse_shape(group))
+    matrix.check_format()
+    return matrix
 
 
 def _hdf5(file: Any, matlab: bool) -> dict[str, Variable]:
@@ -201,10 +269,15 @@ def _hdf5(file: Any, matlab: bool) -> dict[str, Variable]:
     found = {}
 
     def visit(name: str, item: Any) -> None:
-        if isinstance(item, h5py.Dataset) and not name.startswith("#"):
+        if name.startswith("#") or "MATLAB_sparse" in item.parent.attrs:
+            return
+        key = name.replace("/", ".") if matlab else name
+        if "MATLAB_sparse" in item.attrs and "jc" in item:
+            found[key] = Variable(_sparse_shape(item), True, partial(_sparse_group, item))
+        elif isinstance(item, h5py.Dataset) and item.shape is not None:
             shape = item.shape[::-1] if matlab else item.shape
-            numeric = item.dtype.kind in "biufc" and not is_text(item)
-            key = name.replace("/", ".") if matlab else name
+            is_object = "MATLAB_object_decode" in item.attrs
+            numeric = item.dtype.kind in "biufc" and not is_text(item) and not is_object
             found[key] = Variable(shape, numeric, partial(read, item))
 
     file.visititems(visit)

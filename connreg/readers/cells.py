@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from connreg.errors import ConnregError
-from connreg.readers.files import first_bytes, read_text
+from connreg.readers.files import first_bytes, first_lines, read_text
 
 _SPREADSHEET_STARTS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 # In order of precedence: a comma may be a decimal mark, and the others cannot.
@@ -28,13 +28,22 @@ class Sheet:
 
 def read_sheets(path: Path) -> list[Sheet]:
     """One sheet for a text file; those that hold anything for a workbook."""
-    if first_bytes(path).startswith(_SPREADSHEET_STARTS):
-        sheets = _workbook(path)
-    else:
-        sheets = [split_text(read_text(path), path)]
+    sheets = _workbook(path) if is_workbook(path) else [split_text(read_text(path), path)]
     if not (sheets := [sheet for sheet in sheets if sheet.rows]):
         raise ConnregError("the file holds no data", "Export it again.", path)
     return sheets
+
+
+def is_workbook(path: Path) -> bool:
+    return first_bytes(path).startswith(_SPREADSHEET_STARTS)
+
+
+def first_rows(path: Path) -> list[list[str]]:
+    """The top of a file's first sheet. A text file is not read whole."""
+    if is_workbook(path):
+        return read_sheets(path)[0].rows[:50]
+    lines = [line for line in first_lines(path).split("\n", 400)[:400] if line.strip()]
+    return split_text("\n".join(lines), path).rows[:50]
 
 
 def is_comment(row: list[str]) -> bool:

@@ -1,4 +1,4 @@
-"""Matrices written edge by edge: a list with a row for each, or a table with a column for each."""
+"""Matrices written as a list with a row for each edge."""
 
 import re
 from collections import Counter
@@ -7,12 +7,12 @@ from pathlib import Path
 import numpy as np
 
 from connreg.errors import ConnregError
-from connreg.messages import listing, warn
+from connreg.messages import listing
 from connreg.readers import limits
 from connreg.readers.array import Array, Names
 from connreg.readers.cells import Sheet, is_comment
 from connreg.readers.files import extension
-from connreg.readers.numbers import grid_of_numbers, is_missing, looks_numeric
+from connreg.readers.numbers import grid_of_numbers, is_fraction, is_missing, looks_numeric
 from connreg.readers.tables import spelling
 
 _ENDS = re.compile(r"source|target|from|to|src|dst|i|j|u|v|row|col|(node|roi|region)[ab12ij]")
@@ -58,6 +58,14 @@ def as_headed_edge_list(sheet: Sheet, path: Path) -> Array | None:
     return _from_edges(rows, lines, sheet.delimiter, path)
 
 
+def may_be_edge_list(top: list[list[str]]) -> bool:
+    """Judged by a file's first rows."""
+    headers = [set(map(spelling, row[:30])) for row in top[:10]]
+    if any(set(ends) <= header for header in headers for ends in _SURE_ENDS):
+        return True
+    return len(top[-1]) <= 4 and not any(is_fraction(cell) for row in top[-5:] for cell in row[:2])
+
+
 def as_edge_list(
     header: Names | None, rows: list[list[str]], lines: list[int], delimiter: str, path: Path
 ) -> Array | None:
@@ -88,7 +96,7 @@ def _from_edges(rows: list[list[str]], lines: list[int], delimiter: str, path: P
     if all(re.fullmatch(r"\d+(\.0*(e\+0+)?)?", cell) for cell in set(ends)):
         plain = {cell: str(int(float(cell))) for cell in set(ends)}
         ends = [plain[cell] for cell in ends]
-    names, (first, second) = _index(ends, path)
+    names, (first, second) = index_nodes(ends, path)
     matrix = np.zeros((len(names), len(names)))
     matrix[first, second] = weights
     if not np.array_equal(matrix[first, second], weights, equal_nan=True):
@@ -99,7 +107,7 @@ def _from_edges(rows: list[list[str]], lines: list[int], delimiter: str, path: P
             "Sum them or keep one.",
             path,
         )
-    return Array(_undirected(matrix, first, second), names, names, holds="matrix", edge_list=True)
+    return Array(undirected(matrix, first, second), names, names, holds="matrix", edge_list=True)
 
 
 def _recur(ends: list[str], rows: list[list[str]]) -> bool:
@@ -107,47 +115,23 @@ def _recur(ends: list[str], rows: list[list[str]]) -> bool:
     return len(set(ends)) < len(ends) and not (len(rows) == len(rows[0]) and ends[0].isdecimal())
 
 
-def as_wide_table(ids: Names, header: Names, values: np.ndarray) -> Array | None:
-    """The cohort of a table with a column 'A-B' for each edge; None if it is something else."""
-    for separator in ("--", "__", "~", "|", ":", "-", "_to_"):
-        cuts = [
-            [(text[: m.start()].strip(), text[m.end() :].strip()) for m in found]
-            for text in header
-            for found in [re.finditer(re.escape(separator), text)]
-        ]
-        # A name may hold the separator too. The right cut is the one whose parts recur.
-        uses = Counter(part for options in cuts for cut in options for part in cut)
-        edges = {
-            column: max(options, key=lambda cut: min(uses[cut[0]], uses[cut[1]]))
-            for column, options in enumerate(cuts)
-            if options
-        }
-        ends = [name for pair in edges.values() for name in pair]
-        p = len(set(ends))
-        if len(edges) >= max(3, len(header) / 2) and len(edges) >= min(2 * p, p * (p - 1) / 2):
-            break
-    else:
-        return None
-    if others := [text for column, text in enumerate(header) if column not in edges]:
-        warn(f"Columns of the wide table that name no edge were not used: {listing(others)}.")
-    names, (first, second) = _index(ends, None)
-    matrices = np.full((len(values), p, p), np.nan, dtype=np.float32)
-    matrices[:, first, second] = values[:, list(edges)]
-    matrices = _undirected(matrices, first, second)
-    return Array(matrices, names, names, ids, holds="matrix", stacked_axis=0)
-
-
-def _index(ends: list[str], path: Path | None) -> tuple[Names, np.ndarray]:
-    """The distinct nodes, and the two nodes of each edge as positions among them."""
+def distinct_nodes(ends: list[str], path: Path) -> Names:
+    """In order of appearance, or of number if all are numbers."""
     names = list(dict.fromkeys(ends))
     limits.check_limit(len(names), limits.NODES, "nodes", "Use a coarser atlas.", path)
     if all(name.isdecimal() for name in names):
         names.sort(key=int)
+    return tuple(names)
+
+
+def index_nodes(ends: list[str], path: Path) -> tuple[Names, np.ndarray]:
+    """The distinct nodes, and the two nodes of each edge as positions among them."""
+    names = distinct_nodes(ends, path)
     place = {name: i for i, name in enumerate(names)}
-    return tuple(names), np.array([place[name] for name in ends]).reshape(-1, 2).T
+    return names, np.array([place[name] for name in ends]).reshape(-1, 2).T
 
 
-def _undirected(matrices: np.ndarray, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+def undirected(matrices: np.ndarray, first: np.ndarray, second: np.ndarray) -> np.ndarray:
     """Mirror the edges, unless some pair is listed both ways: then each way stands for itself."""
     listed = np.zeros(matrices.shape[-2:], dtype=bool)
     listed[first, second] = first != second

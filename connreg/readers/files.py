@@ -24,6 +24,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_PIECE = 1 << 20
 _TEXT_COST = 12  # bytes of memory for each byte of text, once split into cells
 
 
@@ -102,12 +103,36 @@ def read_text(path: Path) -> str:
     return text if text.isascii() else re.sub("[\ufeff\u200b\u200e\u200f]", "", text)
 
 
-def _decode(data: bytes, path: Path) -> str:
+def first_lines(path: Path) -> str:
+    """The whole lines in the first megabyte of a text file, for a quick look at a large one."""
+    with open_binary(path) as stream:
+        data = stream.read(_PIECE)
+    text = re.sub(r"\r\n?", "\n", data.decode(_encoding(data), errors="replace"))
+    return text if len(data) < _PIECE else text.rpartition("\n")[0]
+
+
+def has_more_lines(path: Path, limit: int) -> bool:
+    """Found without keeping or decoding the text."""
+    feeds = returns = size = 0
+    with open_binary(path) as stream:
+        while size <= limits.TEXT_BYTES and (piece := stream.read(_PIECE)):
+            feeds, returns = feeds + piece.count(b"\n"), returns + piece.count(b"\r")
+            size += len(piece)
+            if (feeds or returns) > limit:
+                return True
+    return False
+
+
+def _encoding(data: bytes) -> str:
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
     if encoding == "utf-8" and data[:200].count(0) > len(data[:200]) // 3:
-        encoding = "utf-16-le" if data[0] else "utf-16-be"
+        return "utf-16-le" if data[0] else "utf-16-be"
+    return encoding
+
+
+def _decode(data: bytes, path: Path) -> str:
     try:
-        return data.decode(encoding)
+        return data.decode(_encoding(data))
     except UnicodeDecodeError as error:
         mixed = data.decode(errors="replace")
         if b"\0" not in data and len(re.findall("[^\0-\x7f\ufffd]", mixed)) > mixed.count("\ufffd"):

@@ -28,6 +28,14 @@ def is_value(cell: str) -> bool:
     return is_missing(cell) or looks_numeric(cell)
 
 
+def is_fraction(cell: str) -> bool:
+    """Whether this is a number that is not whole, under either decimal mark."""
+    if not looks_numeric(cell):
+        return False
+    readings = [_reading(_bare(cell), mark) for mark in ".,"]
+    return any(value is not None and not value.is_integer() for value in readings)
+
+
 def decimal_mark(cells: Iterable[str], delimiter: str, path: Path) -> str:
     """The one mark under which all these numbers make sense; 1,234 alone does not settle it."""
     marked = [cell for cell in map(_bare, cells) if "," in cell or "." in cell]

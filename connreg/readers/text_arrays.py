@@ -3,29 +3,44 @@
 from collections import Counter
 from pathlib import Path
 
-import numpy as np
-
 from connreg.errors import ConnregError
-from connreg.messages import warn
-from connreg.readers.array import Array, Names
-from connreg.readers.cells import Sheet, is_comment, read_sheets
-from connreg.readers.edge_tables import as_edge_list, as_headed_edge_list, as_wide_table
-from connreg.readers.files import extension
+from connreg.readers import limits
+from connreg.readers.array import Array, Names, ReadOptions
+from connreg.readers.cells import Sheet, first_rows, is_comment, is_workbook, read_sheets
+from connreg.readers.edge_tables import as_edge_list, as_headed_edge_list, may_be_edge_list
+from connreg.readers.files import extension, has_more_lines
 from connreg.readers.ids import ID_HEADERS
-from connreg.readers.numbers import grid_of_numbers, is_missing, is_value, looks_numeric
+from connreg.readers.margins import without_margins
+from connreg.readers.numbers import (
+    grid_of_numbers,
+    is_fraction,
+    is_missing,
+    is_value,
+    looks_numeric,
+)
 from connreg.readers.tables import spelling
+from connreg.readers.wide_tables import Grid, as_wide_table
 
 _TIME_HEADERS = {"time", "times", "t", "tr", "volume", "vol", "frame", "timepoint", "subbrick"}
 _LABEL_HEADERS = {"", "index", "unnamed0", "node", "name", "region", "roi", "label"}
+_ID_HEADERS = set(map(spelling, ID_HEADERS))
+_SPARE_LINES = 100  # for titles, comments and a header
 
 
-def read_text_array(path: Path, sheet_name: str | None = None) -> Array:
-    sheet = _choose_sheet(read_sheets(path), sheet_name, path)
+def read_text_array(path: Path, options: ReadOptions) -> Array:
+    _refuse_long_series(path, options)
+    sheet = _choose_sheet(read_sheets(path), options.variable, path)
     if edges := as_headed_edge_list(sheet, path):
         return edges
-    header, rows, lines = _header_and_body(sheet, path)
+    header, rows, lines = _header_and_body(sheet, options.id_column, path)
     if edges := as_edge_list(header, rows, lines, sheet.delimiter, path):
         return edges
+    if header and (
+        wide := as_wide_table(Grid(header, rows, lines, sheet.delimiter, path), options)
+    ):
+        return wide
+    if options.id_column:
+        raise ConnregError("it has no header", "Add one, or leave out --id-column.", path)
     header, rows = _text_columns_first(header, rows)
     n_labels = _label_columns(header, rows)
     values = grid_of_numbers([row[n_labels:] for row in rows], lines, sheet.delimiter, path)
@@ -33,20 +48,27 @@ def read_text_array(path: Path, sheet_name: str | None = None) -> Array:
         raise ConnregError("it holds no numbers", "Give a time series or a matrix.", path)
     labels = tuple(row[0] for row in rows) if n_labels else None
     labels = labels if labels and len(set(labels)) > 1 else None
-    names = tuple(header[n_labels:]) if header else None
-    if names is None and len(values) > 2 and _is_numbered(values[0], values[1:]):
-        names, values = tuple(f"{number:.0f}" for number in values[0]), values[1:]
-        labels = labels and labels[1:]
-    if not header and not labels and _is_counter(values):
-        warn("A first column that only counts the rows was taken for labels, not for a region.")
-        values = values[:, 1:]
-        names = names and names[1:]
-    if labels and names and (wide := as_wide_table(labels, names, values)):
-        return wide
+    array = without_margins(Array(values, labels, tuple(header[n_labels:]) if header else None))
+    names, square = array.column_names, len(array.values) == array.values.shape[1]
     timed = header and any(spelling(cell) in _TIME_HEADERS for cell in header[:n_labels])
-    if timed or (extension(path) == ".1d" and names and not labels and len(values) != len(names)):
-        return Array(values, column_names=names, holds="timeseries")
-    return Array(values, labels, names)
+    if timed or (extension(path) == ".1d" and names and not array.row_names and not square):
+        return Array(array.values, column_names=names, holds="timeseries")
+    return array
+
+
+def _refuse_long_series(path: Path, options: ReadOptions) -> None:
+    """Before the text is split into cells, which is slow. Other tables may be longer."""
+    if is_workbook(path) or not has_more_lines(path, limits.VOLUMES + _SPARE_LINES):
+        return
+    top = first_rows(path)
+    if not top or may_be_edge_list(top) or options.triangle or options.id_column:
+        return
+    if not any(spelling(cell) in _ID_HEADERS for row in top[:10] for cell in row[:10]):
+        raise ConnregError(
+            f"it has more lines than the {limits.VOLUMES:,} volumes that connreg supports",
+            "Split it into runs. If it holds edges as a vector, give --triangle.",
+            path,
+        )
 
 
 def _choose_sheet(sheets: list[Sheet], name: str | None, path: Path) -> Sheet:
@@ -57,7 +79,9 @@ def _choose_sheet(sheets: list[Sheet], name: str | None, path: Path) -> Sheet:
     return chosen[0]
 
 
-def _header_and_body(sheet: Sheet, path: Path) -> tuple[Names | None, list[list[str]], list[int]]:
+def _header_and_body(
+    sheet: Sheet, id_column: str | None, path: Path
+) -> tuple[Names | None, list[list[str]], list[int]]:
     """Set titles and comments aside, drop empty margins, and check that the rest is a grid."""
     comments = [i for i, row in enumerate(sheet.rows) if is_comment(row)]
     body = sorted(set(range(len(sheet.rows))) - set(comments))
@@ -75,7 +99,9 @@ def _header_and_body(sheet: Sheet, path: Path) -> tuple[Names | None, list[list[
     while len(body) > 1 and is_title(sheet.rows[body[0]]):
         body.pop(0)
     first, header = sheet.rows[body[0]], None
-    if len(body) > 1 and _is_header(first, sheet.rows[body[1]], is_data(first)):
+    names_ids = any(cell == id_column or spelling(cell) in _ID_HEADERS for cell in first[:10])
+    names_ids = names_ids and not any(map(is_fraction, first[:50]))
+    if len(body) > 1 and (names_ids or _is_header(first, sheet.rows[body[1]], is_data(first))):
         header = sheet.rows[body.pop(0)]
     elif body[0] - 1 in comments:
         # AFNI writes #1 #2 #3, and numpy '# a b c'.
@@ -131,25 +157,12 @@ def _text_columns_first(
 
 
 def _label_columns(header: Names | None, rows: list[list[str]]) -> int:
-    headers = _LABEL_HEADERS | _TIME_HEADERS | set(map(spelling, ID_HEADERS))
     count = 0
     while count < len(rows[0]) - 1:
-        named = header is not None and spelling(header[count]) in headers
+        name = spelling(header[count]) if header else None
+        whole = not any(is_fraction(row[count]) for row in rows[:20])
+        named = name in _LABEL_HEADERS | _TIME_HEADERS or (name in _ID_HEADERS and whole)
         if not named and sum(is_value(row[count]) for row in rows[:20]) > len(rows[:20]) / 2:
             break
         count += 1
     return count
-
-
-def _is_numbered(first: np.ndarray, rest: np.ndarray) -> bool:
-    """Whether the first row is region numbers, such as giga_connectome's 0 1 2."""
-    if len(first) < 3 or np.any(first % 1 != 0) or first[0] < 0 or np.any(np.diff(first) <= 0):
-        return False
-    counts = first[0] <= 1 and np.all(np.diff(first) == 1) and len(rest) + 1 != len(first)
-    return bool(counts or len(rest) == len(first) or np.any(rest[np.isfinite(rest)] % 1 != 0))
-
-
-def _is_counter(values: np.ndarray) -> bool:
-    if len(values) < 4 or values.shape[0] == values.shape[1]:
-        return False
-    return bool(values[0, 0] in (0, 1) and np.all(np.diff(values[:, 0]) == 1))
