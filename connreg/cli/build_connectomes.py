@@ -63,7 +63,12 @@ _POSITIVE = click.FloatRange(0, min_open=True)
     metavar="S",
     help="Exclude a denoised run with less time left.  [default: 60]",
 )
-@click.option("--t-r", type=_POSITIVE, metavar="S", help="The repetition time, if files lack it.")
+@click.option(
+    "--t-r",
+    type=_POSITIVE,
+    metavar="S",
+    help="The repetition time. Overrides sidecars and headers.",
+)
 @click.option("--task", metavar="LABEL", help="Use only this task.")
 @click.option("--space", metavar="LABEL", help="Use only this space.")
 @options.list_option("--session", "Use only these.")
@@ -76,13 +81,24 @@ _POSITIVE = click.FloatRange(0, min_open=True)
     type=click.Choice(["rows", "columns"]),
     help="Where time runs in a time series.  [default: detected]",
 )
+@click.option(
+    "--id-column",
+    metavar="COLUMN",
+    help="The ids, in a table with a row for each participant.  [default: detected]",
+)
+@click.option(
+    "--triangle",
+    type=click.Choice(["lower", "upper"]),
+    help="Edges are stored as a vector: this triangle, row by row. nilearn writes lower.",
+)
 @options.execution
 @options.verbosity
 def command(output: Path, atlas: str | None, **given: Any) -> None:
     """Turn images, time series or matrices into one file of connectomes.
 
-    INPUT is a folder (fMRIPrep, XCP-D, giga_connectome or loose files), the files themselves, a
-    stack of matrices, or a manifest table. A file that cannot be used is named and left out.
+    INPUT is a folder (of fMRIPrep, XCP-D, CONN or another tool, or of loose files), the files
+    themselves, a stack of matrices, or a manifest table. A file that cannot be used is named
+    and left out.
     """
     from connreg.connectomes.discovery import Selection
     from connreg.steps import build_connectomes as step

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from connreg.connectomes.alignment import Axis, OtherSizeError, aligned, common_axis, labels_of
+from connreg.connectomes.alignment import Axis, aligned, common_axis, labels_of
 from connreg.connectomes.connectivity import transformed
 from connreg.connectomes.extraction import QUALITY, Extracted
 from connreg.errors import ConnregError
@@ -16,7 +16,7 @@ from connreg.readers.array import are_words
 from connreg.readers.nodes import NodeTable
 from connreg.results.connectomes import Connectomes, Recipe
 
-# Files of another size are excluded while they are this rare. More suggest a mix of atlases.
+# Files with other regions are excluded while they are this rare. More suggest a mix of atlases.
 _ODD_SHARE = 0.1
 
 
@@ -27,6 +27,13 @@ class Origin:
     file: str
     participants: tuple[str, ...]
     session: str = ""
+    sessions: tuple[str, ...] = ()  # one for each participant, where a stack says so
+
+    @property
+    def rows(self) -> list[tuple[str, str]]:
+        """The participant and the session of each matrix."""
+        sessions = self.sessions or (self.session,) * len(self.participants)
+        return list(zip(self.participants, sessions, strict=True))
 
 
 Exclusion = tuple[Origin, str]
@@ -51,8 +58,8 @@ def assemble(
         origin, extracted, places = placed.pop()
         weight = np.nan_to_num(extracted.quality["volumes_kept"], nan=1.0)
         edges = aligned(extracted, *places, layout)
-        for participant, row in zip(origin.participants, edges, strict=True):
-            runs[participant, origin.session].append((row, weight, origin, extracted.quality))
+        for key, row in zip(origin.rows, edges, strict=True):
+            runs[key].append((row, weight, origin, extracted.quality))
     keys = list(runs)
     order = {key: place for place, key in enumerate(_keys(quality))}
     keys.sort(key=order.__getitem__)
@@ -119,7 +126,7 @@ def _place(
                 axis.places(labels_of(file, i), file.shape[i], origin.file)
                 for i, axis in enumerate(axes)
             )
-        except OtherSizeError as error:
+        except ConnregError as error:
             odd.append(error)
             exclusions.append((origin, error.cause))
             continue
@@ -161,7 +168,7 @@ def _earlier_transform(placed: list[Placed], transform: str) -> str:
             earlier["fisher-z"],
         )
     if "fisher-z" in earlier:
-        inform("CONN's values are Fisher z already, and are kept as they are.")
+        inform("The files' values are Fisher z already, and are kept as they are.")
     return next(iter(earlier))
 
 
@@ -178,7 +185,7 @@ def _quality(files: list[tuple[Origin, Extracted]]) -> dict[str, np.ndarray]:
     rows = [(who, origin, file) for origin, file in files for who in origin.participants]
     columns = {
         "participant_id": np.array([who for who, _, _ in rows]),
-        "session": np.array([origin.session for _, origin, _ in rows]),
+        "session": np.array([session for origin, _ in files for _, session in origin.rows]),
         "file": np.array([origin.file for _, origin, _ in rows]),
     }
     for name in QUALITY:

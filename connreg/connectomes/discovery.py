@@ -4,11 +4,13 @@ import os
 import re
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from fnmatch import fnmatchcase
 from pathlib import Path
 
+from connreg.connectomes import tools
 from connreg.connectomes.schaefer import Schaefer
+from connreg.connectomes.tools.fmriprep import with_companions
 from connreg.errors import ConnregError
 from connreg.messages import count, inform, listing, warn
 from connreg.readers import any_array, bids
@@ -59,18 +61,20 @@ def find_runs(
         elif _matches(path, selection):
             files.append(path)
     files = list({file.absolute(): file for file in files}.values())
-    runs = listed + [
-        _run(file, participant)
-        for file, participant in zip(
-            files, ids_from_paths(files, selection.id_pattern), strict=True
-        )
-    ]
+    ids = ids_from_paths(files, selection.id_pattern)
+    if selection.id_pattern is None:
+        ids = [tools.by_name(f).participant(f) or who for f, who in zip(files, ids, strict=True)]
+    runs = listed + [_run(file, who) for file, who in zip(files, ids, strict=True)]
     if not runs:
         raise ConnregError(f"no file matches {selection.match!r}", "Change --match.")
     runs = _only(runs, lambda run: run.session, selection.session, "session")
     runs = _only(runs, lambda run: run.participant, selection.participant, "participant")
     runs = one_of(runs, lambda run: run.task, selection.task, "task")
-    return sorted(runs, key=lambda run: (run.participant, run.session, run.path.name)), manifests
+    return sorted(runs, key=_order), manifests
+
+
+def _order(run: Run) -> tuple[str, str, str]:
+    return run.participant, run.session, run.path.name
 
 
 def _walk(folder: Path) -> Iterator[Path]:
@@ -91,19 +95,8 @@ def _matches(path: Path, selection: Selection) -> bool:
 def _data_files(files: list[Path], folder: Path, input_type: str | None, image: str) -> list[Path]:
     """The files of the first known layout that the folder has; else its loose data files."""
     files = [file for file in files if not _NOT_DATA.fullmatch(stem(file))]
-    layouts = {
-        "timeseries": [r".*_(atlas|seg)-.*_timeseries\.tsv(\.gz)?", r".*\.ptseries\.nii"],
-        "matrix": [
-            r".*_(relmat|conmat)\.tsv(\.gz)?",
-            r".*\.pconn\.nii",
-            r"resultsROI_Subject.*mat",
-        ],
-        "bold": [f".*{image}", r".*_desc-preproc_bold\.nii(\.gz)?", r".*\.dtseries\.nii"],
-    }
-    for kind, patterns in layouts.items():
-        for pattern in patterns if input_type in (None, kind) else ():
-            if chosen := [file for file in files if re.fullmatch(pattern, file.name)]:
-                return chosen
+    if known := tools.known_files(files, input_type, image):
+        return known
     endings = {"bold": IMAGES, None: (*any_array.EXTENSIONS, ".nii")}
     loose = [f for f in files if extension(f) in endings.get(input_type, any_array.EXTENSIONS)]
     if not loose:
@@ -124,13 +117,8 @@ def _data_files(files: list[Path], folder: Path, input_type: str | None, image: 
 
 def _run(path: Path, participant: str) -> Run:
     found = bids.entities(path)
-    run = Run(path, participant, entity_label(path, "ses"), found.get("task", ""))
-    confounds = r"_(desc-confounds_(timeseries|regressors)|bold_confounds|motion)\.tsv"
-    run = replace(run, space=found.get("space", ""), confounds=bids.companion(path, confounds))
-    if extension(path) != ".nii":
-        return run
-    mask = bids.companion(path, r"_(desc-brain_mask|brainmask)\.nii(\.gz)?", ("space", "res"))
-    return replace(run, mask=mask)
+    session, task, space = entity_label(path, "ses"), found.get("task", ""), found.get("space", "")
+    return with_companions(Run(path, participant, session, task, space))
 
 
 def _only(
@@ -182,15 +170,15 @@ def one_parcellation(runs: list[Run], atlas: str | None) -> list[Run]:
 
 def distinct_runs(runs: list[Run]) -> list[Run]:
     """Check that the files of one session are its runs, and not versions of the same data."""
-    sessions = defaultdict(list)
+    by_tool = defaultdict(list)
     for run in runs:
+        by_tool[tools.by_name(run.path)].append(run)
+    runs = [run for tool, own in by_tool.items() for run in tool.select(own)]
+    sessions = defaultdict(list)
+    for run in sorted(runs, key=_order):
         sessions[run.participant, run.session].append(run)
     kept = []
     for (participant, _), group in sessions.items():
-        numbered = [run for run in group if "run" in bids.entities(run.path)]
-        # XCP-D also writes all the runs joined, under the same name without a run.
-        joined = {re.sub(r"_(run|dir)-[^_]+", "", run.path.name) for run in numbered}
-        group = [run for run in group if run.path.name not in joined]
         forms = {_form(run.path) for run in group}
         if len(forms) > 1 or len({run.path.name for run in group}) < len(group):
             raise ConnregError(

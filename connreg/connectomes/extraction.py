@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from connreg.connectomes import tools
 from connreg.connectomes.atlas import Atlas
 from connreg.connectomes.connectivity import connectivity
 from connreg.connectomes.denoising import Denoising
@@ -24,7 +25,7 @@ from connreg.readers import bids, limits
 from connreg.readers.array import Array, Names
 from connreg.readers.cifti import Cifti
 from connreg.readers.confounds import mean_displacement, read_confounds
-from connreg.readers.files import extension, read_json, stem
+from connreg.readers.files import extension
 from connreg.readers.manifest import Run
 from connreg.readers.nifti import Image
 
@@ -142,27 +143,31 @@ def from_series(
 
 
 def _repetition_time(run: Run, header: float | None) -> float:
-    sidecar = run.path.with_name(f"{stem(run.path)}.json")
-    sidecars = [sidecar, run.path.with_name(run.path.name.removesuffix(".nii") + ".json")]
-    stated = [read_json(path).get("RepetitionTime") for path in sidecars if path.is_file()]
+    """The user's value, else that of the sidecars, else the header's."""
+    stated = bids.metadata(run.path).get("RepetitionTime")
+    if not isinstance(stated, int | float) or not 0 < stated < 60:
+        stated = None
+    if run.t_r and stated and not np.isclose(run.t_r, stated, rtol=1e-3):
+        warn(
+            f"A repetition time of {run.t_r:g} s was used, as --t-r or the manifest says, though "
+            f"a sidecar says {stated:g} s."
+        )
     if extension(run.path) == ".ptseries.nii":
         header = Cifti.open(run.path, "ptseries").repetition_time
-    for value in (run.t_r, *stated, header):
-        if isinstance(value, int | float) and 0 < value < 60:
+    for value in (run.t_r, stated, header):
+        if value is not None and 0 < value < 60:
             return float(value)
     raise ConnregError("no sidecar or header gives its repetition time", "Give it with --t-r.")
 
 
 def _displacement(run: Run, confounds: dict[str, np.ndarray] | None) -> float:
-    """From the confounds, or from giga_connectome's sidecar."""
+    """From the confounds, or from where the file's tool keeps it."""
     try:
         if confounds is not None:
             return mean_displacement(confounds)
         if run.confounds is not None:
             return mean_displacement(read_confounds(run.confounds))
-        if sidecar := bids.companion(run.path, r"_timeseries\.json"):
-            value = read_json(sidecar).get("MeanFramewiseDisplacement")
-            return float(value) if isinstance(value, int | float) else np.nan
+        return tools.by_name(run.path).mean_displacement(run.path)
     except ConnregError as error:
         named = ConnregError(error.cause, error.remedy, Path(error.file or run.path).name)
         warn(f"A run's mean displacement is unknown. {named}")

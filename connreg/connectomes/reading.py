@@ -6,10 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
+from connreg.connectomes.tools import read_array
 from connreg.errors import ConnregError
 from connreg.messages import inform, recording, warn
 from connreg.readers import bids, limits
-from connreg.readers.any_array import read_array
 from connreg.readers.array import Array, ReadOptions, are_words
 from connreg.readers.edge_vectors import TRIANGLE_REMEDY, triangle_nodes
 

@@ -7,6 +7,8 @@ from connreg.connectomes.discovery import one_of
 from connreg.errors import ConnregError
 from connreg.messages import count, warn
 from connreg.readers import bids
+from connreg.readers.cifti import Cifti
+from connreg.readers.faults import blamed_on
 from connreg.readers.files import extension
 from connreg.readers.manifest import Run
 
@@ -37,6 +39,7 @@ def choose_versions(
         found = bids.entities(run.path)
         return (
             is_native(run),
+            not _fits_mesh(run, atlas),
             "echo" in found or found.get("part", "mag") != "mag",
             run.space != atlas.space,
             run.space not in atlas.in_other_spaces,
@@ -50,7 +53,9 @@ def choose_versions(
         found = bids.entities(run.path)
         identity = (bids.acquisition(run.path), found.get("desc")) if "sub" in found else run.path
         versions[run.participant, run.session, run.path.parent, identity].append(run)
-    best = [min(group, key=preference) for group in versions.values()]
+    best = [
+        min(group, key=preference) if len(group) > 1 else group[0] for group in versions.values()
+    ]
     reason = "it is in the participant's own space, where a template's atlas does not fit"
     chosen = [run for run in best if not is_native(run)]
     if not chosen:
@@ -64,3 +69,15 @@ def choose_versions(
                 "parcels may be displaced by millimetres. Runs in the atlas's space avoid that."
             )
     return chosen, atlas, [(run, reason) for run in best if is_native(run)]
+
+
+def _fits_mesh(run: Run, atlas: Atlas) -> bool:
+    """Whether a dtseries has the dlabel's numbers of vertices, as one of 91k and 170k will."""
+    if atlas.surface is None:
+        return True
+    try:
+        with blamed_on(run.path):
+            sizes = Cifti.open(run.path, "dtseries").columns.nvertices
+    except ConnregError:  # its task will say what is wrong with it
+        return True
+    return all(atlas.surface.meshes.get(name, size) == size for name, size in sizes.items())

@@ -3,8 +3,8 @@
 import threading
 from pathlib import Path
 
+from connreg.connectomes.tools import read_array
 from connreg.messages import recording, warn
-from connreg.readers.any_array import read_array
 from connreg.readers.array import Array, ReadOptions
 
 

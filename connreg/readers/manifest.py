@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from connreg.errors import ConnregError
+from connreg.readers import bids
 from connreg.readers.cells import read_sheets
 from connreg.readers.files import extension
 from connreg.readers.ids import ID_HEADERS, SESSION_HEADERS
@@ -80,6 +81,8 @@ def read_manifest(path: Path) -> list[Run]:
             raise ConnregError(f"line {line} lacks a participant or a file", "Fill it in.", path)
         if file in runs:
             raise ConnregError(f"line {line} lists {file.name} again", "List it once.", path)
+        if extension(file) in (".nii", ".dtseries.nii"):
+            space = space or bids.entities(file).get("space", "")
         timed = t_r if t_r > 0 else None
         runs[file] = Run(file, participant, session, task, space, confounds, mask, timed)
     return list(runs.values())

@@ -10,9 +10,8 @@ import numpy as np
 import pytest
 
 from connreg import load
-from connreg.connectomes import stacks
+from connreg.connectomes import planning, stacks
 from connreg.messages import recording, warn
-from connreg.steps import build_connectomes
 from connreg.tasks import worker
 from tests.helpers import symmetric, wait_until, write_table
 from tests.scans import block_labels, confounds, paint, save, write_run
@@ -72,7 +71,7 @@ def test_participants_get_their_own_matrices(both_ways):
 
 
 def test_parts_of_several_stacks_keep_their_places(both_ways, monkeypatch):
-    monkeypatch.setattr(build_connectomes, "_CHUNK_VALUES", 128)
+    monkeypatch.setattr(planning, "_CHUNK_VALUES", 128)
     matrices = symmetric(np.random.default_rng(0), 60, 8)
     ids = np.array([f"sub-{number:02}" for number in range(60)])
     Path("stacks").mkdir()

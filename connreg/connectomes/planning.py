@@ -1,0 +1,229 @@
+"""From the settings of build-connectomes to its job and a task for each file."""
+
+import re
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+from connreg.connectomes import discovery, tools
+from connreg.connectomes.assembly import Origin
+from connreg.connectomes.atlas import Atlas, load_atlas
+from connreg.connectomes.denoising import Denoising
+from connreg.connectomes.job import Job, Settings, Task
+from connreg.connectomes.reading import Reading, sample_files, settle, stacked_axis
+from connreg.connectomes.schaefer import Schaefer
+from connreg.connectomes.source_space import Regions
+from connreg.connectomes.spaces import choose_versions
+from connreg.connectomes.tools import fmriprep
+from connreg.errors import ConnregError, UsageError
+from connreg.machine import require_memory
+from connreg.messages import count, inform, listing, warn
+from connreg.readers import limits
+from connreg.readers.array import Array, are_words
+from connreg.readers.files import extension
+from connreg.readers.manifest import Run
+from connreg.readers.nodes import NodeTable, read_nodes
+from connreg.store.container import is_connreg_file, is_earlier_result
+
+_CHUNK_VALUES = 8_000_000  # of a stack, in one task
+
+
+def prepare(settings: Settings) -> tuple[Job, list[Task], list[Path]]:
+    """The job, its tasks, and the manifests that were read."""
+    dense = settings.atlas_file is not None and extension(settings.atlas_file) == ".dlabel.nii"
+    runs, manifests = discovery.find_runs(
+        settings.inputs,
+        settings.selection,
+        fmriprep.image_ending(dense, settings.denoise),
+        partial(_is_no_input, settings),
+    )
+    images = [run for run in runs if extension(run.path) in discovery.IMAGES]
+    if 0 < len(images) < len(runs) or (
+        (settings.selection.input_type or "bold") != "bold" and images
+    ):
+        raise ConnregError(
+            "images cannot be read as, or mixed with, time series or matrices",
+            "Give one kind of input, or pick one with --input-type or --match.",
+            images[0].path,
+        )
+    for_kind = _for_images if images else _for_arrays
+    if any(extension(run.path) == ".h5" and is_connreg_file(run.path) for run in runs[:5]):
+        for_kind = _for_sources
+    job, tasks = for_kind(settings, runs, bool(manifests))
+    job.denoising = _denoising(settings, job.reading.input_type, [task.run for task in tasks])
+    inform(f"Found {count(len(tasks), 'file')} of {job.reading.input_type} input.")
+    if job.table is not None:
+        _check_size(tasks, len(job.table.nodes.names) ** 2 // 2)
+
+    return job, tasks, manifests
+
+
+def _is_no_input(settings: Settings, path: Path) -> bool:
+    """A folder may also hold the atlas, the node table and earlier results."""
+    if any(
+        other and other.absolute() == path.absolute()
+        for other in (settings.nodes, settings.atlas_file)
+    ):
+        return True
+    return extension(path) == ".h5" and is_earlier_result(path)
+
+
+def _single(run: Run, settings: Settings) -> Task:
+    run = replace(run, t_r=run.t_r or settings.t_r)
+    return Task(run, Origin(run.path.name, (run.participant,), run.session))
+
+
+def _checked(runs: list[Run], settings: Settings, from_manifest: bool) -> list[Task]:
+    runs = runs if from_manifest else discovery.distinct_runs(runs)
+    tasks = [_single(run, settings) for run in runs]
+    names = Counter(task.origin.file for task in tasks)
+    return [
+        replace(t, origin=replace(t.origin, file=f"{t.run.participant}: {t.origin.file}"))
+        if names[t.origin.file] > 1
+        else t
+        for t in tasks
+    ]
+
+
+def _for_images(settings: Settings, runs: list[Run], listed: bool) -> tuple[Job, list[Task]]:
+    if (source := settings.atlas_file or settings.atlas) is None:
+        raise UsageError(
+            "images need an atlas", "Give --atlas schaefer200, say, or a label image.", runs[0].path
+        )
+    aroma = [run for run in runs if "AROMAnonaggr" in run.path.name]
+    if (settings.denoise or "").startswith("ica_aroma") and len(aroma) < len(runs):
+        raise ConnregError(
+            "--denoise ica_aroma needs fMRIPrep's smoothAROMAnonaggr images",
+            "Give those, or choose another strategy.",
+            runs[0].path,
+        )
+    runs, atlas, refused = choose_versions(
+        runs, load_atlas(source, settings.nodes), settings.selection.space
+    )
+    job = Job(settings, Reading("bold"), atlas, atlas.name, atlas.table)
+    job.tool = tools.by_name(runs[0].path).name
+    job.refused = [(_single(run, settings).origin, reason) for run, reason in refused]
+    return job, _checked(runs, settings, listed)
+
+
+def _for_sources(settings: Settings, runs: list[Run], listed: bool) -> tuple[Job, list[Task]]:
+    if settings.nodes is None:
+        raise UsageError(
+            "source estimates need a table that assigns sources to regions",
+            "Give it with --nodes: a `source` and a `region` column.",
+        )
+    regions = Regions.read(settings.nodes)
+    job = Job(settings, Reading("sources"), table=NodeTable(regions.nodes), regions=regions)
+    return job, _checked(runs, settings, listed)
+
+
+def _for_arrays(settings: Settings, runs: list[Run], listed: bool) -> tuple[Job, list[Task]]:
+    selection = settings.selection
+    if selection.input_type == "bold":
+        raise ConnregError("it is not an image", "Leave out --input-type bold.", runs[0].path)
+    runs = discovery.one_parcellation(runs, settings.atlas)
+    runs = discovery.one_of(runs, lambda run: run.space, selection.space, "space")
+    tasks = _checked(runs, settings, listed)
+    label = discovery.parcellation_of(runs[0])
+    sample = sample_files([task.run.path for task in tasks], settings.read_options)
+    if settings.atlas_file is None and settings.atlas == label:
+        atlas = _schaefer_of_label(label, sample[0][1]) if settings.nodes is None else None
+    else:
+        source = settings.atlas_file or settings.atlas
+        atlas = load_atlas(source, settings.nodes) if source else None
+    table = atlas.table if atlas else read_nodes(settings.nodes) if settings.nodes else None
+    known = Schaefer.in_label(label)
+    name = atlas.name if atlas and not label else known.name if known else label or None
+
+    n_nodes = len(table.nodes.names) if table else None
+    reading = settle(sample, selection.input_type, settings.time_axis, n_nodes)
+    if reading.input_type == "matrix" and settings.kind:
+        raise UsageError("these files are matrices already", "Leave out --kind.", sample[0][0])
+    first = sample[0][1]
+    if first.values.ndim == 3:
+        tasks = [part for task in tasks for part in _stack_tasks(task, settings, len(tasks))]
+        ids = Counter(row for task in tasks for row in task.origin.rows)
+        if repeated := [who for (who, _), times in ids.items() if times > 1]:
+            raise ConnregError(
+                f"the ids {listing(repeated)} occur twice",
+                "Give each matrix its own.",
+                sample[0][0],
+            )
+    sizes = [n for axis, n in enumerate(first.values.shape) if axis != tasks[0].axis]
+    if reading.input_type == "timeseries":
+        sizes = [sizes[reading.time_in_rows]] * 2
+    limits.check_limit(max(sizes), limits.NODES, "nodes", "Use a coarser atlas.", sample[0][0])
+    _check_size(tasks, sizes[0] * sizes[1] // 2)
+    job = Job(settings, reading, atlas, name, table, coordinates=first.coordinates)
+    tool = tools.tool_of(sample[0][0])
+    job.tool = tool.name
+    if reading.input_type == "matrix":
+        job.values = tool.values(sample[0][0], settings.read_options)
+    return job, tasks
+
+
+def _schaefer_of_label(label: str, array: Array) -> Atlas | None:
+    """Where --atlas schaefer100 picks files whose regions have no names, it names them too."""
+    if not re.fullmatch(r"schaefer([1-9]|10)00", label, re.I) or are_words(array.column_names):
+        return None
+    try:
+        atlas = load_atlas(label)
+    except ConnregError as error:
+        warn(f"The regions are numbered, since Schaefer's names could not be had: {error}")
+        return None
+    if atlas.n_nodes not in array.values.shape:
+        return None
+    warn(
+        f"The files' names do not say which order of {label} they have, and that of 7 networks "
+        "was taken. For 17 networks, give the atlas's own table with --nodes."
+    )
+    return atlas
+
+
+def _stack_tasks(task: Task, settings: Settings, n_files: int) -> Iterator[Task]:
+    path = task.run.path
+    array = tools.read_array(path, settings.read_options)
+    if array.values.ndim != 3:
+        raise ConnregError("it is one matrix among stacks", "Give files of one kind.", path)
+    axis = stacked_axis(array, path, settings.selection.input_type)
+    n = array.values.shape[axis]
+    ids = array.participant_ids
+    if ids is None or len(ids) != n:
+        if n_files > 1:
+            raise ConnregError(
+                "it is one of several stacks, and holds no ids",
+                "Pick one with --match, or store a variable `participant_id` in each.",
+                path,
+            )
+        ids = tuple(f"sub-{number:0{max(3, len(str(n)))}}" for number in range(1, n + 1))
+        warn(
+            f"{path.name} holds no ids, so its {n} participants are called {ids[0]} to {ids[-1]}, "
+            "in order. The participants table must use the same numbers."
+        )
+    step = max(1, _CHUNK_VALUES * n // array.values.size)
+    for first in range(0, n, step):
+        part = slice(first, first + step)
+        origin = replace(task.origin, participants=ids[part], sessions=(array.sessions or ())[part])
+        yield replace(task, origin=origin, axis=axis, first=first)
+
+
+def _check_size(tasks: list[Task], n_edges: int) -> None:
+    n = sum(len(task.origin.participants) for task in tasks)
+    limits.check_limit(n, limits.MATRICES, "matrices", "Split the cohort.")
+    remedy = "Ask for more memory, or use a coarser atlas."
+    require_memory(8 * n * n_edges, f"joining {n:,} matrices", remedy)
+
+
+def _denoising(settings: Settings, input_type: str, runs: list[Run]) -> Denoising | None:
+    strategy = settings.denoise
+    if strategy is None and input_type == "bold":
+        strategy = "simple" if any(run.confounds for run in runs) else None
+        if strategy is None:
+            warn("No confounds files were found, so the images were not denoised.")
+    if strategy in (None, "none"):
+        return None
+    if input_type in ("matrix", "sources"):
+        raise UsageError(f"{input_type} input cannot be denoised", "Leave out --denoise.")
+    return Denoising(str(strategy), settings.fd_threshold, settings.min_seconds)

@@ -1,0 +1,40 @@
+"""fMRIPrep: each run's images in several spaces, with its confounds and its brain mask."""
+
+import re
+from dataclasses import replace
+from pathlib import Path
+
+from connreg.connectomes.tools.base import Patterns, Tool
+from connreg.readers import bids
+from connreg.readers.files import extension
+from connreg.readers.manifest import Run
+
+
+class Fmriprep(Tool):
+    name = "fMRIPrep"
+    files = (("bold", r".*_desc-preproc_bold\.nii(\.gz)?"), ("bold", r".*\.dtseries\.nii"))
+
+    def patterns(self, image_ending: str) -> Patterns:
+        return (("bold", f".*{image_ending}"), *self.files)
+
+    def named(self, path: Path) -> bool:
+        endings = r"_desc-(preproc|smoothAROMAnonaggr)_bold\.nii|_den-\d+k_bold\.dtseries\.nii"
+        return re.search(endings, path.name) is not None
+
+
+def image_ending(dense: bool, strategy: str | None) -> str:
+    """The pattern of the images that suit a surface or a volume atlas, and the denoising."""
+    if dense:
+        return r"\.dtseries\.nii"
+    aroma = (strategy or "").startswith("ica_aroma")
+    return rf"_desc-{'smoothAROMAnonaggr' if aroma else 'preproc'}_bold\.nii(\.gz)?"
+
+
+def with_companions(run: Run) -> Run:
+    """Add the confounds and the mask. Any file with a BIDS name may have these beside it."""
+    confounds = r"_(desc-confounds_(timeseries|regressors)|bold_confounds|motion)\.tsv"
+    run = replace(run, confounds=bids.companion(run.path, confounds))
+    if extension(run.path) != ".nii":
+        return run
+    mask = bids.companion(run.path, r"_(desc-brain_mask|brainmask)\.nii(\.gz)?", ("space", "res"))
+    return replace(run, mask=mask)
