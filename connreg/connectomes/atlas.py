@@ -6,14 +6,14 @@ from pathlib import Path
 
 import numpy as np
 
-from connreg.connectomes.schaefer import SPACE, Schaefer
+from connreg.connectomes.schaefer import SPACE, Schaefer, networks_in_names
 from connreg.errors import ConnregError
-from connreg.messages import listing, warn
+from connreg.messages import inform, listing, warn
 from connreg.readers import limits
 from connreg.readers.cifti import Cifti
 from connreg.readers.files import extension, stem
 from connreg.readers.nifti import Image
-from connreg.readers.nodes import NodeTable, networks_in_names, read_nodes
+from connreg.readers.nodes import NodeTable, read_nodes
 from connreg.results.connectomes import Nodes
 
 _DOWNLOAD_SECONDS = 20
@@ -63,6 +63,9 @@ class Atlas:
         if not np.all(apart < 12):
             warn(f"{path.name} numbers its parcels otherwise than nilearn's, and was not used.")
             return self
+        inform(
+            f"In {space}, the parcels are TemplateFlow's, under the names in {self.files[1].name}."
+        )
         others = self.in_other_spaces | {space: volume}
         return replace(self, in_other_spaces=others, files=(*self.files, path))
 
@@ -85,15 +88,18 @@ def load_atlas(source: str | Path, nodes: Path | None = None) -> Atlas:
 
 
 def _table_beside(image: Path) -> Path | None:
-    """A table whose name is the image's, or the start of it."""
-    name = stem(image)
-    tables = [
-        path
-        for path in image.parent.iterdir()
-        if extension(path) in (".tsv", ".csv", ".txt")
-        and re.match(re.escape(re.sub(r"_(labels?|lut|dseg)$", "", stem(path))) + "(_|$)", name)
-    ]
-    return max(tables, key=lambda path: (len(stem(path)), path.name), default=None)
+    """A table whose name is the image's, or the start of it, perhaps without the resolution."""
+    names = (stem(image), re.sub(r"_res-[^_]+", "", stem(image)))
+
+    def fits(table: Path) -> bool:
+        start = re.escape(re.sub(r"(_labels?|_lut|_dseg|\.nii)$", "", stem(table)))
+        return any(re.match(start + "(_|$)", name) for name in names)
+
+    for endings in ((".tsv", ".csv", ".txt"), (".xml", ".lut")):
+        tables = [path for path in image.parent.iterdir() if extension(path) in endings]
+        if tables := list(filter(fits, tables)):
+            return max(tables, key=lambda path: (len(stem(path)), path.name))
+    return None
 
 
 def _labels(image: Image) -> np.ndarray:
@@ -128,6 +134,17 @@ def _joined(present: list[int], table_path: Path | None, image: Path) -> NodeTab
         return NodeTable(Nodes(tuple(map(str, present))), tuple(present), image)
     table = read_nodes(table_path)
     size = len(table.nodes.names)
+    if re.match(r"tpl-.*_atlas-Schaefer2018_", table_path.name):
+        warn(
+            f"The parcels' names are those of TemplateFlow's {table_path.name}. Its Schaefer names "
+            "may predate CBIG's 2019 correction, and then differ from nilearn's."
+        )
+    if (
+        table.codes
+        and set(present) <= set(table.codes)
+        and set(present).isdisjoint(table.ids or ())
+    ):
+        table = replace(table, ids=table.codes)
     if table.ids is None:
         if present != list(range(1, size + 1)):
             raise ConnregError(

@@ -12,9 +12,12 @@ from pathlib import Path
 import numpy as np
 
 from connreg.errors import ConnregError
+from connreg.messages import listing, warn
+from connreg.readers.confounds import MOTION
 from connreg.readers.files import stem
 
 LEAST_FREEDOM = 10  # volumes left over after the regressors
+_CUTOFF_SECONDS = 128  # the period of fMRIPrep's high-pass filter
 _FILTERING = threading.Lock()  # warning filters belong to the process, so threads take turns
 
 
@@ -36,7 +39,7 @@ class Denoising:
                 "Give the confounds of this very run, trimmed as the run was.",
                 source,
             )
-        regressors, kept = self._select(confounds, source)
+        regressors, kept = self._select(_with_cosines(confounds, t_r), source)
         regressors = regressors[kept]
         regressors = regressors[:, (regressors != regressors[:1]).any(axis=0)]
         n_regressors = regressors.shape[1]
@@ -91,6 +94,7 @@ class Denoising:
         options: dict[str, object] = {"global_signal": "basic"} if name != self.strategy else {}
         if name == "scrubbing":
             options |= {"fd_threshold": self.fd_threshold, "std_dvars_threshold": 1.5, "scrub": 5}
+        self._check_columns(confounds, source)
         with _staged(confounds, source, name) as image, _FILTERING, warnings.catch_warnings():
             warnings.simplefilter("ignore")
             try:
@@ -107,8 +111,53 @@ class Denoising:
             raise ConnregError(
                 f"column {min(gaps)} has n/a beyond its first row", "Mend or remake it.", source
             )
+        # nilearn fills any gap in the first row, but only a derivative has a reason to lack it.
+        measured = [column for column in frame if "derivative" not in column]
+        if 0 in kept and (gaps := [c for c in measured if np.isnan(confounds[c][0])]):
+            raise ConnregError(
+                f"column {min(gaps)} has no value in its first row", "Mend or remake it.", source
+            )
         # nilearn's order of columns changes from run to run, and with it the last digits.
         return frame[sorted(frame.columns)].to_numpy(dtype=float), kept
+
+    def _check_columns(self, confounds: dict[str, np.ndarray], source: Path) -> None:
+        """nilearn goes on without a motion parameter, and keeps a volume of unknown motion."""
+        name = self.strategy.removesuffix("+gsr")
+        limited = ["framewise_displacement", "std_dvars"] if name == "scrubbing" else []
+        needed = [] if name == "ica_aroma" else [*MOTION, *limited]
+        if lacking := [column for column in needed if column not in confounds]:
+            raise ConnregError(
+                f"it lacks {listing(lacking)}, which the strategy {self.strategy} needs",
+                "Give the confounds as fMRIPrep wrote them, or choose another with --denoise.",
+                source,
+            )
+        if gaps := [column for column in limited if np.isnan(confounds[column][1:]).any()]:
+            raise ConnregError(
+                f"column {gaps[0]} has n/a beyond its first row", "Mend or remake it.", source
+            )
+
+
+def _with_cosines(confounds: dict[str, np.ndarray], t_r: float) -> dict[str, np.ndarray]:
+    """Add fMRIPrep's high-pass filter to confounds that lack it.
+
+    Over the n volumes in a steady state, regressor k is cos(pi k (t + 1/2) / n), for t = 0 .. n - 1
+    and 0 < k < floor(2 n TR / cutoff). A short run has none.
+    """
+    if any(name.startswith("cosine") for name in confounds):
+        return confounds
+    length = len(next(iter(confounds.values())))
+    start = sum(name.startswith("non_steady_state") for name in confounds)
+    n = length - start
+    cosines = {}
+    for k in range(1, min(int(2 * n * t_r / _CUTOFF_SECONDS), n)):
+        wave = np.cos(np.pi * k * (np.arange(n) + 0.5) / n)
+        cosines[f"cosine{k - 1:02}"] = np.concatenate([np.zeros(start), wave])
+    if cosines:
+        warn(
+            "Where confounds have no cosine columns, the high-pass filter was made from the "
+            f"repetition time, with fMRIPrep's cutoff of {_CUTOFF_SECONDS} s."
+        )
+    return confounds | cosines
 
 
 @contextmanager

@@ -93,11 +93,23 @@ def without_zeros(text: str) -> str:
     return re.sub(r"(?<!\d)0+(?=\d)", "", re.sub(r"^(\d+)\.0+$", r"\1", without_prefix(text)))
 
 
+def _without_separators(text: str) -> str:
+    """BIDS labels have none: NDAR_INV0001 is scanned as sub-NDARINV0001."""
+    return re.sub(r"(?<=.)[-_ ]", "", without_prefix(text))
+
+
+def _subject_number(text: str) -> str:
+    """CONN numbers its participants, as in Subject001 or resultsROI_Subject001."""
+    pattern = r"(?:(?:results)?roi_)?subj(?:ect)?[-_ ]?(\d+)(?:_condition\d+)?"
+    return re.sub(f"^{pattern}$", r"\1", without_zeros(text))
+
+
 def match_ids(wanted: Sequence[str], offered: Sequence[str]) -> dict[str, list[int]]:
     """For each wanted id that has a match, the places in ``offered`` where it stands.
 
-    Ids are compared as they are, then without prefix and case, then without leading zeros. A
-    looser rule is used for an id only where it stays one to one.
+    Ids are compared as they are, then without prefix and case, then without leading zeros,
+    then without separators or the word Subject. A looser rule is used for an id only where it
+    stays one to one.
     """
     matches: dict[str, list[int]] = {}
     rules: list[tuple[Callable[[str], str], Callable[[str], str]]] = [
@@ -105,7 +117,10 @@ def match_ids(wanted: Sequence[str], offered: Sequence[str]) -> dict[str, list[i
         (without_prefix, without_prefix),
         (without_zeros, without_prefix),
     ]
+    last_resorts = (_without_separators, _subject_number)
+    rules += [(key, without_prefix) for key in last_resorts]
     for key, identity in rules:
+        taken = {place for places in matches.values() for place in places}
         ours, theirs = defaultdict(set), defaultdict(list)
         for name in wanted:
             ours[key(name)].add(name)
@@ -113,6 +128,8 @@ def match_ids(wanted: Sequence[str], offered: Sequence[str]) -> dict[str, list[i
             theirs[key(name)].append(place)
         for shared in ours.keys() & theirs.keys():
             places = theirs[shared]
+            if key in last_resorts and (matches.keys() & ours[shared] or taken & set(places)):
+                continue
             if len(ours[shared]) == 1 and len({identity(offered[i]) for i in places}) == 1:
                 matches[next(iter(ours[shared]))] = places
     return matches

@@ -14,7 +14,8 @@ from connreg.machine import require_memory
 from connreg.readers import limits
 from connreg.readers.files import open_binary
 
-_SECONDS = {"sec": 1.0, "msec": 1e-3, "usec": 1e-6}
+_SECONDS = {8: 1.0, 16: 1e-3, 24: 1e-6}  # by the code in the time bits of xyzt_units
+_TIME_BITS = 0b111000
 
 
 def read_header(path: Path) -> Any:
@@ -65,6 +66,21 @@ def scaled(values: np.ndarray, header: Any) -> np.ndarray:
     return values
 
 
+def _affine(header: Any) -> np.ndarray:
+    """The affine, after the repairs that nibabel makes to a header when it loads an image."""
+    steps = header["pixdim"]
+    if steps[0] not in (-1, 1):  # the qform's handedness, which many programs leave at 0
+        steps[0] = 1
+    steps[1:4] = np.where(steps[1:4] == 0, 1, np.abs(steps[1:4]))
+    for code in ("qform_code", "sform_code"):
+        if header[code] not in range(6):
+            header[code] = 0
+    try:
+        return header.get_best_affine()
+    except ValueError:  # the quaternion is no rotation
+        return np.full((4, 4), np.nan)
+
+
 @dataclass(frozen=True)
 class Image:
     path: Path
@@ -83,7 +99,7 @@ class Image:
         limits.check_limit(voxels, limits.VOXELS, "voxels", "Resample it more coarsely.", path)
         limits.check_limit(n_volumes, limits.VOLUMES, "volumes", "Split the run.", path)
         require_memory(40 * voxels, "reading it", "Ask for more memory.", path)
-        affine = header.get_best_affine()
+        affine = _affine(header)
         placed = header["sform_code"] or header["qform_code"]
         if not placed or not np.isfinite(affine).all() or not np.linalg.det(affine):
             raise ConnregError(
@@ -96,8 +112,9 @@ class Image:
     @property
     def repetition_time(self) -> float | None:
         """In seconds, if the header states it with a unit."""
-        step = float(self.header["pixdim"][4]) * _SECONDS.get(self.header.get_xyzt_units()[1], 0)
-        return step if step > 0 else None
+        unit = _SECONDS.get(int(self.header["xyzt_units"]) & _TIME_BITS, 0)
+        step = float(self.header["pixdim"][4]) * unit
+        return step if 0 < step < math.inf else None
 
     def volumes(self) -> Iterator[np.ndarray]:
         """Each volume's stored values, flat, with the first axis varying fastest."""

@@ -78,8 +78,12 @@ class Table:
 
 def read_table(path: Path, expected: Sequence[str] = ()) -> Table:
     """Read CSV, TSV or a spreadsheet. ``expected`` headers locate the sheet and the header row."""
+    return table_in(read_sheets(path), path, expected)
+
+
+def table_in(sheets: Sequence[Sheet], path: Path, expected: Sequence[str]) -> Table:
+    """The table of the sheet that has the most of the ``expected`` headers."""
     wanted = set(map(spelling, expected))
-    sheets = read_sheets(path)
     headers = [_header_row(sheet, wanted) for sheet in sheets]
     most = max(hits for hits, _ in headers)
     rivals = [i for i, (hits, _) in enumerate(headers) if hits == most]

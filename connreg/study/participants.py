@@ -1,5 +1,6 @@
 """One participants table, lined up with the rows of a connectomes file."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -8,9 +9,10 @@ import numpy as np
 
 from connreg.errors import ConnregError
 from connreg.messages import count, inform, listing, warn
+from connreg.readers import statistical
 from connreg.readers.ids import ID_HEADERS, SESSION_HEADERS, match_ids, without_zeros
 from connreg.readers.numbers import is_missing, looks_numeric
-from connreg.readers.tables import Table, read_table, spelling
+from connreg.readers.tables import Table, read_table, spelling, table_in
 from connreg.results.connectomes import Connectomes
 from connreg.study.columns import Column, level_key, with_usual_spellings
 
@@ -39,6 +41,15 @@ def session_key(text: str) -> str:
     return spelling(without_zeros(text))
 
 
+def _without_descriptions(table: Table) -> Table:
+    """Under its header, a table from the NIMH Data Archive describes each column in words."""
+    if "subjectkey" in table.header and len(table.rows) > 1:
+        first = table.rows[0][table.header.index("subjectkey")]
+        if " " in first:
+            return table.subset(range(1, len(table.rows)))
+    return table
+
+
 class Participants:
     """``places`` has, for each row of the connectomes that is in the table, its rows there."""
 
@@ -46,7 +57,14 @@ class Participants:
         self.path, self._ids = path, connectomes.participant_ids
         self._na_values = set(map(level_key, joining.na_values))
         id_headers = [joining.id_column] if joining.id_column else ID_HEADERS
-        self._table = read_table(path, (*joining.expected, *id_headers))
+        expected = (*joining.expected, *id_headers)
+        self._labelled_numbers: dict[str, dict[str, str]] = {}
+        if path.suffix.lower() in statistical.EXTENSIONS:
+            data = statistical.read_data_file(path, self._na_values)
+            self._table = table_in(data.sheets, path, expected)
+            self._labelled_numbers = data.labelled_numbers
+        else:
+            self._table = _without_descriptions(read_table(path, expected))
         self.header = [name for name in self._table.header if name]
 
     def join(self, connectomes: Connectomes, joining: Joining) -> None:
@@ -57,6 +75,7 @@ class Participants:
         offered = self._table.text(self.id_column)
         if not (matches := match_ids(ids, offered)):
             raise self._unmatched(ids)
+        self._check_conn_numbers({who: offered[places[0]] for who, places in matches.items()})
         self.places = {row: matches[who] for row, who in enumerate(self._ids) if who in matches}
         self.session_column = self._find_sessions(connectomes.sessions, joining)
         if self.session_column:
@@ -81,6 +100,12 @@ class Participants:
         cells, filled = np.array(texts, dtype=str), list(filter(None, texts))
         if as_text or 2 * sum(map(looks_numeric, filled)) <= len(filled):
             return Column(name, with_usual_spellings(cells), self.path)
+        labels = self._labelled_numbers.get(name, {})
+        if coded := [f"{code} ({label})" for code, label in labels.items() if code in filled]:
+            warn(
+                f"Only some values of {name!r} have labels, so all count as numbers, also "
+                f"{listing(coded)}. Name those that mean missing in --na-values."
+            )
         lines = [self._table.lines[i] for i in places]
         alone = Table(self.path, [name], [[t] for t in texts], lines, self._table.delimiter)
         values = alone.numbers(name, _NOT_A_NUMBER)
@@ -108,6 +133,17 @@ class Participants:
         position = {place: i for i, place in enumerate(used)}
         chosen = np.array([position[places[0]] if places else -1 for places in own], dtype=int)
         return Column(column.name, values, self.path, cells).take(chosen)
+
+    def _check_conn_numbers(self, pairs: dict[str, str]) -> None:
+        """CONN's numbers are places in its project, which need not be the study's own ids."""
+        for who, theirs in pairs.items():
+            if re.search(r"Subject\d{3}", who) and theirs.lower().startswith(("sub-", "sub_")):
+                warn(
+                    f"Participants were matched by number, as {who} with {theirs} in "
+                    f"{self.path.name}. CONN numbers them in the order of its project: check "
+                    "that the two agree."
+                )
+                return
 
     def _is_missing(self, cell: str) -> bool:
         return is_missing(cell) or level_key(cell) in self._na_values

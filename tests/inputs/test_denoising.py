@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from nilearn.interfaces.fmriprep import load_confounds_strategy
 from nilearn.maskers import NiftiLabelsMasker
+from scipy.fft import dct
 
 from tests.helpers import write_table
 from tests.scans import MOTION, block_labels, confounds, paint, save, write_run
@@ -117,3 +118,47 @@ def test_a_parcel_that_is_all_confound_is_missing(build, tmp_path, scan):
         tmp_path / "m.tsv", id=["a"], file=["ts.npy"], confounds=["noise.tsv"], t_r=[2]
     )
     assert np.isnan(build(manifest, "--denoise=simple").matrices[0, 2]).sum() == 5
+
+
+@pytest.fixture
+def denoise(build, tmp_path):
+    """Denoise one time series with these confounds."""
+    np.save(tmp_path / "ts.npy", np.random.default_rng(1).normal(size=(100, 6)).cumsum(axis=0))
+    manifest = write_table(
+        tmp_path / "m.tsv", id=["a"], file=["ts.npy"], confounds=["noise.tsv"], t_r=[2]
+    )
+
+    def run(table, ending="", strategy="simple", status=0):
+        (tmp_path / "noise.tsv").write_text(table.to_csv(sep="\t", index=False) + ending)
+        return build(manifest, "--denoise", strategy, status=status)
+
+    return run
+
+
+def test_lacking_cosines_are_made_from_the_repetition_time(denoise, scan):
+    table = scan[1]
+    # A run of 200 s has two cosines in fMRIPrep, which are rows of the discrete cosine transform.
+    table[["cosine00", "cosine01"]] = dct(np.eye(100), axis=0)[1:3].T
+    expected = denoise(table)
+    made = denoise(table.filter(regex="^(?!cosine)"))
+    assert made.matrices == pytest.approx(expected.matrices, abs=1e-6)
+    assert any("no cosine columns" in text for text in made.provenance.warnings)
+    assert not any("cosine" in text for text in expected.provenance.warnings)
+
+
+def test_what_the_confounds_lack_is_named(denoise, scan):
+    table = scan[1]
+    assert "lacks rot_y" in denoise(table.drop(columns="rot_y"), status=1)
+    blank = table.assign(csf=table.csf.mask(table.index == 0))
+    assert "csf has no value in its first row" in denoise(blank, status=1)
+    worded = table.assign(csf=["high", *table.csf[1:]])
+    assert "line 2 has 'high'" in denoise(worded, status=1)
+    table.loc[40, "framewise_displacement"] = np.nan
+    assert "framewise_displacement has n/a" in denoise(table, strategy="scrubbing", status=1)
+
+
+def test_remarks_and_empty_rows_change_nothing(denoise, scan):
+    table = scan[1]
+    expected = denoise(table).matrices
+    untidy = denoise(table.assign(remark="fine"), ending=("\t" * table.shape[1] + "\n") * 3)
+    assert np.array_equal(untidy.matrices, expected)
