@@ -32,6 +32,7 @@ class Axis:
     nodes: Nodes
     numbers: Names = ()  # what the files call the nodes, where that is a number
     origin: str = "the other files"
+    aliases: tuple[Names, ...] = ()  # the node table's other columns of names
     counted: bool = False  # every file's labels only count its regions, and so identify none
 
     def places(self, names: Names, size: int, file: str) -> np.ndarray:
@@ -45,7 +46,9 @@ class Axis:
                 file,
             )
         if are_words(names or None) and self.nodes.named:
-            keys, theirs = [_key(name) for name in ours], [_key(name) for name in names]
+            theirs = [_key(name) for name in names]
+            columns = [[_key(name) for name in column] for column in (ours, *self.aliases)]
+            keys = max(columns, key=lambda column: len(set(column) & set(theirs)))
         elif names and are_numbers(names) and self.numbers and not self._positional(names):
             keys, theirs = list(self.numbers), [str(int(name)) for name in names]
         elif size == len(ours):
@@ -133,7 +136,7 @@ def _nodes_along(files: Sequence[Extracted], axis: int, table: NodeTable | None)
     elif len(numbers) != len(table.nodes.names) or not _counts(numbers, len(numbers)):
         numbers = table.nodes.names if are_numbers(table.nodes.names) else ()
     nodes = replace(table.nodes, named=True)
-    return Axis(nodes, numbers, table.origin.name if table.origin else "the atlas")
+    return Axis(nodes, numbers, table.origin.name if table.origin else "the atlas", table.aliases)
 
 
 def _listed_nodes(files: Sequence[Extracted], table: NodeTable | None) -> Names:
