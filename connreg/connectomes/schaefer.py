@@ -15,7 +15,7 @@ SPACE = "MNI152NLin6Asym"
 NO_NETWORK = "Other"
 _FOLDER = "schaefer_2018"
 _NETWORK_IN_NAME = re.compile(
-    r"(?:^|Networks_)[LR]H_"
+    r"(?:^|[._ ])[LR]H_"
     r"((?:Vis|SomMot|DorsAttn|SalVentAttn|Limbic|Cont|Default|TempPar)[A-Za-z]*)_"
 )
 
