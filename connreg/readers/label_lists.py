@@ -108,11 +108,12 @@ def _without_repeats(table: Table) -> Table:
     return table.subset(first[id_] for id_ in sorted(first))
 
 
-def is_one_column(sheet: Sheet) -> bool:
+def is_one_column(sheet: Sheet, lines: Sequence[str]) -> bool:
     """Whether spaces and commas belong to the names, as in 'IFG r (Frontal, pars opercularis)'."""
     if sheet.delimiter == " ":
         return not all(row[0].isdecimal() for row in sheet.rows[1:])
     if sheet.delimiter != "," or all(row[0].isdecimal() for row in sheet.rows[1:]):
         return False
     in_brackets = all(row[0].count("(") > row[0].count(")") for row in sheet.rows if len(row) > 1)
-    return in_brackets or any(len(row) == 1 for row in sheet.rows)
+    as_in_prose = not any(re.search(r",(?! [^\W\d])", line) for line in lines)
+    return in_brackets or as_in_prose or any(len(row) == 1 for row in sheet.rows)

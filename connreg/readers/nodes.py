@@ -1,6 +1,7 @@
 """Node tables, and the label tables that come with atlases."""
 
 import re
+import unicodedata
 from collections import Counter
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -69,7 +70,7 @@ def _from_text(text: str, path: Path) -> Table:
         spaced = Sheet([line.split() for _, line in data], [n for n, _ in data], " ")
         if body.delimiter == "\t" and (table := label_lists.from_rows(spaced, path)):
             return table
-        if label_lists.is_one_column(body):
+        if label_lists.is_one_column(body, [line for _, line in data]):
             names = [[" ".join(lines[n].strip('"').split())] for n in body.lines]
             return _from_sheets([Sheet(names, body.lines)], path)
     return _from_sheets([sheet], path)
@@ -196,8 +197,9 @@ def _networks(table: Table) -> tuple[str, ...] | None:
     if (header := table.find(*NETWORK_HEADERS)) is None:
         return None
     cells = [NO_NETWORK if is_missing(cell) else cell for cell in table.text(header)]
-    usual = {cell.casefold(): cell for cell, _ in reversed(Counter(cells).most_common())}
-    return tuple(usual[cell.casefold()] for cell in cells)
+    keys = {cell: unicodedata.normalize("NFKC", cell).casefold().rstrip(".") for cell in cells}
+    usual = {keys[cell]: cell for cell, _ in reversed(Counter(cells).most_common())}
+    return tuple(usual[keys[cell]] for cell in cells)
 
 
 def coordinates(table: Table) -> np.ndarray | None:

@@ -1,6 +1,7 @@
 """Tables with a header, such as participants, nodes and manifests."""
 
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -17,7 +18,7 @@ from connreg.readers.numbers import decimal_mark, is_missing, looks_numeric, to_
 
 def spelling(name: str) -> str:
     """What is left of a header without its case, spaces and punctuation."""
-    return re.sub(r"[\W_]+", "", name).casefold()
+    return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", name)).casefold()
 
 
 @dataclass(frozen=True)

@@ -43,6 +43,7 @@ TABLES = {
     "BrainNet": ("-9.5 2 3 1 1 A_L\n9.5 2 3 1 1 B_R\n0 2 3 2 1 C", ABC, None),
     "ids and words": ("1 Left A\n2 B, upper\n3 Area 3", WORDS, (1, 2, 3)),
     "commas": ("A (x, y)\nB (x, z)\nC", ("A (x, y)", "B (x, z)", "C"), None),
+    "commas throughout": ("A, left\nA, right", ("A, left", "A, right"), None),
     "a header's word": ("Region 1\nRegion 2\nRegion 3", ("Region 1", "Region 2", "Region 3"), None),
     "another header": ("id,anatomy\n1,A_L\n2,B_R\n3,C", ABC, (1, 2, 3)),
 }  # fmt: skip
@@ -67,6 +68,13 @@ def test_a_workbook_with_twin_headers_and_notes(tmp_path):
     table = read_nodes(path)
     assert (table.nodes.names, table.ids) == (ABC, (1, 2, 3))
     assert table.nodes.coordinates.tolist() == [[-1, 2, 3], [-2, 2, 3], [-3, 2, 3]]
+
+
+def test_a_network_is_one_however_it_is_typed(tmp_path):
+    networks = ["Vis", "Vis", "vis.", "\uff36is", "Default"]
+    rows = [f"n{i},{network}" for i, network in enumerate(networks)]
+    (path := tmp_path / "nodes.csv").write_text("\n".join(["\uff2eame,network", *rows]), "utf-8")
+    assert read_nodes(path).nodes.networks == ("Vis", "Vis", "Vis", "Vis", "Default")
 
 
 def label_image(path, values):
