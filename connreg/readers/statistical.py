@@ -34,7 +34,7 @@ def read_data_file(path: Path, missing_codes: Collection[str] = ()) -> DataFile:
     except ImportError as error:
         raise ConnregError(
             f"reading it needs {error.name}",
-            "Install connreg's `tables` extra (pip install 'connreg[tables]'), or save it as CSV.",
+            "Install connreg's `tables` extra, or save it as CSV.",
             path,
         ) from None
     except ConnregError:

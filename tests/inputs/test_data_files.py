@@ -71,7 +71,7 @@ def test_a_damaged_file_and_a_missing_extra(fit, tmp_path, monkeypatch):
     (path := tmp_path / "t.sav").write_bytes(b"something else")
     assert "cannot be read as a .sav file" in fit(path, status=1)
     monkeypatch.setitem(sys.modules, "pyreadstat", None)
-    assert "connreg[tables]" in fit(path, status=1)
+    assert "`tables` extra" in fit(path, status=1)
 
 
 def test_an_nda_table(fit, tmp_path):
