@@ -61,9 +61,7 @@ def find_runs(
         elif _matches(path, selection):
             files.append(path)
     files = list({file.absolute(): file for file in files}.values())
-    ids = ids_from_paths(files, selection.id_pattern)
-    if selection.id_pattern is None:
-        ids = [tools.by_name(f).participant(f) or who for f, who in zip(files, ids, strict=True)]
+    ids = _participants(files, selection.id_pattern)
     runs = listed + [_run(file, who) for file, who in zip(files, ids, strict=True)]
     if not runs:
         raise ConnregError(f"no file matches {selection.match!r}", "Change --match.")
@@ -71,6 +69,16 @@ def find_runs(
     runs = _only(runs, lambda run: run.participant, selection.participant, "participant")
     runs = one_of(runs, lambda run: run.task, selection.task, "task")
     return sorted(runs, key=_order), manifests
+
+
+def _participants(files: list[Path], pattern: str | None) -> list[str]:
+    """A tool's own ids, unless they are all alike because each participant was run apart."""
+    usual = ids_from_paths(files, pattern)
+    if pattern is not None:
+        return usual
+    own = [tools.by_name(f).participant(f) or who for f, who in zip(files, usual, strict=True)]
+    run_apart = len(set(own)) == 1 and len({file.parent for file in files}) > 1
+    return usual if run_apart else own
 
 
 def _order(run: Run) -> tuple[str, str, str]:

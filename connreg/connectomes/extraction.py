@@ -69,7 +69,10 @@ def from_image(run: Run, atlas: Atlas, kind: str, denoising: Denoising | None) -
             "it has data in under a tenth of the atlas's parcels",
             "Check that it is registered to the atlas's template.",
         )
-    extracted = from_series(parcels.series[None], run, kind, denoising, t_r=parcels.t_r)
+    series = parcels.series
+    if denoising is None:  # a strategy does its own censoring
+        series = tools.by_name(run.path).censored(run.path, series)
+    extracted = from_series(series[None], run, kind, denoising, t_r=parcels.t_r)
     summary = {"mean_coverage": parcels.coverage.mean(), "least_coverage": parcels.coverage.min()}
     return replace(extracted, quality=extracted.quality | summary, coverage=parcels.coverage)
 

@@ -8,7 +8,7 @@ from functools import partial
 from pathlib import Path
 
 from connreg.connectomes import discovery, tools
-from connreg.connectomes.assembly import Origin
+from connreg.connectomes.assembly import Exclusion, Origin
 from connreg.connectomes.atlas import Atlas, load_atlas
 from connreg.connectomes.denoising import Denoising
 from connreg.connectomes.job import Job, Settings, Task
@@ -141,9 +141,12 @@ def _for_arrays(settings: Settings, runs: list[Run], listed: bool) -> tuple[Job,
     reading = settle(sample, selection.input_type, settings.time_axis, n_nodes)
     if reading.input_type == "matrix" and settings.kind:
         raise UsageError("these files are matrices already", "Leave out --kind.", sample[0][0])
+    ranks = Counter(array.values.ndim for _, array in sample)
+    sample.sort(key=lambda item: -ranks[item[1].values.ndim])  # an odd file speaks for no other
     first = sample[0][1]
+    refused: list[Exclusion] = []
     if first.values.ndim == 3:
-        tasks = [part for task in tasks for part in _stack_tasks(task, settings, len(tasks))]
+        tasks, refused = _split_stacks(tasks, settings)
         ids = Counter(row for task in tasks for row in task.origin.rows)
         if repeated := [who for (who, _), times in ids.items() if times > 1]:
             raise ConnregError(
@@ -156,7 +159,7 @@ def _for_arrays(settings: Settings, runs: list[Run], listed: bool) -> tuple[Job,
         sizes = [sizes[reading.time_in_rows]] * 2
     limits.check_limit(max(sizes), limits.NODES, "nodes", "Use a coarser atlas.", sample[0][0])
     _check_size(tasks, sizes[0] * sizes[1] // 2)
-    job = Job(settings, reading, atlas, name, table, coordinates=first.coordinates)
+    job = Job(settings, reading, atlas, name, table, coordinates=first.coordinates, refused=refused)
     tool = tools.tool_of(sample[0][0])
     job.tool = tool.name
     if reading.input_type == "matrix":
@@ -182,9 +185,23 @@ def _schaefer_of_label(label: str, array: Array) -> Atlas | None:
     return atlas
 
 
-def _stack_tasks(task: Task, settings: Settings, n_files: int) -> Iterator[Task]:
+def _split_stacks(files: list[Task], settings: Settings) -> tuple[list[Task], list[Exclusion]]:
+    """The tasks for the parts of each stack, and the stacks that could not be read."""
+    tasks: list[Task] = []
+    refused = []
+    for file in files:
+        try:
+            array = tools.read_array(file.run.path, settings.read_options)
+        except ConnregError as error:
+            refused.append((file.origin, f"{error.cause}. {error.remedy}"))
+            continue
+        tasks += _stack_tasks(file, array, settings, len(files))
+        del array  # one stack must go before the next is read
+    return tasks, refused
+
+
+def _stack_tasks(task: Task, array: Array, settings: Settings, n_files: int) -> Iterator[Task]:
     path = task.run.path
-    array = tools.read_array(path, settings.read_options)
     if array.values.ndim != 3:
         raise ConnregError("it is one matrix among stacks", "Give files of one kind.", path)
     axis = stacked_axis(array, path, settings.selection.input_type)

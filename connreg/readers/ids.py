@@ -85,7 +85,9 @@ def _by_pattern(path: Path, pattern: str) -> str:
 
 
 def without_prefix(text: str) -> str:
-    return re.sub(r"^(sub|ses)[-_]", "", text.strip().casefold())
+    """A table may also name a participant after the file that CONN or DPABI wrote."""
+    tools = r"(results)?roi_subject|roisignals_|roicorrelation_(fisherz_)?|subject(?=\d+$)"
+    return re.sub(rf"^({tools})?((sub|ses)[-_])?", "", text.strip().casefold())
 
 
 def without_zeros(text: str) -> str:

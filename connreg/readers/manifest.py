@@ -8,6 +8,7 @@ import numpy as np
 from connreg.errors import ConnregError
 from connreg.readers import bids
 from connreg.readers.cells import read_sheets
+from connreg.readers.faults import blamed_on
 from connreg.readers.files import extension
 from connreg.readers.ids import ID_HEADERS, SESSION_HEADERS
 from connreg.readers.numbers import is_missing
@@ -43,7 +44,8 @@ def is_manifest(path: Path) -> bool:
     if extension(path) not in (".tsv", ".csv", ".txt", ".xlsx", ".xls", ".ods"):
         return False
     try:
-        top = [set(map(spelling, row)) for row in read_sheets(path)[0].rows[:10]]
+        with blamed_on(path):
+            top = [set(map(spelling, row)) for row in read_sheets(path)[0].rows[:10]]
     except ConnregError:
         return False
     ids, files = set(map(spelling, ID_HEADERS)), set(map(spelling, _FILE_HEADERS))

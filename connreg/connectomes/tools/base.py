@@ -43,6 +43,10 @@ class Tool:
         """The values, with the regions' names. Censored volumes are NaN."""
         return read_array(path, options)
 
+    def censored(self, path: Path, series: np.ndarray) -> np.ndarray:
+        """A file's (volumes, regions), with NaN at the volumes that the tool marks as unusable."""
+        return series
+
     def mean_displacement(self, path: Path) -> float:
         """The mean framewise displacement in mm, for a run without a table of confounds."""
         return np.nan

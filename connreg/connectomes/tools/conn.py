@@ -11,6 +11,7 @@ from connreg.errors import ConnregError
 from connreg.messages import listing, recording, warn
 from connreg.readers.array import Array, ReadOptions
 from connreg.readers.binary_arrays import Variable, numbers, variables
+from connreg.readers.ids import entity_label
 from connreg.readers.manifest import Run
 
 _RESULTS = {"Z", "names", "names2"}
@@ -33,7 +34,7 @@ class Conn(Tool):
 
     def participant(self, path: Path) -> str | None:
         match = re.search(r"_Subject(\d+)", path.name)
-        return f"sub-{match[1]}" if match else None
+        return f"sub-{match[1]}" if match and not entity_label(path, "sub") else None
 
     def select(self, runs: list[Run]) -> list[Run]:
         conditions = sorted({c for run in runs for c in re.findall(r"Condition\d+", run.path.name)})
@@ -56,9 +57,9 @@ class Conn(Tool):
     def values(self, path: Path, options: ReadOptions) -> str | None:
         with recording(silent=True):
             array = self.read(path, options)
-        if array.holds == "matrix" and array.transform == "none":
-            return "CONN's directed estimates, such as regression coefficients"
-        return None
+        if array.transform == "fisher-z":
+            return "CONN's bivariate correlations"
+        return "CONN's directed estimates, such as regression coefficients" if array.holds else None
 
 
 def _results(found: dict[str, Variable], path: Path) -> Array:
@@ -78,6 +79,8 @@ def _results(found: dict[str, Variable], path: Path) -> Array:
     values = numbers(found, "Z", path)[:, columns]
     symmetric = np.allclose(values, values.swapaxes(0, 1), rtol=1e-4, atol=1e-6, equal_nan=True)
     if not symmetric:
+        diagonal = np.arange(len(names))
+        values[diagonal, diagonal] = 0  # CONN's NaN would count as missing edges
         warn(
             "CONN's matrices are not symmetric, so they hold regression coefficients or another "
             "directed measure, and are kept as CONN stored them. Semipartial correlations are "

@@ -2,6 +2,7 @@
 
 import re
 from collections import defaultdict
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +11,7 @@ from connreg.connectomes.tools.base import Patterns, Tool
 from connreg.errors import ConnregError
 from connreg.messages import count, inform, recording
 from connreg.readers import bids
+from connreg.readers.array import ReadOptions
 from connreg.readers.files import extension, read_json, read_text
 from connreg.readers.manifest import Run
 
@@ -35,10 +37,10 @@ class Derivatives(Tool):
             groups[run.path.parent, re.sub(r"_(run|dir|acq)-[^_]+", "", run.path.name)].append(
                 run.path
             )
-        joined = {path for group in groups.values() for path in _joined_files(group)}
-        if joined:
-            inform(f"Skipped {count(len(joined), 'file')} in which the runs beside it are joined.")
-        return [run for run in runs if run.path not in joined]
+        repeated = {path for group in groups.values() for path in _repeated_files(group)}
+        if repeated:
+            inform(f"Skipped {count(len(repeated), 'file')}, as runs are there joined and apart.")
+        return [run for run in runs if run.path not in repeated]
 
     def mean_displacement(self, path: Path) -> float:
         sidecar = bids.companion(path, r"_timeseries\.json")
@@ -46,31 +48,37 @@ class Derivatives(Tool):
         value = stated.get("MeanFramewiseDisplacement", stated.get("FDMean"))
         return float(value) if isinstance(value, int | float) else np.nan
 
-    def values(self, path: Path, options: object) -> str | None:
+    def values(self, path: Path, options: ReadOptions) -> str | None:
         name = path.name.lower()
         if "pearsoncorrelation" in name or "desc-correlation" in name:
             return "Pearson's correlation"
         return "covariances" if "desc-covariance" in name else None
 
 
-def _joined_files(group: list[Path]) -> list[Path]:
-    """Of files that differ only in run, dir and acq, those that join others which have more."""
+def _repeated_files(group: list[Path]) -> list[Path]:
+    """Of files that differ only in run, dir and acq, those whose volumes others have too."""
     labels = {path: set(bids.entities(path).items()) for path in group}
     leaves = [path for path in group if not any(labels[path] < other for other in labels.values())]
     parts = {path: [leaf for leaf in leaves if labels[path] < labels[leaf]] for path in group}
-    return [path for path in group if parts[path] and _joins(path, parts[path])]
+    return [file for path in group if parts[path] for file in _repeats(path, parts[path])]
 
 
-def _joins(whole: Path, parts: list[Path]) -> bool:
-    """A name without a run may also be a first run, as task-rest is beside task-rest_run-2."""
+def _repeats(whole: Path, parts: list[Path]) -> list[Path]:
+    """The file without a run if it joins the others, or the others if it holds them and more.
+
+    It may also be a run of its own, as task-rest is beside task-rest_run-2. The rows of a text
+    series show which it is. For other files the names must do.
+    """
     if bids.suffix(whole) == "timeseries" and extension(whole) == ".tsv":
-        try:
-            with recording(silent=True):
-                ours, *theirs = (read_text(p).strip().split("\n")[1:] for p in (whole, *parts))
-        except ConnregError:  # the names must do, and the file at fault is reported later
-            pass
-        else:
-            as_long = len(parts) > 1 and len(ours) == sum(map(len, theirs))
-            return as_long or any(rows and rows[0] in ours for rows in theirs)
-    numbers = [bids.entities(part).get("run", "").lstrip("0") for part in parts]
-    return "1" in numbers or (len(parts) > 1 and not all(numbers))
+        with suppress(ConnregError), recording(silent=True):  # a bad file is reported later
+            ours, *theirs = (read_text(p).strip().split("\n")[1:] for p in (whole, *parts))
+            surplus = len(ours) - sum(map(len, theirs))
+            # The longest row is surely not a censored one, which any run might have.
+            held = [bool(rows) and max(rows, key=len) in ours for rows in theirs]
+            if all(held) and surplus > 0:
+                return parts
+            return [whole] if any(held) or (len(parts) > 1 and surplus == 0) else []
+    if any(bids.entities(part).get("acq") != bids.entities(whole).get("acq") for part in parts):
+        return []
+    is_first = bids.entities(parts[0]).get("run", "").lstrip("0") == "1"
+    return [whole] if len(parts) > 1 or is_first else []

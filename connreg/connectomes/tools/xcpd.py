@@ -1,5 +1,6 @@
 """XCP-D: series and matrices for each atlas, beside tables of motion and of outliers."""
 
+import re
 from dataclasses import replace
 from pathlib import Path
 
@@ -13,34 +14,39 @@ from connreg.readers.array import Array, ReadOptions
 from connreg.readers.confounds import read_confounds
 
 _OUTLIERS = r"_outliers\.tsv(\.gz)?"
+_DENOISED_IMAGE = r"_desc-(denoised|denoisedSmoothed|interpolated|residual)_bold\."
 
 
 class Xcpd(Derivatives):
     name = "XCP-D"
 
     def named(self, path: Path) -> bool:
+        if re.search(_DENOISED_IMAGE, path.name):
+            return True
         if not super().named(path):
             return False
         has_own_entity = bool({"stat", "measure"} & bids.entities(path).keys())
         return has_own_entity or bids.companion(path, _OUTLIERS) is not None
 
     def read(self, path: Path, options: ReadOptions) -> Array:
-        """Some modes keep the high-motion volumes, interpolated. XCP-D's matrices omit them."""
         array = super().read(path, options)
         if bids.suffix(path) != "timeseries" and array.holds != "timeseries":
             return array
-        array = replace(array, holds="timeseries")
+        return replace(array, values=self.censored(path, array.values), holds="timeseries")
+
+    def censored(self, path: Path, series: np.ndarray) -> np.ndarray:
+        """Some modes keep the high-motion volumes, interpolated. XCP-D's matrices omit them."""
         if (table := bids.companion(path, _OUTLIERS)) is None:
-            return array
-        outliers, volumes = _read_outliers(table), len(array.values)
+            return series
+        outliers, volumes = _read_outliers(table), len(series)
         if volumes == len(outliers):
-            return replace(array, values=np.where(outliers[:, None], np.nan, array.values))
+            return np.where(outliers[:, None], np.nan, series)
         if volumes != np.sum(~outliers):
             warn(
                 f"{table.name} has {len(outliers)} rows and {outliers.sum()} outliers, which does "
                 f"not fit a series of {volumes} volumes, so none was censored."
             )
-        return array
+        return series
 
 
 def _read_outliers(path: Path) -> np.ndarray:
