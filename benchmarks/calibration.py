@@ -55,6 +55,8 @@ def null_study(design: Design, model: str, seed: int, options: dict) -> tuple[bo
         folder = Path(name)
         settings = written(design(np.random.default_rng([7, seed])), folder, **options)
         settings = replace(settings, model=model, seed=seed)
+        if "spinner" in model:  # a quarter of the default grid, for the sake of time
+            settings = replace(settings, grid_size=5)
         finding = bool(run_cv(settings, folder).finding)
         if flip_p_value(Adjustment(studies.cohort_of(settings))) > ALPHA:
             return finding, False
