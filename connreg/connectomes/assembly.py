@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from connreg.connectomes.alignment import Axis, aligned, common_axis, labels_of
+from connreg.connectomes.alignment import Axis, CountedRegionsError, aligned, common_axis, labels_of
 from connreg.connectomes.connectivity import transformed
 from connreg.connectomes.extraction import QUALITY, Extracted
 from connreg.errors import ConnregError
@@ -131,8 +131,10 @@ def _place(
             exclusions.append((origin, error.cause))
             continue
         placed.append((origin, file, (rows, columns)))
-    if len(odd) > _ODD_SHARE * len(files):
-        raise odd[0]
+    # Tools that only count their columns often drop a few, so more such files are borne.
+    unexplained = [error for error in odd if not isinstance(error, CountedRegionsError)]
+    if len(unexplained) > _ODD_SHARE * len(files) or 2 * len(odd) >= len(files):
+        raise (unexplained or odd)[0]
     if unnamed := [o.file for o, file, _ in placed if not are_words(labels_of(file, 0) or None)]:
         if len(unnamed) < len(placed):
             warn(

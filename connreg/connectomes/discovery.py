@@ -125,7 +125,8 @@ def _data_files(files: list[Path], folder: Path, input_type: str | None, image: 
 
 def _run(path: Path, participant: str) -> Run:
     found = bids.entities(path)
-    session, task, space = entity_label(path, "ses"), found.get("task", ""), found.get("space", "")
+    session = tools.by_name(path).session(path) or entity_label(path, "ses")
+    task, space = found.get("task", ""), found.get("space", "")
     return with_companions(Run(path, participant, session, task, space))
 
 

@@ -10,7 +10,7 @@ from connreg.connectomes.tools import read_array
 from connreg.errors import ConnregError
 from connreg.messages import inform, recording, warn
 from connreg.readers import bids, limits
-from connreg.readers.array import Array, ReadOptions, are_words
+from connreg.readers.array import Array, ReadOptions, are_numbers, are_words
 from connreg.readers.edge_vectors import TRIANGLE_REMEDY, triangle_nodes
 
 _SAMPLE = 12
@@ -104,7 +104,7 @@ def settle(
     if time_axis is not None:
         in_rows, evidence = time_axis == "rows", "as --time-axis says"
     else:
-        in_rows, evidence = _time_axis(path, array, planes, n_nodes)
+        in_rows, evidence = _time_axis(sample, planes, n_nodes)
     shortest = min(plane.shape[0 if in_rows else 1] for plane in planes)
     limits.check_limit(shortest, limits.VOLUMES, "volumes", "Split it into runs.", path)
     times, regions = planes[0].shape if in_rows else planes[0].shape[::-1]
@@ -141,8 +141,11 @@ def _has_symmetric_corner(values: np.ndarray) -> bool:
 
 
 def _time_axis(
-    path: Path, array: Array, planes: list[np.ndarray], n_nodes: int | None
+    sample: list[tuple[Path, Array]], planes: list[np.ndarray], n_nodes: int | None
 ) -> tuple[bool, str]:
+    path, array = sample[0]
+    headers = [other.column_names for _, other in sample if other.row_names is None]
+    numbered = [names for names in headers if are_numbers(names)]
     rows, columns = ([plane.shape[axis] for plane in planes] for axis in (0, 1))
     if array.holds == "timeseries":
         return True, "as the format has it"
@@ -152,12 +155,21 @@ def _time_axis(
         return are_words(array.column_names), "by the regions' names"
     if {"atlas", "seg"} & bids.entities(path).keys() and bids.suffix(path) == "timeseries":
         return True, "as BIDS has it"
+    # Times rise in equal steps, and the labels of an atlas need not.
+    if any(len(set(np.diff(np.array(names, dtype=float)))) > 1 for names in numbered):
+        return True, "as the header's numbers have gaps, like an atlas's labels"
+    down, across = (np.mean([_smoothness(p.T if flip else p) for p in planes]) for flip in (0, 1))
     # One odd file is a fault of that file, and no evidence of varying lengths.
     odd = [len(sizes) - max(map(sizes.count, sizes)) for sizes in (rows, columns)]
     if min(odd) == 0 and max(odd) >= min(2, len(planes) - 1) > 0:
+        if odd[1] and (numbered or down > across + _CLEAR) and across < down + _CLEAR:
+            warn(
+                f"The files have {min(columns)} to {max(columns)} columns, which were taken for "
+                "runs of several lengths. If they are regions, some of them lost, give "
+                "--time-axis rows."
+            )
         return odd[0] > 0, "as the other axis is the same in all files"
 
-    down, across = (np.mean([_smoothness(p.T if flip else p) for p in planes]) for flip in (0, 1))
     height, width = rows[0], columns[0]
     if height >= 2 * width and across < down + _CLEAR:
         return True, "as that is much the longer axis (--time-axis overrides this)"

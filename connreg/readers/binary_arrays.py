@@ -38,8 +38,6 @@ class Variable:
 def read_binary_array(path: Path, name: str | None = None) -> Array:
     """A time series, a matrix or a stack, with the ids and node names stored beside it."""
     with variables(path) as found:
-        if {"Z", "names", "names2"} <= found.keys() and name in (None, "Z"):
-            return _conn(found, path)
         values = np.atleast_2d(numbers(found, _data_variable(found, name, path), path))
         ids = _labels(found, ID_HEADERS, values.shape)
         if values.ndim == 2 and ids and len(ids) == 1:
@@ -300,31 +298,3 @@ def _labels(found: dict[str, Variable], headers: Names, shape: tuple[int, ...]) 
             if wanted and len(texts := _texts(variable.read())) in shape:
                 return texts
     return None
-
-
-def _conn(found: dict[str, Variable], path: Path) -> Array:
-    """CONN's Z is already Fisher z, and has more target columns than source rows."""
-    names, targets = _texts(found["names"].read()), _texts(found["names2"].read())
-    if absent := [name for name in names if name not in targets]:
-        raise ConnregError(
-            f"CONN's targets (names2) lack the sources {listing(absent, 3)}",
-            "Export the results with every source as a target too.",
-            path,
-        )
-    columns = [targets.index(name) for name in names]
-    values = numbers(found, "Z", path)[:, columns]
-    places = [np.ravel(xyz) for xyz in _cells(found["xyz"].read())] if "xyz" in found else []
-    located = len(places) == len(targets) and all(len(xyz) == 3 for xyz in places)
-    return Array(
-        values,
-        names,
-        names,
-        holds="matrix",
-        stacked_axis=2 if values.ndim == 3 else None,
-        transform="fisher-z",
-        coordinates=np.array(places, dtype=float)[columns] if located else None,
-    )
-
-
-def _cells(value: Any) -> list[Any]:
-    return value if isinstance(value, list) else list(value.ravel())

@@ -1,13 +1,14 @@
 """Matrices written as a list with a row for each edge."""
 
 import re
+import unicodedata
 from collections import Counter
 from pathlib import Path
 
 import numpy as np
 
 from connreg.errors import ConnregError
-from connreg.messages import listing
+from connreg.messages import listing, warn
 from connreg.readers import limits
 from connreg.readers.array import Array, Names
 from connreg.readers.cells import Sheet, is_comment
@@ -97,6 +98,7 @@ def _from_edges(rows: list[list[str]], lines: list[int], delimiter: str, path: P
         plain = {cell: str(int(float(cell))) for cell in set(ends)}
         ends = [plain[cell] for cell in ends]
     names, (first, second) = index_nodes(ends, path)
+    _doubt_spellings(names, path)
     matrix = np.zeros((len(names), len(names)))
     matrix[first, second] = weights
     if not np.array_equal(matrix[first, second], weights, equal_nan=True):
@@ -108,6 +110,15 @@ def _from_edges(rows: list[list[str]], lines: list[int], delimiter: str, path: P
             path,
         )
     return Array(undirected(matrix, first, second), names, names, holds="matrix", edge_list=True)
+
+
+def _doubt_spellings(names: Names, path: Path) -> None:
+    """In a list of edges, a slip in one node's name makes another node."""
+    first_spelling: dict[str, str] = {}
+    for name in names:
+        plain = unicodedata.normalize("NFKC", name).casefold().rstrip(".")
+        if (other := first_spelling.setdefault(plain, name)) != name:
+            warn(f"{path.name} has both {other!r} and {name!r}, which were taken for two nodes.")
 
 
 def _recur(ends: list[str], rows: list[list[str]]) -> bool:

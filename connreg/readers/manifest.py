@@ -7,7 +7,7 @@ import numpy as np
 
 from connreg.errors import ConnregError
 from connreg.readers import bids
-from connreg.readers.cells import read_sheets
+from connreg.readers.cells import first_rows
 from connreg.readers.faults import blamed_on
 from connreg.readers.files import extension
 from connreg.readers.ids import ID_HEADERS, SESSION_HEADERS
@@ -45,7 +45,7 @@ def is_manifest(path: Path) -> bool:
         return False
     try:
         with blamed_on(path):
-            top = [set(map(spelling, row)) for row in read_sheets(path)[0].rows[:10]]
+            top = [set(map(spelling, row)) for row in first_rows(path)[:10]]
     except ConnregError:
         return False
     ids, files = set(map(spelling, ID_HEADERS)), set(map(spelling, _FILE_HEADERS))

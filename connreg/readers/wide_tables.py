@@ -174,7 +174,9 @@ def _from_vectors(values: np.ndarray, grid: Grid, who: int, triangle: str | None
         array = folded(Array(values, participant_ids=ids), fitting, grid.path)
         if array.holds:
             return array
-    if len(ids) >= 10 * len(set(ids)):
+    if width < 3:
+        remedy = "If it is a manifest, name the files in a column `file`."
+    elif len(ids) >= 10 * len(set(ids)):
         remedy = "If these are time series, save a file for each participant."
     elif nodes := triangle_nodes(width):
         remedy = f"If they are the edges of {nodes} nodes in order, {TRIANGLE_REMEDY}"

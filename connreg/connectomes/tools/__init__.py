@@ -13,8 +13,10 @@ from connreg.connectomes.tools.fmriprep import Fmriprep
 from connreg.connectomes.tools.fsl import Fsl
 from connreg.connectomes.tools.giga_connectome import GigaConnectome
 from connreg.connectomes.tools.halfpipe import Halfpipe
+from connreg.connectomes.tools.hcp import Hcp
 from connreg.connectomes.tools.mrtrix import Mrtrix
 from connreg.connectomes.tools.qsirecon import Qsirecon
+from connreg.connectomes.tools.uk_biobank import UkBiobank
 from connreg.connectomes.tools.xcpd import Xcpd
 from connreg.errors import ConnregError
 from connreg.readers.array import NO_OPTIONS, Array, ReadOptions
@@ -25,6 +27,8 @@ TOOLS: tuple[Tool, ...] = (
     Halfpipe(),
     GigaConnectome(),
     Xcpd(),
+    Hcp(),
+    UkBiobank(),
     Derivatives(),
     Conn(),
     Fmriprep(),

@@ -35,6 +35,10 @@ class Tool:
         """The id, where the tool has its own way to put it in the path."""
         return None
 
+    def session(self, path: Path) -> str | None:
+        """The same for the session."""
+        return None
+
     def select(self, runs: list[Run]) -> list[Run]:
         """Leave out copies of the same data, and ask where the user has to choose."""
         return runs
