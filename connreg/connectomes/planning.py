@@ -4,8 +4,6 @@ import re
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import partial
-from pathlib import Path
 
 from connreg.connectomes import discovery, tools
 from connreg.connectomes.assembly import Exclusion, Origin
@@ -16,7 +14,6 @@ from connreg.connectomes.reading import Reading, sample_files, settle, stacked_a
 from connreg.connectomes.schaefer import Schaefer
 from connreg.connectomes.source_space import Regions
 from connreg.connectomes.spaces import choose_versions
-from connreg.connectomes.tools import fmriprep
 from connreg.errors import ConnregError, UsageError
 from connreg.machine import require_memory
 from connreg.messages import count, inform, listing, warn
@@ -25,20 +22,14 @@ from connreg.readers.array import Array, are_words
 from connreg.readers.files import extension
 from connreg.readers.manifest import Run
 from connreg.readers.nodes import NodeTable, read_nodes
-from connreg.store.container import is_connreg_file, is_earlier_result
 
 _CHUNK_VALUES = 8_000_000  # of a stack, in one task
 
 
-def prepare(settings: Settings) -> tuple[Job, list[Task], list[Path]]:
-    """The job, its tasks, and the manifests that were read."""
-    dense = settings.atlas_file is not None and extension(settings.atlas_file) == ".dlabel.nii"
-    runs, manifests = discovery.find_runs(
-        settings.inputs,
-        settings.selection,
-        fmriprep.image_ending(dense, settings.denoise),
-        partial(_is_no_input, settings),
-    )
+def prepare(
+    settings: Settings, runs: list[Run], listed: bool, are_sources: bool
+) -> tuple[Job, list[Task]]:
+    """The job and its tasks. ``listed`` says that the runs come from a manifest."""
     images = [run for run in runs if extension(run.path) in discovery.IMAGES]
     if 0 < len(images) < len(runs) or (
         (settings.selection.input_type or "bold") != "bold" and images
@@ -49,25 +40,15 @@ def prepare(settings: Settings) -> tuple[Job, list[Task], list[Path]]:
             images[0].path,
         )
     for_kind = _for_images if images else _for_arrays
-    if any(extension(run.path) == ".h5" and is_connreg_file(run.path) for run in runs[:5]):
+    if are_sources:
         for_kind = _for_sources
-    job, tasks = for_kind(settings, runs, bool(manifests))
+    job, tasks = for_kind(settings, runs, listed)
     job.denoising = _denoising(settings, job.reading.input_type, [task.run for task in tasks])
     inform(f"Found {count(len(tasks), 'file')} of {job.reading.input_type} input.")
     if job.table is not None:
         _check_size(tasks, len(job.table.nodes.names) ** 2 // 2)
 
-    return job, tasks, manifests
-
-
-def _is_no_input(settings: Settings, path: Path) -> bool:
-    """A folder may also hold the atlas, the node table and earlier results."""
-    if any(
-        other and other.absolute() == path.absolute()
-        for other in (settings.nodes, settings.atlas_file)
-    ):
-        return True
-    return extension(path) == ".h5" and is_earlier_result(path)
+    return job, tasks
 
 
 def _single(run: Run, settings: Settings) -> Task:

@@ -10,19 +10,31 @@ import numpy as np
 from connreg.connectomes import extraction, tools
 from connreg.connectomes.assembly import assemble
 from connreg.connectomes.description import summarise, with_recipe
+from connreg.connectomes.discovery import find_runs
 from connreg.connectomes.job import Job, Settings, Task
 from connreg.connectomes.planning import prepare
+from connreg.connectomes.tools.fmriprep import image_ending
 from connreg.errors import ConnregError
 from connreg.messages import inform
 from connreg.readers.faults import blamed_on
+from connreg.readers.files import extension
 from connreg.results.connectomes import Connectomes
 from connreg.results.sources import Sources
+from connreg.store.container import is_connreg_file, is_earlier_result
 from connreg.store.files import load_as
 from connreg.tasks.plan import Arrays, Plan
 
 
 def plan(settings: Settings) -> Plan:
-    job, tasks, manifests = prepare(settings)
+    dense = settings.atlas_file is not None and extension(settings.atlas_file) == ".dlabel.nii"
+    runs, manifests = find_runs(
+        settings.inputs,
+        settings.selection,
+        image_ending(dense, settings.denoise),
+        partial(_is_no_input, settings),
+    )
+    are_sources = any(extension(r.path) == ".h5" and is_connreg_file(r.path) for r in runs[:5])
+    job, tasks = prepare(settings, runs, bool(manifests), are_sources)
     used = [path for t in tasks for path in (t.run.path, t.run.confounds, t.run.mask)]
     used += [*manifests, settings.nodes, *(job.atlas.files if job.atlas else ())]
     return Plan(
@@ -37,6 +49,16 @@ def plan(settings: Settings) -> Plan:
         worker_memory=4e8,
         failed=_failed,
     )
+
+
+def _is_no_input(settings: Settings, path: Path) -> bool:
+    """A folder may also hold the atlas, the node table and earlier results."""
+    if any(
+        other and other.absolute() == path.absolute()
+        for other in (settings.nodes, settings.atlas_file)
+    ):
+        return True
+    return extension(path) == ".h5" and is_earlier_result(path)
 
 
 def _work(job: Job, task: Task) -> Arrays:
