@@ -99,6 +99,7 @@ class Model(ABC):
     bytes_per_entry = 0  # of each participant's matrix, if the model needs a copy of its own
     selects_marginally = False  # each edge on its own, and not given the others
     tuned_by_score = False  # choose the grid point by AUC or r, where held-out loss would mislead
+    axes_start_empty = False  # each default axis starts by emptying the part that it penalises
 
     @abstractmethod
     def tuned_axes(self, problem: Problem, size: int, given: Axes) -> Axes:
@@ -116,6 +117,10 @@ class Model(ABC):
     def describe(self, problem: Problem, params: Params, estimate: Estimate) -> dict[str, float]:
         """Figures to store with a final fit, including any too costly for every resample."""
         return estimate.details
+
+    def explain(self, details: Mapping[str, float]) -> str:
+        """What a report should say of the figures from ``describe``, if anything."""
+        return ""
 
     def paths(self, grid: "Grid") -> list[list[int]]:
         """The grid's points, cut into runs in which each is warm-started from the one before."""

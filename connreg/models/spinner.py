@@ -21,6 +21,11 @@ def default_weights(problem: Problem) -> np.ndarray:
     return problem.design.layout.unpack(problem.design.informative.astype(float))
 
 
+def diagonals(plane: np.ndarray) -> list[list[int]]:
+    rows, columns = plane.shape
+    return [plane.diagonal(k).tolist() for k in range(1 - rows, columns)]
+
+
 def fit_penalised(
     problem: Problem, nuclear: float, l1_weights: np.ndarray, tol: float, warm: object
 ) -> Estimate:
@@ -70,10 +75,8 @@ class Spinner(Model):
         """Diagonals, longest first: with the penalties' ratio fixed, a fit predicts the next."""
         if not {_L1, _NUCLEAR} <= set(self.parameters) or 1 in grid.numbers.shape[-2:]:
             return super().paths(grid)
-        rows, columns = grid.numbers.shape[-2:]
-        planes = grid.numbers.reshape(-1, rows, columns)
-        runs = [plane.diagonal(k).tolist() for plane in planes for k in range(1 - rows, columns)]
-        return sorted(runs, key=len, reverse=True)
+        planes = grid.numbers.reshape(-1, *grid.numbers.shape[-2:])
+        return sorted((run for plane in planes for run in diagonals(plane)), key=len, reverse=True)
 
     def fit(
         self, problem: Problem, params: Params, tol: float, warm: Estimate | None = None

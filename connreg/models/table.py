@@ -8,11 +8,13 @@ from connreg.models.bilinear import Bilinear
 from connreg.models.sbl import Sbl
 from connreg.models.spectral import Spectral
 from connreg.models.spinner import AdaptiveSpinner, Lasso, Nuclear, Spinner
+from connreg.models.spinner_ridge import SpinnerRidge
 
 MODELS: dict[str, Model] = {
     model.name: model
     for model in (
         Spinner(),
+        SpinnerRidge(),
         AdaptiveSpinner(),
         Lasso(),
         Nuclear(),

@@ -5,25 +5,23 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg.lapack import dpotrf
 
-from connreg.solvers.design import Design
-from connreg.solvers.glm import Glm
 from connreg.solvers.matrix_space import MatrixSpace
+from connreg.solvers.remainder import Completion, Remainder
 
 
 @dataclass(frozen=True)
 class Certificate:
     x: np.ndarray
-    beta: np.ndarray
+    completion: Completion
     objective: float
     gap: float  # relative
 
 
 @dataclass(frozen=True)
 class Objective:
-    """loss + nuclear * |B|_* + bounds @ |x|, with x as in ``MatrixSpace``."""
+    """The remainder's cost + nuclear * |B|_* + bounds @ |x|, with x as in ``MatrixSpace``."""
 
-    design: Design
-    glm: Glm
+    remainder: Remainder
     space: MatrixSpace
     nuclear: float
     bounds: np.ndarray
@@ -39,41 +37,41 @@ class Objective:
         divided by whatever makes the split feasible. Unless ``final``, a hopeless attempt stops
         early, with an estimate above ``tol``.
         """
-        glm, x = self.glm, x.astype(float)
+        glm, dual, x = self.remainder.glm, self.remainder.dual, x.astype(float)
         alpha = glm.residual(glm.profile(eta, eta))
-        offset, gradient = self.design.products(x[: self.space.n_edges], alpha)
-        unscaled = glm.dual(alpha)
-        x, beta, objective = self._candidate(x, offset, eta, unscaled, tol)
+        offset, gradient = self.remainder.design.products(x[: self.space.n_edges], alpha)
+        unscaled = dual(alpha)
+        x, completion, objective = self._candidate(x, offset, eta, unscaled, tol)
         least = glm.relative_gap(objective, unscaled)
         if least > tol and not final:
-            return Certificate(x, beta, objective, 1.2 * least)
+            return Certificate(x, completion, objective, 1.2 * least)
 
         # Dividing alpha loosens both limits. Spending part of the tolerance on that at the outset
         # lets the entrywise part take up mismatch that would otherwise inflate the spectral norm.
-        cost = glm.relative_gap(objective, glm.dual(alpha / (1 + tol))) - least
+        cost = glm.relative_gap(objective, dual(alpha / (1 + tol))) - least
         divisor = 1 + 0.9 * tol * min(max(tol - least, 0) / max(cost, 1e-300), 10)
-        while divisor > 1 and glm.relative_gap(objective, glm.dual(alpha / divisor)) > tol:
+        while divisor > 1 and glm.relative_gap(objective, dual(alpha / divisor)) > tol:
             divisor = (1 + divisor) / 2  # near the empty model the cost is far from linear
         gradient, limits = self.space.padded(gradient), divisor * self.bounds
         spectral = gradient - np.minimum(np.maximum(gradient - z, -limits), limits)
         if not _is_contraction(self.space.matrix(spectral / (divisor * self.nuclear))):
             divisor = max(divisor, self.space.singular_values(spectral).max() / self.nuclear)
         return Certificate(
-            x, beta, objective, glm.relative_gap(objective, glm.dual(alpha / divisor))
+            x, completion, objective, glm.relative_gap(objective, dual(alpha / divisor))
         )
 
     def _candidate(
         self, x: np.ndarray, offset: np.ndarray, eta: np.ndarray, dual: float, tol: float
-    ) -> tuple[np.ndarray, np.ndarray, float]:
+    ) -> tuple[np.ndarray, Completion, float]:
         """Prefer exact zero where it may meet the tolerance: else it would be many tiny edges."""
-        glm = self.glm
-        if x.any() and glm.relative_gap(glm.null_loss, dual) > 0.8 * tol:
-            fitted = glm.profile(offset, eta)
+        empty = self.remainder.alone
+        if x.any() and self.remainder.glm.relative_gap(empty.cost, dual) > 0.8 * tol:
+            fitted = self.remainder.complete(offset, eta)
             nuclear_norm = self.space.singular_values(x).sum() / self.space.layout.copies
-            objective = glm.loss(fitted) + self.nuclear * nuclear_norm + self.bounds @ np.abs(x)
-            if objective < glm.null_loss:
-                return x, glm.beta(fitted - offset), float(objective)
-        return np.zeros_like(x), glm.beta(glm.null_eta), glm.null_loss
+            objective = fitted.cost + self.nuclear * nuclear_norm + self.bounds @ np.abs(x)
+            if objective < empty.cost:
+                return x, fitted, float(objective)
+        return np.zeros_like(x), empty, empty.cost
 
     def is_plainly_empty(self, gradient: np.ndarray) -> bool:
         """Whether the gradient at zero, less what the L1 penalty absorbs, is within the other."""

@@ -22,3 +22,4 @@ class Estimate:
     warm: Any = None  # whatever lets the same solver start from here on the same problem
     details: dict[str, float] = field(default_factory=dict)  # stored and shown, such as "df"
     components: np.ndarray | None = None  # (k, p, p) cliques that sum to coef, drawn one by one
+    sparse_part: np.ndarray | None = None  # (p, q), where coef is this plus a dense part

@@ -5,23 +5,18 @@ import numpy as np
 from connreg.solvers.design import Design
 from connreg.solvers.estimate import Estimate
 from connreg.solvers.glm import Glm
-from connreg.solvers.loss_step import LossStep
+from connreg.solvers.remainder import Remainder
 
 
 def solve_ridge(
     design: Design, glm: Glm, penalty: float, tol: float, warm: np.ndarray | None = None
 ) -> Estimate:
     """Minimise loss + penalty / 2 * |B|_F^2, which is one loss step from zero."""
-    rho, gram = penalty / design.layout.copies, design.gram(np.float64)
-    step = LossStep(glm, gram, rho, warm)
+    ridge, eta = Remainder(design, glm, penalty), glm.null_eta if warm is None else warm
     for iterations in range(1, 21):  # noqa: B007
-        alpha = step.solve(np.zeros(glm.n), accuracy=1e-6)
-        offset = gram @ alpha / rho
-        eta = glm.profile(offset, step.eta)
-        objective = glm.loss(eta) + float(alpha @ offset) / 2
-        residual = glm.residual(eta)
-        gap = glm.relative_gap(objective, glm.dual(residual) - residual @ gram @ residual / 2 / rho)
+        fitted = ridge.complete(np.zeros(glm.n), eta)
+        eta, gap = fitted.eta, ridge.gap(fitted)
         if gap <= tol:
             break
-    coef = design.layout.unpack(design.adjoint(alpha)) / penalty
-    return Estimate(coef, glm.beta(eta - offset), objective, gap, gap <= tol, iterations, warm=eta)
+    coef = ridge.unpacked(fitted)
+    return Estimate(coef, fitted.beta, fitted.cost, gap, gap <= tol, iterations, warm=eta)

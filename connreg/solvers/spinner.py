@@ -10,6 +10,9 @@ coefficients x as its multiplier, updates Z, alpha and L in turn:
 
 Unlike the paper's consensus form this has one step size, and it takes somewhat fewer iterations.
 Three blocks carry no general guarantee of convergence, so nothing but the duality gap is trusted.
+
+A dense ridge part beside x needs no block of its own. It is eliminated in the loss step, which
+then runs with 1 / rho + softness in place of 1 / rho (see ``Remainder``).
 """
 
 from dataclasses import dataclass, replace
@@ -24,6 +27,7 @@ from connreg.solvers.estimate import Estimate
 from connreg.solvers.glm import Glm
 from connreg.solvers.loss_step import LossStep
 from connreg.solvers.matrix_space import MatrixSpace
+from connreg.solvers.remainder import Remainder
 from connreg.solvers.shrinkage import Shrinker
 
 MAX_ITERATIONS = 20_000
@@ -55,26 +59,28 @@ def solve_spinner(
     l1_weights: np.ndarray,
     tol: float,
     warm: Iterate | None = None,
+    remainder: Remainder | None = None,
 ) -> Estimate:
     """Minimise loss + lambda_nuclear * |B|_* + sum(l1_weights * |B|), for lambda_nuclear > 0.
 
     l1_weights is (p, q), and symmetric if the design is. With all of it zero the method is
     two-block ADMM, and the answer is of exactly low rank; otherwise it is exactly sparse.
+    If ``remainder`` has a dense part, that is added to B, and these penalties do not touch it.
     """
-    space = MatrixSpace(design.layout)
-    objective = Objective(design, glm, space, lambda_nuclear, space.vector(l1_weights))
+    space, remainder = MatrixSpace(design.layout), remainder or Remainder(design, glm)
+    objective = Objective(remainder, space, lambda_nuclear, space.vector(l1_weights))
     fastest = design.precision(glm.residual(glm.null_eta))
     if warm:
         iterate = _moved(warm, lambda_nuclear)
     else:
-        gradient = space.padded(design.adjoint(glm.residual(glm.null_eta).astype(fastest)))
-        if objective.is_plainly_empty(gradient):
-            zero = np.zeros(space.size)
-            if (proof := objective.certify(zero, glm.null_eta, zero, tol)).gap <= tol:
-                return Estimate(space.coef(zero), proof.beta, proof.objective, proof.gap, True, 0)
-        iterate = _cold_start(objective, gradient)
-    stages = [(np.float32, max(tol, _SINGLE_TOL), min(_SINGLE_ITERATIONS, MAX_ITERATIONS))]
-    stages = stages * (fastest is np.float32)
+        gradient, empty = space.padded(remainder.gradient_alone), remainder.alone
+        if objective.is_plainly_empty(gradient) and (gap := remainder.gap(empty)) <= tol:
+            proof = Certificate(np.zeros(space.size), empty, empty.cost, gap)
+            return _estimate(objective, proof, tol, 0, None)
+        iterate = _cold_start(objective, gradient, fastest)
+    stages: list[tuple[type, float, int]] = []
+    if fastest is np.float32:
+        stages.append((fastest, max(tol, _SINGLE_TOL), min(_SINGLE_ITERATIONS, MAX_ITERATIONS)))
     iterations = 0
     for dtype, goal, limit in [*stages, (np.float64, tol, MAX_ITERATIONS)]:
         iterate, proof, used = _iterate(objective, iterate, dtype, goal, limit - iterations)
@@ -84,9 +90,17 @@ def solve_spinner(
     if warm and warm.lambda_nuclear != lambda_nuclear:
         distance = np.log(lambda_nuclear / warm.lambda_nuclear)
         iterate = replace(iterate, slope=(iterate.x - warm.x) / distance)
+    return _estimate(objective, proof, tol, iterations, iterate)
+
+
+def _estimate(
+    objective: Objective, proof: Certificate, tol: float, iterations: int, iterate: Iterate | None
+) -> Estimate:
+    sparse, remainder = objective.space.coef(proof.x), objective.remainder
     return Estimate(
-        coef=space.coef(proof.x),
-        beta=proof.beta,
+        coef=sparse + remainder.dense(proof.completion) if remainder.softness else sparse,
+        sparse_part=sparse if remainder.softness else None,
+        beta=proof.completion.beta,
         objective=proof.objective,
         gap=proof.gap,
         converged=proof.gap <= tol,
@@ -95,16 +109,16 @@ def solve_spinner(
     )
 
 
-def _cold_start(objective: Objective, gradient: np.ndarray) -> Iterate:
+def _cold_start(objective: Objective, gradient: np.ndarray, dtype: type) -> Iterate:
     """Zero, with a rough rho: the loss's curvature, times how far the penalties are from empty."""
-    design, glm = objective.design, objective.glm
+    remainder = objective.remainder
+    design, glm, eta = remainder.design, remainder.glm, remainder.alone.eta
     penalty = max(objective.nuclear * design.layout.n_rows**0.5 / 2, norm(objective.bounds) / 4)
-    curvature = (
-        float(design.gram(gradient.dtype).diagonal().mean()) * glm.curvature(glm.null_eta).mean()
-    )
+    curvature = float(design.gram(dtype).diagonal().mean()) * glm.curvature(eta).mean()
+    curvature /= 1 + remainder.softness * curvature  # a dense part takes up some of any change
     rho = 8 * curvature * min(penalty / max(float(norm(gradient)), 1e-300), 10)
     zero = np.zeros(objective.space.size)
-    return Iterate(objective.nuclear, zero, zero, zero, glm.null_eta, float(rho) or 1.0)
+    return Iterate(objective.nuclear, zero, zero, zero, eta, float(rho) or 1.0)
 
 
 def _moved(warm: Iterate, lambda_nuclear: float) -> Iterate:
@@ -127,7 +141,8 @@ def _iterate(
     objective: Objective, start: Iterate, dtype: type, tol: float, limit: int
 ) -> tuple[Iterate, Certificate, int]:
     """Iterate in one precision on the state (T, G), until the gap is proven or the limit met."""
-    design, space, n_edges = objective.design, objective.space, objective.space.n_edges
+    remainder, space, n_edges = objective.remainder, objective.space, objective.space.n_edges
+    design, softness = remainder.design, remainder.softness
     upper: np.ndarray = objective.bounds.astype(dtype)
     lower, rho, nuclear_only = -upper, start.rho, not upper.any()
 
@@ -135,7 +150,7 @@ def _iterate(
         return np.minimum(np.maximum(values, lower), upper)
 
     shrink = Shrinker(design.layout.symmetric, objective.nuclear, start.vectors)
-    loss = LossStep(objective.glm, design.gram(dtype), rho, start.eta)
+    loss = LossStep(remainder.glm, design.gram(dtype), rho / (1 + softness * rho), start.eta)
     state: np.ndarray = np.array([rho * start.x + clipped(start.entrywise), start.gradient], dtype)
     image = np.zeros_like(state)
     anderson = Anderson(state, _MEMORY, _RELAXATION)
@@ -168,7 +183,7 @@ def _iterate(
         if iteration >= next_tuning:
             next_tuning = iteration + 2 + iteration // 3
             if (better := _better_rho(rho, x, z, residual)) != rho:
-                loss.rho = rho = better
+                rho, loss.rho = better, better / (1 + softness * better)
                 state = np.array([rho * x + entrywise, image[1]])
                 anderson.reset()
     end = Iterate(

@@ -1,0 +1,84 @@
+"""What is fitted beside a fixed offset: the covariates and, if asked, a dense ridge part."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from connreg.solvers.design import Design
+from connreg.solvers.glm import Glm
+from connreg.solvers.loss_step import LossStep
+
+
+@dataclass(frozen=True)
+class Completion:
+    """The remainder, fitted beside one offset."""
+
+    eta: np.ndarray  # (n,), the whole linear predictor
+    beta: np.ndarray
+    cost: float  # the loss, plus the dense part's penalty
+    alpha: np.ndarray | None = None  # (n,); the dense part's edges are alpha @ E / penalty
+
+
+class Remainder:
+    """The minimum over beta and D of loss(offset + <A, D> + covariates @ beta) + penalty |D|^2 / 2.
+
+    At the minimum D's edges are alpha @ E / penalty, with alpha the residual. So D adds
+    softness * K @ alpha to the linear predictor, where K = E @ E.T and softness = copies / penalty,
+    and it need not be formed until the end. An infinite penalty leaves the covariates alone.
+    """
+
+    def __init__(self, design: Design, glm: Glm, penalty: float = np.inf) -> None:
+        self.design, self.glm, self.penalty = design, glm, penalty
+        self.softness = design.layout.copies / penalty
+
+    def complete(self, offset: np.ndarray, start: np.ndarray) -> Completion:
+        """Fit beside ``offset``, from a linear predictor close to the answer."""
+        glm = self.glm
+        if not self.softness:
+            eta = glm.profile(offset, start)
+            return Completion(eta, glm.beta(eta - offset), glm.loss(eta))
+        gram = self.design.gram(np.float64)
+        step = LossStep(glm, gram, 1 / self.softness, start)
+        alpha = step.solve(offset, accuracy=1e-6)
+        dense = self.softness * (gram @ alpha)
+        eta = glm.profile(offset + dense, step.eta)
+        cost = glm.loss(eta) + float(alpha @ dense) / 2
+        return Completion(eta, glm.beta(eta - offset - dense), cost, alpha)
+
+    def dual(self, alpha: np.ndarray) -> float:
+        """The dual objective at a residual that is orthogonal to the covariates."""
+        if not self.softness:
+            return self.glm.dual(alpha)
+        squared_gradient = float(alpha @ self.design.gram(np.float64) @ alpha)
+        return self.glm.dual(alpha) - self.softness * squared_gradient / 2
+
+    def gap(self, completion: Completion) -> float:
+        """The relative duality gap of a fit beside no offset."""
+        return self.glm.relative_gap(completion.cost, self.dual(self.glm.residual(completion.eta)))
+
+    def dense(self, completion: Completion) -> np.ndarray:
+        """D, (p, q). Do not write to it."""
+        return self._dense_alone if completion is self.alone else self.unpacked(completion)
+
+    def unpacked(self, completion: Completion) -> np.ndarray:
+        if completion.alpha is None:
+            return np.zeros(self.design.layout.shape)
+        return self.design.layout.unpack(self.design.adjoint(completion.alpha)) / self.penalty
+
+    @cached_property
+    def alone(self) -> Completion:
+        """The fit beside no offset: the covariates-only fit, or ridge regression."""
+        glm = self.glm
+        if not self.softness:
+            return Completion(glm.null_eta, glm.beta(glm.null_eta), glm.null_loss)
+        return self.complete(np.zeros(glm.n), glm.null_eta)
+
+    @cached_property
+    def gradient_alone(self) -> np.ndarray:
+        """Minus the loss's gradient in the edges at that fit, (n_edges,)."""
+        return self.design.adjoint(self.glm.residual(self.alone.eta))
+
+    @cached_property
+    def _dense_alone(self) -> np.ndarray:
+        return self.unpacked(self.alone)
