@@ -263,6 +263,8 @@ def _edge_counts(bundle: Bundle, edges: EdgeList) -> Iterator[Block]:
             rows.append(["Stable when the outcome is shuffled", result.n_stable_shuffled])
         if rows:
             yield Table(["Rule", "Edges"], rows)
+    if bundle.fit and (explanation := MODELS[bundle.fit.model].explain(bundle.fit.details)):
+        yield Text(explanation)
     if study and len(edges):
         levels = study.study.levels
         direction = (

@@ -48,6 +48,8 @@ def test_whole_chain(cli, tmp_path, monkeypatch, model, family, is_symmetric):
         cli("report", "cv.h5", "fit.h5", "bootstrap.h5")
         assert pd.read_csv("report/edges.tsv", sep="\t")["kept"].sum() == resampled.n_kept
         assert (tmp_path / "report/figures/cliques.svg").exists() == (model == "sbl")
+        page = next((tmp_path / "report").glob("*.html")).read_text()
+        assert ("The sparse part" in page) == (model == "spinner-ridge")
 
 
 @pytest.mark.parametrize(
