@@ -6,12 +6,13 @@ from pathlib import Path
 
 import numpy as np
 
-from connreg.connectomes.schaefer import SPACE, Schaefer, networks_in_names
+from connreg.connectomes.schaefer import SPACE, Schaefer
 from connreg.errors import ConnregError
 from connreg.messages import inform, listing, warn
 from connreg.readers import limits
 from connreg.readers.cifti import Cifti
 from connreg.readers.files import extension, stem
+from connreg.readers.network_names import networks_in_names
 from connreg.readers.nifti import Image
 from connreg.readers.nodes import NodeTable, read_nodes
 from connreg.results.connectomes import Nodes

@@ -8,13 +8,13 @@ from pathlib import Path
 
 import numpy as np
 
-from connreg.connectomes.schaefer import NO_NETWORK, networks_in_names
 from connreg.errors import ConnregError
 from connreg.messages import inform, listing, warn
 from connreg.readers import label_lists
 from connreg.readers.cells import Sheet, read_sheets, split_text
 from connreg.readers.files import first_bytes, read_text
 from connreg.readers.label_lists import BACKGROUND
+from connreg.readers.network_names import NO_NETWORK, networks_in_names
 from connreg.readers.numbers import is_missing, is_value, looks_numeric
 from connreg.readers.tables import Table, spelling, table_in
 from connreg.results.connectomes import Nodes
