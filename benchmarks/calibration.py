@@ -1,6 +1,6 @@
 """False findings, coverage and power of cv, fit and bootstrap, through their own code.
 
-python -m benchmarks.calibration [nulls] [models] [coverage] [power]
+python -m benchmarks.calibration [nulls] [prepared] [models] [coverage] [power]
 """
 
 import argparse
@@ -85,6 +85,19 @@ def nulls(counts: dict[str, int], options: dict, only: str) -> None:
     print_table(("No association", *header), rows())
 
 
+def prepared(count: int) -> None:
+    """The hardest designs again, with the embedding and with ComBat."""
+    sites = ("Scanner and prevalence, `--site`", "Untidy sites with siblings")
+    others = ("log(age), as a line", "Unequal variances, by a covariate", "Families of three")
+    cases = [(name, "`--embedding log`", {"embedding": "log"}) for name in (*sites, *others)]
+    cases += [(name, "`--harmonize combat`", {"harmonize": "combat"}) for name in sites]
+    rows = (
+        (name, label, *rates(DESIGNS[name], "ridge", count, 70_000, options))
+        for name, label, options in cases
+    )
+    print_table(("No association", "With", f"Findings of {count}", "Kept anything"), rows)
+
+
 def models(count: int, options: dict) -> None:
     others = [name for name in MODELS if name not in ("ridge", "spinner")]
     cases = [(f"`{name}`", name, null_designs.untidy_sites) for name in others]
@@ -144,7 +157,9 @@ def power(count: int) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", default=["nulls", "models", "coverage", "power"])
+    parser.add_argument(
+        "parts", nargs="*", default=["nulls", "prepared", "models", "coverage", "power"]
+    )
     parser.add_argument("--ridge", type=int, default=200, help="studies of each design")
     parser.add_argument("--spinner", type=int, default=40, help="likewise")
     parser.add_argument("--others", type=int, default=20, help="for each other model, and power")
@@ -153,6 +168,8 @@ def main() -> None:
     counts = {name: n for name in ("ridge", "spinner") if (n := getattr(arguments, name))}
     if "nulls" in arguments.parts:
         nulls(counts, {}, arguments.only)
+    if "prepared" in arguments.parts:
+        prepared(arguments.ridge // 2)
     if "models" in arguments.parts:
         models(arguments.others, {})
     if "coverage" in arguments.parts:

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Mapping
+from dataclasses import replace
 from numbers import Integral, Real
 from typing import Any, Self
 
@@ -17,7 +18,9 @@ from connreg.errors import ConnregError
 from connreg.inference.cohort import Cohort, response
 from connreg.inference.prediction import Predictor
 from connreg.inference.tuning import Search, Tuning
+from connreg.layout import Layout
 from connreg.models.table import MODELS, check_suitable, find_model
+from connreg.preparation.embedding import detect_source, embed, informative_diagonals
 from connreg.solvers.design import EdgeTable
 from connreg.solvers.families import FAMILIES
 
@@ -39,6 +42,9 @@ _PARAMETERS = """
         The relative gap at which the final fit stops. None means the model's own.
     random_state : int, RandomState or None, default=0
         Fixes the folds, and any random starts.
+    embedding : {"none", "log"}, default="none"
+        With "log", each correlation, Fisher z or covariance matrix is replaced by the logarithm of
+        its correlation matrix. ``coef_`` then applies to that.
 
     Attributes
     ----------
@@ -64,6 +70,7 @@ class _ConnectomeEstimator(BaseEstimator):
         standardize: bool = False,
         tol: float | None = None,
         random_state: int | np.random.RandomState | None = 0,
+        embedding: str = "none",
     ) -> None:
         self.model = model
         self.params = params
@@ -72,6 +79,7 @@ class _ConnectomeEstimator(BaseEstimator):
         self.standardize = standardize
         self.tol = tol
         self.random_state = random_state
+        self.embedding = embedding
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -85,7 +93,7 @@ class _ConnectomeEstimator(BaseEstimator):
         matrices, model = self._matrices(X), find_model(self.model)
         if len(matrices) != len(y):
             raise ConnregError(f"X has {len(matrices)} matrices, y {len(y)} values", "Match them.")
-        table, rows = EdgeTable.from_matrices(matrices), np.arange(len(y))
+        (table, source), rows = self._table(matrices), np.arange(len(y))
         given = model.parse({k: np.atleast_1d(v).tolist() for k, v in (self.params or {}).items()})
         cohort = Cohort(
             table,
@@ -113,12 +121,27 @@ class _ConnectomeEstimator(BaseEstimator):
         if not estimate.converged:
             text = f"{model.name} reached {estimate.gap:.2g}, short of tol={tol:g}"
             warnings.warn(text, ConvergenceWarning, stacklevel=3)
-        self._predictor, self._family = Predictor.of(cohort, problem.design, estimate), family
+        preparation = replace(problem.preparation, embedded_from=source)
+        self._predictor = replace(Predictor.of(cohort, problem, estimate), preparation=preparation)
+        self._family = family
         self.coef_, self.intercept_ = self._predictor.coef, self._predictor.beta[0]
         self.params_, self.gap_ = points[best], estimate.gap
         self.n_features_in_ = matrices.shape[1]
 
+    def _table(self, matrices: np.ndarray) -> tuple[EdgeTable, str | None]:
+        """The edges and, if they were embedded, what they were before."""
+        if self.embedding == "none":
+            return EdgeTable.from_matrices(matrices), None
+        layout = Layout(matrices.shape[1], matrices.shape[2], _is_nearly_symmetric(matrices))
+        edges = layout.pack(matrices).astype(np.float32)
+        diagonals = informative_diagonals(matrices.diagonal(axis1=1, axis2=2))
+        source = detect_source(layout, edges, diagonals)
+        embed(layout, edges, diagonals, source, [f"row {number}" for number in range(len(edges))])
+        return EdgeTable.adopt(layout, edges), source
+
     def _check_parameters(self) -> None:
+        if self.embedding not in ("none", "log"):
+            raise ConnregError(f"embedding cannot be {self.embedding!r}", 'Give "none" or "log".')
         for name, least in (("folds", 2), ("grid_size", 1)):
             if not isinstance(value := getattr(self, name), Integral) or int(value) < least:
                 raise ConnregError(
@@ -136,7 +159,7 @@ class _ConnectomeEstimator(BaseEstimator):
 
     def _eta(self, X: ArrayLike) -> np.ndarray:
         check_is_fitted(self)
-        matrices, layout = self._matrices(X), self._predictor.layout
+        matrices, layout = self._matrices(X), self._predictor.preparation.layout
         if matrices.shape[1:] != layout.shape:
             cause = f"X has matrices of shape {matrices.shape[1:]}"
             if (p := matrices.shape[1]) != layout.n_rows:
@@ -147,7 +170,8 @@ class _ConnectomeEstimator(BaseEstimator):
             raise ConnregError(cause, f"The model needs {layout.shape}.")
         if layout.symmetric:
             matrices = (matrices + matrices.swapaxes(1, 2)) / 2
-        return self._predictor.linear_predictor(layout.pack(matrices), np.ones((len(matrices), 1)))
+        diagonals, intercept = matrices.diagonal(axis1=1, axis2=2), np.ones((len(matrices), 1))
+        return self._predictor.linear_predictor(layout.pack(matrices), intercept, diagonals)
 
     def _matrices(self, X: ArrayLike) -> np.ndarray:
         matrices = check_array(X, allow_nd=True, ensure_all_finite="allow-nan", dtype=("f8", "f4"))
@@ -159,6 +183,14 @@ class _ConnectomeEstimator(BaseEstimator):
         if y is None:
             raise ConnregError("fit requires y to be passed, but the target y is None", "Give y.")
         return column_or_1d(check_array(y, ensure_2d=False, dtype=dtype, input_name="y"), warn=True)
+
+
+def _is_nearly_symmetric(matrices: np.ndarray) -> bool:
+    """Up to the rounding that a computed correlation matrix has."""
+    return matrices.shape[1] == matrices.shape[2] and all(
+        np.allclose(a, a.T, rtol=1e-5, atol=1e-6 * np.nanmax(np.abs(a)), equal_nan=True)
+        for a in matrices
+    )
 
 
 class ConnectomeClassifier(ClassifierMixin, _ConnectomeEstimator):

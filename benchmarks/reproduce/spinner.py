@@ -35,7 +35,7 @@ def replicate(number: int) -> list[tuple[float, float]]:
         )
         estimate = MODELS[name].fit(problem, tuning.grid.points[tuning.run().choose()], 1e-4)
         error = np.linalg.norm(estimate.coef - study.truth) / np.linalg.norm(study.truth)
-        eta = Predictor.of(training, problem.design, estimate).linear_predictor(
+        eta = Predictor.of(training, problem, estimate).linear_predictor(
             test.edges(), test.covariates
         )
         results.append((error, auc(test.y, eta)))

@@ -27,5 +27,5 @@ def along_path(
         grid.axes[last] = penalty_axis(grid.axes[last][0], ratio, points)
     for params in grid.points:
         estimate = model.fit(problem, params, model.tolerance, estimate)
-        predictor = Predictor.of(training, problem.design, estimate)
+        predictor = Predictor.of(training, problem, estimate)
         yield estimate, predictor.linear_predictor(others.edges(), others.covariates)

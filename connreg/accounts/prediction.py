@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from connreg.accounts import design
+from connreg.accounts.preparation import UNKNOWN_LENGTHS
 from connreg.accounts.words import joined, metric_name, p_text, target
 from connreg.inference.assessment import N_RESAMPLES, WIDENING
 from connreg.inference.cohort import Cohort
@@ -67,6 +68,15 @@ def _notes(cv: CrossValidation, cohort: Cohort) -> tuple[str, ...]:
             f"The scores {how}. The chosen setting's own {name}, {cv.tuning_score:.3f}, does not "
             "allow for having been chosen, and is not the one to publish."
         )
+    if (each := cv.repeat_scores) is not None:
+        notes.append(
+            f"The scores are means over {len(each)} splits into folds. Between those, the plain "
+            f"{name} ran from {each.min():.3f} to {each.max():.3f} (SD {each.std(ddof=1):.3f}). "
+            "The splits share their participants, so more of them do not narrow the interval as "
+            "more participants would. The figures show the first split."
+        )
+    if study.embedded_from and not study.knows_lengths:
+        notes.append(UNKNOWN_LENGTHS)
     if strata:
         notes.append(
             f"The {name} compares participants within levels of {strata}. The other scores take "
@@ -84,6 +94,8 @@ def _notes(cv: CrossValidation, cohort: Cohort) -> tuple[str, ...]:
 def _method(cv: CrossValidation, cohort: Cohort) -> str:
     study, name = cv.study, metric_name(cv.metric)
     sentences = [design.describe_folds(study, cohort, int(cv.folds.max()) + 1)]
+    if cv.repeat_scores is not None:
+        sentences.append(f"That was done {len(cv.repeat_scores)} times, and the scores averaged.")
     if cohort.large_groups is not None and study.groups in study.coding:
         sentences.append(f"A held-out {study.groups} was given the others' average effect.")
     draws = f"{N_RESAMPLES:,} bootstrap samples of {design.describe_draws(study, cohort)}"

@@ -15,6 +15,7 @@ from connreg.cli.summary import print_summary
     "Fix a parameter, or list its values with commas. Repeatable.", "0.001 for most models"
 )
 @options.number("--folds", 5, 2, "With no more groups than this, each group is a fold.")
+@options.number("--repeats", 1, 1, "Splits into folds, whose scores are averaged.")
 @options.number("--grid-size", 10, 2, "Values on each penalty's axis.")
 @click.option("--nested", is_flag=True, help="Score by tuning again inside each fold.")
 @options.number("--permutations", 0, 0, "Repeat the tuning on shuffled outcomes, for a p-value.")

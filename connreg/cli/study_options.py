@@ -51,6 +51,20 @@ study = options.stack(
         help="The outcome's distribution.  [default: detected, never poisson]",
     ),
     options.list_option("--na-values", "More values that mean missing, such as -9999."),
+    click.option(
+        "--embedding",
+        type=click.Choice(["none", "log"]),
+        default="none",
+        show_default=True,
+        help="log: use each correlation matrix's logarithm, which predicts better.",
+    ),
+    click.option(
+        "--harmonize",
+        type=click.Choice(["none", "combat"]),
+        default="none",
+        show_default=True,
+        help="combat: remove each site's shift and scale, learned in training. Needs --site.",
+    ),
     click.option("--standardize", is_flag=True, help="Give each edge unit variance in training."),
     click.option("--weights", type=options.PATH, metavar="MATRIX", help="Each edge's L1 weight."),
 )

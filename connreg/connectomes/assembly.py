@@ -12,6 +12,7 @@ from connreg.connectomes.extraction import QUALITY, Extracted
 from connreg.errors import ConnregError
 from connreg.layout import Layout
 from connreg.messages import count, inform, listing, warn
+from connreg.preparation.embedding import informative_diagonals
 from connreg.readers.array import are_words
 from connreg.readers.nodes import NodeTable
 from connreg.results.connectomes import Connectomes, Recipe
@@ -58,15 +59,19 @@ def assemble(
         origin, extracted, places = placed.pop()
         weight = np.nan_to_num(extracted.quality["volumes_kept"], nan=1.0)
         edges = aligned(extracted, *places, layout)
-        for key, row in zip(origin.rows, edges, strict=True):
-            runs[key].append((row, weight, origin, extracted.quality))
+        own = np.full((len(edges), layout.n_rows), np.nan, dtype=np.float32)
+        if layout.symmetric:
+            own[:, places[0]] = extracted.diagonal
+        for key, row, diagonal in zip(origin.rows, edges, own, strict=True):
+            runs[key].append((row, diagonal, weight, origin, extracted.quality))
     keys = list(runs)
     order = {key: place for place, key in enumerate(_keys(quality))}
     keys.sort(key=order.__getitem__)
     cohort = np.empty((len(keys), layout.n_edges), dtype=np.float32)
-    motion = np.empty(len(keys))
+    motion, diagonals = np.empty(len(keys)), np.empty((len(keys), layout.n_rows), dtype=np.float32)
     for place, key in enumerate(keys):
-        rows, weights, origins, measured = zip(*runs.pop(key), strict=True)
+        rows, own_diagonals, weights, origins, measured = zip(*runs.pop(key), strict=True)
+        diagonals[place] = _mean(own_diagonals, weights)
         wanted = transform if earlier == "none" else "none"
         cohort[place] = transformed(_mean(rows, weights), wanted, origins[0].file)
         motion[place] = _mean([np.array(run["mean_fd"]) for run in measured], weights)
@@ -89,6 +94,7 @@ def assemble(
         sessions=tuple(session for _, session in keys),
         recipe=recipe,
         measures={"mean_fd": motion} if np.isfinite(motion).any() else {},
+        diagonals=informative_diagonals(diagonals) if recipe.transform == "none" else None,
     )
     _report_missing(result)
     return result

@@ -13,9 +13,9 @@ from scipy.special import stdtrit
 
 from connreg.errors import ConnregError
 from connreg.inference.cohort import RESAMPLES, Cohort, stream
+from connreg.inference.repeats import RepeatedPredictions, Repeats
 from connreg.inference.resampling import ClusterSampler
 from connreg.inference.scores import Predictions
-from connreg.inference.tuning import GridPredictions
 
 N_RESAMPLES = 1000
 # The variance of a held-out score over that of independent predictions. Shared training data double
@@ -35,14 +35,14 @@ class Assessment:
     gain_interval: tuple[float, float]
 
 
-def assess(held_out: GridPredictions) -> Assessment:
+def assess(held_out: Repeats) -> Assessment:
     """A grid of one point involves no choice, and needs no correction."""
-    if len(held_out.eta) == 1:
+    if len(held_out.points) == 1:
         return uncorrected(held_out.points[0], held_out.baseline, held_out.cohort)
     return corrected(held_out)
 
 
-def corrected(held_out: GridPredictions) -> Assessment:
+def corrected(held_out: Repeats) -> Assessment:
     """The bootstrap bias correction of Tsamardinos et al. (2018).
 
     Each resample chooses a grid point on the clusters drawn, and scores it on the others. No model
@@ -50,7 +50,7 @@ def corrected(held_out: GridPredictions) -> Assessment:
     mean advantage over the resamples' choices: a small resample would distort R squared itself.
     """
     chosen, baseline = held_out.points[held_out.choose()], held_out.baseline
-    metric, scores, others = chosen.metric, [], []
+    metric, scores, others = chosen.splits[0].metric, [], []
     advantages = defaultdict(list)
     for counts in _resamples(held_out.cohort, drawn=False):
         choices = held_out.choices(counts)
@@ -71,11 +71,13 @@ def corrected(held_out: GridPredictions) -> Assessment:
     # Scores on the 37% left out vary 1 / 0.37 - 1 times as much as those of a bootstrap sample.
     variance = WIDENING / (np.e - 1)
     return _assessment(
-        chosen, held_out.cohort, metrics, baseline_metrics, ours, theirs_alone, variance
+        chosen.splits[0], held_out.cohort, metrics, baseline_metrics, ours, theirs_alone, variance
     )
 
 
-def uncorrected(predictions: Predictions, baseline: Predictions, cohort: Cohort) -> Assessment:
+def uncorrected(
+    predictions: RepeatedPredictions, baseline: RepeatedPredictions, cohort: Cohort
+) -> Assessment:
     """For predictions that no choice has favoured: their plain scores."""
     pairs = [
         (predictions.scores(counts), baseline.scores(counts))
@@ -83,7 +85,7 @@ def uncorrected(predictions: Predictions, baseline: Predictions, cohort: Cohort)
     ]
     ours, theirs = np.concatenate(pairs, axis=1)
     metrics = predictions.metrics(), baseline.metrics()
-    return _assessment(predictions, cohort, *metrics, ours, theirs, WIDENING)
+    return _assessment(predictions.splits[0], cohort, *metrics, ours, theirs, WIDENING)
 
 
 def _assessment(

@@ -1,12 +1,15 @@
 """A study with its edges: the source of every training set and prediction."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from connreg.inference.covariates import Term
 from connreg.inference.grouping import renumbered
 from connreg.models.base import Model, Problem
+from connreg.preparation.combat import harmonized, learn_combat
+from connreg.preparation.learned import Preparation
+from connreg.results.fit import Harmonization
 from connreg.solvers.design import Design, EdgeTable
 from connreg.solvers.families import Family
 from connreg.solvers.glm import Glm
@@ -25,6 +28,11 @@ def response(family: str, y: np.ndarray, n_levels: int) -> np.ndarray:
 
 
 @dataclass(frozen=True)
+class PreparedProblem(Problem):
+    preparation: Preparation = field(kw_only=True)
+
+
+@dataclass(frozen=True)
 class Cohort:
     table: EdgeTable
     rows: np.ndarray  # of the table; the other arrays follow these
@@ -39,6 +47,7 @@ class Cohort:
     terms: tuple[Term, ...] = ()  # which columns of the covariates belong together
     strata: np.ndarray | None = None  # see `Grouping`
     large_groups: np.ndarray | None = None
+    harmonize: bool = False  # by ComBat, in each training set
 
     @property
     def fold_units(self) -> np.ndarray:
@@ -123,9 +132,28 @@ class Cohort:
         alone = replace(site, columns=slice(1, covariates.shape[1]))
         return replace(self, covariates=covariates, terms=(alone,))
 
-    def problem(self, weights: np.ndarray | None = None) -> Problem:
-        design = Design(self.table, self.rows, weights, self.standardize)
-        return Problem(design, self.glm(weights), self.edge_weights, self.seed)
+    def problem(self, weights: np.ndarray | None = None) -> PreparedProblem:
+        """These rows as a training set, with all of the preparation learned from them alone."""
+        combat = self.learn_harmonization(weights)
+        prepared = self.harmonized_by(combat)
+        design = Design(prepared.table, prepared.rows, weights, self.standardize)
+        preparation = Preparation(design.layout, design.centre, combat)
+        return PreparedProblem(
+            design, self.glm(weights), self.edge_weights, self.seed, preparation=preparation
+        )
+
+    def learn_harmonization(self, weights: np.ndarray | None = None) -> Harmonization | None:
+        if not self.harmonize or self.site is None:
+            return None
+        weights = np.ones(self.n) if weights is None else weights.astype(float)
+        return learn_combat(self.edges(), self.covariates, self.site.columns, weights)
+
+    def harmonized_by(self, combat: Harmonization | None) -> "Cohort":
+        if combat is None:
+            return self
+        edges = harmonized(combat, self.edges(), self.covariates)
+        table = EdgeTable.adopt(self.table.layout, edges)
+        return replace(self, table=table, rows=np.arange(self.n), harmonize=False)
 
     def edges(self) -> np.ndarray:
         """A copy of these rows' edges, (n, n_edges), with NaN where they are missing."""
@@ -136,4 +164,5 @@ class Cohort:
     def worker_memory(self, model: Model) -> float:
         """Bytes beside the shared edges: two Gram matrices, the iterates, and a fixed overhead."""
         p, q = self.table.layout.shape
-        return 2.5e8 + 10 * self.n**2 + (300 + model.bytes_per_entry * self.n) * p * q
+        copies = 4 * self.n * self.table.layout.n_edges * (2 if self.harmonize else 0.5)
+        return 2.5e8 + copies + 10 * self.n**2 + (300 + model.bytes_per_entry * self.n) * p * q

@@ -5,55 +5,56 @@ from functools import cached_property
 
 import numpy as np
 
-from connreg.inference.cohort import Cohort
-from connreg.layout import Layout
-from connreg.solvers.design import Design
+from connreg.inference.cohort import Cohort, PreparedProblem
+from connreg.preparation.learned import Preparation
 from connreg.solvers.estimate import Estimate
 
-_BLOCK_BYTES = 1 << 20
+_BLOCK_BYTES = 8 << 20
 
 
 @dataclass(frozen=True)
 class Predictor:
-    """A fitted model on the input's scale, which needs nothing more of its training set.
+    """A fitted model, which needs nothing more of its training set.
 
         eta[i] = sum(A[i] * coef) + covariates[i] @ beta
 
+    A is the matrix after any embedding and harmonising, with the training mean for a missing edge.
     coef is (p, q) and beta (d,), with the intercept first. With three or more classes they are
-    (levels, p, q) and (d, levels). A missing edge counts as its entry in ``edge_means``.
+    (levels, p, q) and (d, levels).
     """
 
-    layout: Layout
+    preparation: Preparation
     coef: np.ndarray
     beta: np.ndarray
-    edge_means: np.ndarray
 
     @classmethod
-    def of(cls, training: Cohort, design: Design, estimate: Estimate) -> "Predictor":
+    def of(cls, training: Cohort, problem: PreparedProblem, estimate: Estimate) -> "Predictor":
         """Undo the centring and scaling under which the estimate was fitted."""
-        coef, shift = design.on_input_scale(estimate.coef)
+        coef, shift = problem.design.on_input_scale(estimate.coef)
         beta = training.with_average_levels(estimate.beta)
         beta[0] += shift
-        return cls(design.layout, coef, beta, design.centre)
+        return cls(problem.preparation, coef, beta)
 
-    def linear_predictor(self, edges: np.ndarray, covariates: np.ndarray) -> np.ndarray:
+    def linear_predictor(
+        self, edges: np.ndarray, covariates: np.ndarray, diagonals: np.ndarray | None = None
+    ) -> np.ndarray:
         """eta, (n,) or (n, levels), for edges (n, n_edges) with NaN where they are missing."""
-        return self.covariate_part(covariates) + self.edge_part(edges)
+        eta, step = self.covariate_part(covariates), max(1, _BLOCK_BYTES // (8 * edges.shape[1]))
+        for rows in (slice(start, start + step) for start in range(0, len(edges), step)):
+            own_diagonals = None if diagonals is None else diagonals[rows]
+            prepared = self.preparation.apply(edges[rows], covariates[rows], own_diagonals)
+            eta[rows] += self.edge_part(prepared)
+        return eta
 
     def covariate_part(self, covariates: np.ndarray) -> np.ndarray:
         """eta for a participant whose edges are the training set's means."""
-        return covariates @ self.beta + self._weights @ self.edge_means.astype(float)
+        return covariates @ self.beta + self._weights @ self.preparation.edge_means.astype(float)
 
-    def edge_part(self, edges: np.ndarray) -> np.ndarray:
-        """What each participant's departure from the mean edges adds to eta."""
-        part = np.zeros((len(edges), *self._weights.shape[:-1]))
-        step = max(1, _BLOCK_BYTES // (8 * self.layout.n_edges))
-        for start in range(0, len(edges), step) if self._weights.any() else ():
-            block = edges[start : start + step].astype(float) - self.edge_means
-            block[np.isnan(block)] = 0
-            part[start : start + step] = np.inner(block, self._weights)
-        return part
+    def edge_part(self, prepared: np.ndarray) -> np.ndarray:
+        """What edges that have been through the preparation add to eta."""
+        return np.inner(prepared, self._weights)
 
     @cached_property
     def _weights(self) -> np.ndarray:
-        return self.layout.copies * self.layout.pack(self.coef)
+        layout = self.preparation.layout
+        return layout.copies * layout.pack(self.coef)

@@ -9,14 +9,15 @@ from connreg.inference.cohort import FOLDS, Cohort, stream
 from connreg.inference.grouping import renumbered
 
 
-def assign_folds(cohort: Cohort, n_folds: int) -> np.ndarray:
+def assign_folds(cohort: Cohort, n_folds: int, repeat: int = 0) -> np.ndarray:
     """Each row's fold, balanced over classes or quantiles, and over sites.
 
     With no more groups than folds, each group is a fold.
     """
     folds = cohort.fold_units
     if folds.max() + 1 > n_folds:
-        folds = _dealt(cohort, n_folds) if _balances_sites(cohort) else _stratified(cohort, n_folds)
+        split = _dealt if _balances_sites(cohort) else _stratified
+        folds = split(cohort, n_folds, stream(cohort.seed, FOLDS, repeat))
     for fold in range(folds.max() + 1):
         if folds.max() == 0 or not cohort.is_learnable(folds != fold):
             raise ConnregError(
@@ -31,14 +32,14 @@ def _balances_sites(cohort: Cohort) -> bool:
     return cohort.strata is not None and cohort.large_groups is None
 
 
-def _dealt(cohort: Cohort, n_folds: int) -> np.ndarray:
+def _dealt(cohort: Cohort, n_folds: int, rng: np.random.Generator) -> np.ndarray:
     """Sort the clusters by site and outcome, and deal them to the folds like cards.
 
     Each goes to the fold that has the fewest of its site and class, and then the fewest of its
     site, of its class and in all. Large clusters are dealt first, while there is room for them.
     """
     assert cohort.strata is not None
-    rng, sizes = stream(cohort.seed, FOLDS), np.bincount(cohort.clusters)
+    sizes = np.bincount(cohort.clusters)
     first = np.unique(cohort.clusters, return_index=True)[1]
     sites = cohort.strata[first]
     if cohort.classes is None:
@@ -60,7 +61,7 @@ def _dealt(cohort: Cohort, n_folds: int) -> np.ndarray:
     return renumbered(folds[cohort.clusters])
 
 
-def _stratified(cohort: Cohort, n_folds: int) -> np.ndarray:
+def _stratified(cohort: Cohort, n_folds: int, rng: np.random.Generator) -> np.ndarray:
     from sklearn.model_selection import StratifiedGroupKFold, StratifiedKFold
 
     strata = cohort.classes
@@ -70,7 +71,7 @@ def _stratified(cohort: Cohort, n_folds: int) -> np.ndarray:
     if np.bincount(strata).max() < n_folds:
         strata = np.zeros_like(strata)
     grouped = cohort.fold_units.max() + 1 < cohort.n
-    seed = int(stream(cohort.seed, FOLDS).integers(2**32))
+    seed = int(rng.integers(2**32))
     splitter = StratifiedGroupKFold if grouped else StratifiedKFold
     folds = np.empty(cohort.n, dtype=int)
     with warnings.catch_warnings():

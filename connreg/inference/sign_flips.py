@@ -11,13 +11,14 @@ So flipping the clusters' signs at random gives the distribution of z, for all v
 and the denominator is the same in every flip (Hemerik, Goeman and Finos, 2020).
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from connreg.inference.adjustment import Adjustment, Projection
+from connreg.inference.cohort import Cohort
 
 _BLOCK_BYTES = 1 << 20
 _FILLING_ROUNDS = 20
@@ -95,17 +96,24 @@ def net_of(projection: Projection, values: np.ndarray) -> np.ndarray:
 def edge_blocks(
     adjustment: Adjustment, wanted: np.ndarray | None = None
 ) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:
-    """A level, some edges' numbers, and those edges net of the covariates; for all that are wanted.
+    """For all wanted edges: a level, some edges' numbers, and those net of the covariates."""
+    projections = [adjustment.projection(level) for level in range(adjustment.n_levels)]
+    return net_edges(adjustment.cohort, projections, wanted)
+
+
+def net_edges(
+    cohort: Cohort, projections: Sequence[Projection], wanted: np.ndarray | None = None
+) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:
+    """Blocks of edges net of each projection in turn, with its number and theirs.
 
     Each edge is regressed among those who have it, and is 0 for the others. That fit is reached by
     filling the holes with its own fitted values, again and again.
     """
-    table, rows = adjustment.cohort.table, adjustment.cohort.rows
+    table, rows = cohort.table, cohort.rows
     missing = table.missing[rows].tocsc()
     n_holes = np.diff(missing.indptr)
-    projections = [adjustment.projection(level) for level in range(adjustment.n_levels)]
     edges = np.arange(table.layout.n_edges) if wanted is None else np.flatnonzero(wanted)
-    width = max(16, _BLOCK_BYTES // (8 * adjustment.n))
+    width = max(16, _BLOCK_BYTES // (8 * cohort.n))
     for start in range(0, len(edges), width):
         columns = edges[start : start + width]
         if columns[-1] - columns[0] < len(columns):

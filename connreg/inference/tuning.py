@@ -1,18 +1,17 @@
 """Cross-validation over a grid: fitting the folds, and choosing a grid point."""
 
 import threading
-from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from connreg.inference.cohort import Cohort
+from connreg.inference.cohort import Cohort, PreparedProblem
+from connreg.inference.held_out import GridPredictions
 from connreg.inference.prediction import Predictor
+from connreg.inference.repeats import Repeats
 from connreg.inference.resampling import assign_folds
-from connreg.inference.scores import Predictions
-from connreg.models.base import Axes, Grid, Model, Params, Problem
-from connreg.solvers.families import Family
+from connreg.models.base import Axes, Grid, Model, Params
 
 
 @dataclass(frozen=True)
@@ -24,6 +23,7 @@ class Search:
     grid_size: int
     n_folds: int
     tol: float
+    n_repeats: int = 1
 
 
 @dataclass(frozen=True)
@@ -34,24 +34,37 @@ class PathFit:
 
 
 def fit_path(
-    search: Search, training: Cohort, problem: Problem, held_out: Cohort, points: Sequence[Params]
+    search: Search,
+    training: Cohort,
+    problem: PreparedProblem,
+    held_out: Cohort,
+    points: Sequence[Params],
 ) -> PathFit:
     """Fit the grid points in turn, each from the one before, and predict the held-out rows."""
-    edges, etas, parts, gaps, estimate = held_out.edges(), [], [], [], None
+    prepared = problem.preparation.apply(held_out.edges(), held_out.covariates)
+    etas, parts, gaps, estimate = [], [], [], None
     for params in points:
         estimate = search.model.fit(problem, params, search.tol, estimate)
-        predictor = Predictor.of(training, problem.design, estimate)
-        parts.append(predictor.edge_part(edges))
+        predictor = Predictor.of(training, problem, estimate)
+        parts.append(predictor.edge_part(prepared))
         etas.append(predictor.covariate_part(held_out.covariates) + parts[-1])
         gaps.append(estimate.gap)
     return PathFit(np.array(etas), np.array(gaps), np.array(parts))
 
 
+@dataclass(frozen=True)
+class Fold:
+    """One fold of one split."""
+
+    repeat: int
+    number: int
+
+
 class _LastProblem(threading.local):
     """The training set that a thread used last. It is never sent to another process."""
 
-    fold: int | None = None
-    problem: Problem | None = None
+    fold: Fold | None = None
+    problem: PreparedProblem | None = None
 
     def __reduce__(self) -> tuple[type, tuple[()]]:
         return _LastProblem, ()
@@ -63,123 +76,67 @@ class Tuning:
     def __init__(self, cohort: Cohort, search: Search) -> None:
         self.cohort, self.search = cohort, search
         self.grid: Grid = search.model.grid(cohort.problem(), search.grid_size, search.given)
-        self.folds = assign_folds(cohort, search.n_folds)
+        # With each group a fold, there is only one way to split.
+        n_repeats = search.n_repeats if cohort.fold_units.max() >= search.n_folds else 1
+        self.splits = [assign_folds(cohort, search.n_folds, r) for r in range(n_repeats)]
         self.paths = search.model.paths(self.grid)
-        self.n_folds = int(self.folds.max()) + 1
-        self.tasks = [(f, p) for f in range(self.n_folds) for p in range(len(self.paths))]
+        self.folds = [
+            Fold(repeat, number)
+            for repeat, split in enumerate(self.splits)
+            for number in range(split.max() + 1)
+        ]
+        self.tasks = [(fold, path) for fold in self.folds for path in range(len(self.paths))]
         self._last = _LastProblem()
 
-    def fit(self, fold: int, path: int) -> PathFit:
-        last, training = self._last, self.cohort.subset(self.folds != fold)
+    def rows_in(self, fold: Fold) -> np.ndarray:
+        return self.splits[fold.repeat] == fold.number
+
+    def fit(self, fold: Fold, path: int) -> PathFit:
+        last, training = self._last, self.cohort.subset(~self.rows_in(fold))
         if last.problem is None or last.fold != fold:
             last.problem = None  # its Gram matrix must go before the next is made
             last.fold, last.problem = fold, training.problem()
-        grid, held_out = self.grid.points, self.cohort.subset(self.folds == fold)
+        grid, held_out = self.grid.points, self.cohort.subset(self.rows_in(fold))
         points = [grid[number] for number in self.paths[path]]
         return fit_path(self.search, training, last.problem, held_out, points)
 
-    def collect(self, fits: Sequence[PathFit]) -> "GridPredictions":
-        eta, parts = np.zeros((2, self.grid.numbers.size, *self.cohort.y.shape))
-        gaps = np.empty((len(eta), self.n_folds))
+    def collect(self, fits: Sequence[PathFit]) -> Repeats:
+        n_points = self.grid.numbers.size
+        eta, parts = np.zeros((2, len(self.splits), n_points, *self.cohort.y.shape))
+        gaps = [np.empty((n_points, split.max() + 1)) for split in self.splits]
         for (fold, path), fit in zip(self.tasks, fits, strict=True):
-            place = np.ix_(self.paths[path], self.folds == fold)
-            eta[place], gaps[self.paths[path], fold] = fit.eta, fit.gaps
+            place = np.ix_(np.array(self.paths[path]), self.rows_in(fold))
+            eta[fold.repeat][place] = fit.eta
+            gaps[fold.repeat][self.paths[path], fold.number] = fit.gaps
             if fit.edge_parts is not None:
-                parts[place] = fit.edge_parts
-        known = None if fits[0].edge_parts is None else parts
-        by_score = self.search.model.tuned_by_score
-        return GridPredictions(self.cohort, self.folds, eta, gaps, by_score, known)
+                parts[fold.repeat][place] = fit.edge_parts
+        has_parts = fits[0].edge_parts is not None
+        splits = [
+            GridPredictions(self.cohort, split, eta[r], gaps[r], parts[r] if has_parts else None)
+            for r, split in enumerate(self.splits)
+        ]
+        return Repeats(splits, self.search.model.tuned_by_score)
 
-    def run(self) -> "GridPredictions":
+    def run(self) -> Repeats:
         return self.collect([self.fit(*task) for task in self.tasks])
 
-    def predict_nested(self, fold: int) -> tuple[PathFit, np.ndarray]:
+    def predict_nested(self, fold: Fold) -> tuple[PathFit, np.ndarray]:
         """Tune without a fold and predict it. Also return the inner fits' gaps."""
-        training = self.cohort.subset(self.folds != fold)
-        inner = Tuning(training, self.search)
+        training = self.cohort.subset(~self.rows_in(fold))
+        inner = Tuning(training, replace(self.search, n_repeats=1))
         tuned = inner.run()
-        held_out, best = self.cohort.subset(self.folds == fold), inner.grid.points[tuned.choose()]
+        held_out, best = self.cohort.subset(self.rows_in(fold)), inner.grid.points[tuned.choose()]
         return fit_path(self.search, training, training.problem(), held_out, [best]), tuned.gaps
 
-
-@dataclass(frozen=True)
-class GridPredictions:
-    """Every grid point's out-of-fold linear predictors."""
-
-    cohort: Cohort
-    folds: np.ndarray
-    eta: np.ndarray  # (grid points, n)
-    gaps: np.ndarray  # (grid points, folds)
-    by_score: bool = False
-    edge_parts: np.ndarray | None = None  # shaped like eta
-
-    def of(self, eta: np.ndarray) -> Predictions:
-        cohort = self.cohort
-        mean = cohort.y.mean(axis=0)
-        return Predictions(cohort.family, cohort.y, eta, self._training_mean, mean, cohort.strata)
-
-    @cached_property
-    def points(self) -> list[Predictions]:
-        return [self.of(eta) for eta in self.eta]
-
-    @cached_property
-    def deviances(self) -> np.ndarray:
-        """(grid points, n). A group that was held out whole gets an intercept of its own first.
-
-        Otherwise the grid point that guessed a few sites' means by luck would be chosen.
-        """
-        cohort, eta = self.cohort, self.eta
-        if cohort.large_groups is not None and cohort.strata is not None:
-            eta = _with_own_intercepts(cohort.family, cohort.y, eta, cohort.strata)
-        return cohort.family.deviance(eta, cohort.y)
-
-    @cached_property
-    def baseline(self) -> Predictions:
-        """From the covariates alone, on the same folds."""
-        return self.of(self._without_edges(self.cohort))
-
-    def choose(self) -> int:
-        return int(self.choices(np.ones((1, self.cohort.n)))[0])
-
-    def choices(self, counts: np.ndarray) -> np.ndarray:
-        """The best point for each row of counts. Of equals it is the first, which is simplest."""
-        if self.by_score:
-            return np.nan_to_num([point.scores(counts) for point in self.points]).argmax(axis=0)
-        totals = counts @ self.deviances.T
-        return np.argmax(totals <= totals.min(axis=1, keepdims=True) * (1 + 1e-9), axis=1)
-
-    def _without_edges(self, cohort: Cohort) -> np.ndarray:
-        eta = np.empty_like(cohort.y)
-        for fold in range(self.folds.max() + 1):
-            held_out = self.folds == fold
-            eta[held_out] = cohort.covariates[held_out] @ cohort.subset(~held_out).covariates_beta()
-        return eta
-
-    @cached_property
-    def _training_mean(self) -> np.ndarray:
-        if self.cohort.site:
-            return self.cohort.family.mean(self._without_edges(self.cohort.sites_only()))
-        y = self.cohort.y
-        means = [y[self.folds != fold].mean(axis=0) for fold in range(self.folds.max() + 1)]
-        return np.array(means)[self.folds]
-
-
-def _with_own_intercepts(
-    family: Family, y: np.ndarray, eta: np.ndarray, strata: np.ndarray
-) -> np.ndarray:
-    """Shift each grid point's eta in each stratum, until its mean prediction is the mean outcome.
-
-    For classes and counts, one row of the whole study's mean keeps that shift finite.
-    """
-    eta = eta.copy()
-    for stratum in np.unique(strata):
-        rows = strata == stratum
-        observed = y[rows].mean(axis=0)
-        if family.name != "gaussian":
-            observed = (y[rows].sum(axis=0) + y.mean(axis=0)) / (rows.sum() + 1)
-        for _ in range(1 if family.name in ("gaussian", "poisson") else 20):
-            expected = family.mean(eta[:, rows]).mean(axis=1, keepdims=True)
-            if family.name == "binomial":
-                expected = np.clip(expected, 1e-12, 1 - 1e-12)
-            eta[:, rows] += family.link(observed) - family.link(expected)
-    return eta
+    def collect_nested(self, outputs: Sequence[Mapping[str, np.ndarray]]) -> Repeats:
+        """The nested predictions, one output for each fold, as those of a grid of one point."""
+        eta, parts = np.zeros((2, len(self.splits), 1, *self.cohort.y.shape))
+        for fold, output in zip(self.folds, outputs, strict=True):
+            eta[fold.repeat, 0, self.rows_in(fold)] = output["eta"]
+            parts[fold.repeat, 0, self.rows_in(fold)] = output.get("edge_part", 0)
+        return Repeats(
+            [
+                GridPredictions(self.cohort, split, eta[r], np.zeros((1, 0)), parts[r])
+                for r, split in enumerate(self.splits)
+            ]
+        )

@@ -7,6 +7,8 @@ import numpy as np
 from connreg.inference.adjustment import Adjustment
 from connreg.inference.cohort import FLIPS, stream
 from connreg.inference.covariates import indicators_of
+from connreg.inference.held_out import GridPredictions
+from connreg.inference.repeats import Repeats
 from connreg.inference.sign_flips import Scores, draw_signs, net_of
 
 ALPHA = 0.05
@@ -33,26 +35,22 @@ class PredictionTest:
         return bool(self.p_value <= ALPHA and score > max(baseline, chance))
 
 
-def judge_predictions(
-    adjustment: Adjustment, folds: np.ndarray, edge_parts: np.ndarray, chosen: int
-) -> PredictionTest:
+def judge_predictions(adjustment: Adjustment, held_out: Repeats, chosen: int) -> PredictionTest:
     """A one-sided test that the edges' part of the prediction goes with the outcome's residual.
 
         p = share of flips in which max over the grid of z_flipped >= z[chosen] / sqrt(2)
 
-    z is the robust score of ``sign_flips``. The maximum allows for the choice of the grid point.
-    edge_parts is (grid points, n), or (grid points, n, levels) with the levels' scores summed.
+    z is the robust score of ``sign_flips``, for the prediction averaged over the splits. The
+    maximum allows for the choice of the grid point. With three or more classes, their scores are
+    summed.
     """
     if obstacle := adjustment.obstacle():
         return PredictionTest(obstacle=obstacle)
-    # Each fold has a model of its own, so predictions are compared within folds where they can be.
-    within = None
-    if adjustment.n_clusters >= _ROWS_PER_FOLD * (folds.max() + 1):
-        within = indicators_of(folds)
-    parts = edge_parts.reshape(len(edge_parts), adjustment.n, -1)
     levels = [
-        Scores.of(adjustment, level, net_of(adjustment.projection(level, within), values))
-        for level, values in enumerate(parts.T)
+        Scores.of(
+            adjustment, level, np.mean([_net(adjustment, s, level) for s in held_out.splits], 0)
+        )
+        for level in range(adjustment.n_levels)
     ]
     scores = Scores(
         np.sum([level.total for level in levels], axis=0),
@@ -68,3 +66,16 @@ def judge_predictions(
         signs = draw_signs(_FLIPS_AT_ONCE, adjustment.n_clusters, rng)
         as_large += int(np.sum(scores.flipped(signs).max(axis=1) >= z))
     return PredictionTest((1 + as_large) / (1 + N_FLIPS))
+
+
+def _net(adjustment: Adjustment, split: GridPredictions, level: int) -> np.ndarray:
+    """The edges' parts, (n, grid points), net of the covariates.
+
+    Each fold has a model of its own, so they are also compared within folds, unless those are tiny.
+    """
+    assert split.edge_parts is not None
+    within = None
+    if adjustment.n_clusters >= _ROWS_PER_FOLD * (split.folds.max() + 1):
+        within = indicators_of(split.folds)
+    parts = split.edge_parts.reshape(len(split.eta), adjustment.n, -1)[:, :, level].T
+    return net_of(adjustment.projection(level, within), parts)

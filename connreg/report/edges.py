@@ -27,9 +27,10 @@ class EdgeList:
     frequency: np.ndarray | None
     stable: np.ndarray | None
     kept: np.ndarray | None
+    pattern: np.ndarray | None = None
 
     @classmethod
-    def of(cls, result: Fit | Bootstrap) -> "EdgeList":
+    def of(cls, result: Fit | Bootstrap, pattern: np.ndarray | None = None) -> "EdgeList":
         recipe = result.study.recipe
         layout = recipe.layout
         values = result.coef if isinstance(result, Fit) else result.median
@@ -46,8 +47,20 @@ class EdgeList:
         a, b = (end[edge] for end in layout.pairs)
         frequency, stable, kept = (None if mark is None else mark[order] for mark in marks)
         levels = result.study.levels if values.ndim == 3 else ()
+        if pattern is not None:
+            pattern = layout.pack(pattern).ravel()[order]
         return cls(
-            recipe, levels, matrices, level, a, b, coefficient[order], frequency, stable, kept
+            recipe,
+            levels,
+            matrices,
+            level,
+            a,
+            b,
+            coefficient[order],
+            frequency,
+            stable,
+            kept,
+            pattern,
         )
 
     def __len__(self) -> int:
@@ -88,6 +101,7 @@ class EdgeList:
                 "frequency": None if self.frequency is None else float(self.frequency[i]),
                 "stable": None if self.stable is None else bool(self.stable[i]),
                 "kept": None if self.kept is None else bool(self.kept[i]),
+                "pattern": None if self.pattern is None else float(self.pattern[i]),
             }
             rows.append(row | ({"level": self.levels[self.level[i]]} if self.levels else {}))
         return rows
@@ -95,4 +109,5 @@ class EdgeList:
     @property
     def columns(self) -> list[str]:
         names = ["node_a", "node_b", "network_a", "network_b", "coefficient", "frequency"]
-        return [*names, "stable", "kept", *["level"] * bool(self.levels)]
+        names += ["stable", "kept", "level"] if self.levels else ["stable", "kept"]
+        return [*names, "pattern"]

@@ -4,6 +4,7 @@ import re
 from dataclasses import dataclass, field
 
 from connreg.accounts.participants import describe_participants
+from connreg.accounts.preparation import describe_preparation
 from connreg.accounts.words import joined
 from connreg.localization.problem import SOURCE_MODELS
 from connreg.messages import count
@@ -25,6 +26,12 @@ _REFERENCES = {
     "107, 1895-1922.",
     "Freedman and Lane, 1983": "Freedman D, Lane D (1983). A nonstochastic interpretation of "
     "reported significance levels. Journal of Business and Economic Statistics 1(4), 292-298.",
+    "Archakov and Hansen, 2021": "Archakov I, Hansen PR (2021). A new parametrization of "
+    "correlation matrices. Econometrica 89(4), 1699-1715.",
+    "Johnson et al., 2007": "Johnson WE, Li C, Rabinovic A (2007). Adjusting batch effects in "
+    "microarray expression data using empirical Bayes methods. Biostatistics 8(1), 118-127.",
+    "Haufe et al., 2014": "Haufe S, Meinecke F, Görgen K, et al. (2014). On the interpretation of "
+    "weight vectors of linear models in multivariate neuroimaging. NeuroImage 87, 96-110.",
     "Hemerik et al., 2020": "Hemerik J, Goeman JJ, Finos L (2020). Robust testing in generalized "
     "linear models by sign flipping score contributions. Journal of the Royal Statistical Society "
     "B 82(3), 841-864.",
@@ -72,6 +79,13 @@ def write_methods(bundle: Bundle) -> Methods:
         paragraphs.append(bundle.cv.method)
     if others := [MODELS[name].method for name in dict.fromkeys(c.model for c in bundle.cvs[1:])]:
         paragraphs.append("Further models were compared on the same folds. " + " ".join(others))
+    for cv in bundle.cvs[1:]:
+        own = describe_preparation(cv.study)
+        if own != describe_preparation(bundle.cvs[0].study):
+            how = " ".join(own) or "They were neither embedded nor harmonised."
+            paragraphs.append(
+                f"For one run of {cv.model}, the edges were prepared otherwise. {how}"
+            )
     if bundle.bootstrap and bundle.bootstrap.method:
         paragraphs.append(bundle.bootstrap.method)
     versions = bundle.files[-1][1].provenance.versions
@@ -101,7 +115,8 @@ def _connectomes(recipe: Recipe) -> str:
 
 def _model(analysis: Analysis, bundle: Bundle) -> str:
     study, model = analysis.study, MODELS[analysis.model]
-    text = f"{model.method} The loss was {_LOSSES[study.family]}."
+    text = " ".join([*describe_preparation(study), model.method])
+    text += f" The loss was {_LOSSES[study.family]}."
     if study.coding:
         text += f" The intercept and the covariates ({joined(study.coding)}) were not penalised."
     else:
@@ -122,6 +137,11 @@ def _model(analysis: Analysis, bundle: Bundle) -> str:
             f" The final fit, at {settings_text(fit.params | fit.details)}, reached {fit.gap:.1g} "
             f"in the {model.convergence}, {'within' if fit.converged else 'short of'} the "
             f"tolerance of {fit.tol:g}."
+        )
+    if fit and fit.pattern is not None:
+        text += (
+            " Its pattern is each stored edge's covariance with the prediction, net of any "
+            "covariates (Haufe et al., 2014)."
         )
     return text
 

@@ -24,7 +24,7 @@ _DPI = 130
 def render(bundle: Bundle) -> tuple[dict[str, bytes], list[str]]:
     """Each file's content by its relative path, with report.html last; and the answer."""
     estimate = bundle.bootstrap or bundle.fit
-    edges = EdgeList.of(estimate) if estimate else None
+    edges = EdgeList.of(estimate, bundle.fit.pattern if bundle.fit else None) if estimate else None
     methods, sentences = write_methods(bundle), answer(bundle)
     texts = {"methods.md": methods.markdown(), **_tables(bundle, edges)}
     files = {name: text.encode() for name, text in texts.items()}

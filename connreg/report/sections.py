@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from connreg.accounts.participants import flow
+from connreg.accounts.preparation import UNKNOWN_LENGTHS
 from connreg.accounts.words import METRIC_NAMES, joined
 from connreg.messages import count
 from connreg.models.table import MODELS
@@ -226,6 +227,14 @@ def _edges(bundle: Bundle, edges: EdgeList) -> Iterator[Block]:
     yield Picture(
         "matrix", figure, "All coefficients" + ", ordered by network" * bool(nodes.networks) + "."
     )
+    if bundle.fit and bundle.fit.pattern is not None:
+        patterns = bundle.fit.pattern.reshape(edges.matrices.shape)
+        caption = (
+            "The pattern: each edge's covariance with the prediction. Read it to see which edges "
+            "go with the outcome, and read the coefficients only to see how the model computes."
+        )
+        figure = matrices.coefficient_matrices(recipe, patterns, edges.levels, "Pattern")
+        yield Picture("pattern", figure, caption)
     if bundle.fit and bundle.fit.components is not None and len(bundle.fit.components):
         figure = matrices.cliques(recipe, bundle.fit.components)
         yield Picture("cliques", figure, "The cliques of the fit to the whole study.")
@@ -273,6 +282,10 @@ def _edge_counts(bundle: Bundle, edges: EdgeList) -> Iterator[Block]:
             else f"higher {study.study.outcome}"
         )
         given = list(study.study.coding)
+        if study.study.embedded_from:
+            yield Text("The coefficients belong to the embedded edges, not to the stored ones.")
+        if study.study.embedded_from and not study.study.knows_lengths and not bundle.cv:
+            yield Text(UNKNOWN_LENGTHS)
         if MODELS[study.model].selects_marginally:
             text = f"This model selects each edge that by itself goes with {study.study.outcome}"
             text += f", given {joined(given)}." if given else "."

@@ -65,6 +65,7 @@ class Connectomes(Result):
     recipe: Recipe
     # One value a row, which --covariates can name, such as mean_fd.
     measures: dict[str, np.ndarray] = field(default_factory=dict)
+    diagonals: np.ndarray | None = None  # (n, p), where they vary, as those of covariances do
 
     @cached_property
     def matrices(self) -> np.ndarray:

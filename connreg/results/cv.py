@@ -43,6 +43,8 @@ class CrossValidation(Analysis):
     plain_metrics: dict[str, float] = field(default_factory=dict)  # of `predictions` as they are
     site_scores: dict[str, dict[str, Any]] = field(default_factory=dict)  # n and score, by site
     confound_checks: dict[str, dict[str, Any]] = field(default_factory=dict)
+    # With several splits: the plain score of each. `folds` and `predictions` are the first's.
+    repeat_scores: np.ndarray | None = None
     strata: np.ndarray | None = None  # (n,): the score compares rows of one stratum
     called: np.ndarray | None = None  # (n,): of three or more classes, the one that is scored
 
@@ -70,6 +72,7 @@ class CrossValidation(Analysis):
             "finding": self.finding,
             "finding_p_value": self.finding_p_value,
             "p_value": self.p_value,
+            "repeat_scores": None if self.repeat_scores is None else self.repeat_scores.tolist(),
             "nested": self.nested,
             "tuning_score": self.tuning_score,
             "metrics": {name: v for name, v in self.metrics.items() if name != self.metric},

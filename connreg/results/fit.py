@@ -8,10 +8,21 @@ import numpy as np
 from connreg.results.study import Analysis
 
 
+@dataclass(frozen=True, eq=False)
+class Harmonization:
+    """ComBat as learned: x becomes (x - m - shift[site]) / scale[site] + m."""
+
+    covariate_effects: np.ndarray  # (d, n_edges): m is covariates @ this, with 0 for the sites
+    shift: np.ndarray  # (sites, n_edges)
+    scale: np.ndarray  # (sites, n_edges)
+    first_column: int  # of the sites' indicators, among the covariates
+
+
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Fit(Analysis):
     """eta = sum(A * coef) + intercept + covariates @ covariate_coef, on the input's scale.
 
+    A is the matrix after any embedding and harmonising.
     With three or more levels, coef and beta gain an axis of levels: coef first, beta last.
     """
 
@@ -27,6 +38,9 @@ class Fit(Analysis):
     iterations: int
     details: dict[str, float] = field(default_factory=dict)
     components: np.ndarray | None = None  # (k, p, p): the cliques of sbl
+    harmonization: Harmonization | None = None
+    # Shaped like coef: each stored edge's covariance with the prediction, net of the covariates.
+    pattern: np.ndarray | None = None
 
     @property
     def intercept(self) -> float | np.ndarray:

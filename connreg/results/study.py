@@ -50,6 +50,10 @@ class Study:
     knots: dict[str, list[float]] = field(default_factory=dict)  # of the splines, by covariate
     # Motion, scan length, site, age and sex, where known: (n,) by name, with NaN or "" if missing.
     confounds: dict[str, np.ndarray] = field(default_factory=dict)
+    knows_lengths: bool = False  # whether the scans' lengths are known, even if all are equal
+    embedding: str = "none"
+    embedded_from: str | None = None  # correlation, fisher-z or covariance
+    harmonize: str = "none"
 
     @property
     def covariate_columns(self) -> dict[str, slice]:
@@ -76,6 +80,8 @@ class Study:
             "family": self.family,
             "positive": self.levels[1] if self.family == "binomial" else None,
             "covariates": list(self.coding),
+            "embedding": None if self.embedding == "none" else self.embedding,
+            "harmonize": None if self.harmonize == "none" else self.harmonize,
             "n_participants": len(set(self.participant_ids)),
         }
 

@@ -12,17 +12,23 @@ import numpy as np
 
 from connreg.accounts.prediction import with_account
 from connreg.inference.adjustment import Adjustment
-from connreg.inference.assessment import assess, uncorrected
-from connreg.inference.cohort import PERMUTATIONS, Cohort, stream
+from connreg.inference.assessment import assess
+from connreg.inference.cohort import PERMUTATIONS, stream
 from connreg.inference.nulls import Shuffler
-from connreg.inference.tuning import GridPredictions, PathFit, Search, Tuning
+from connreg.inference.repeats import Repeats
+from connreg.inference.tuning import Fold, PathFit, Search, Tuning
 from connreg.inference.verdict import judge_predictions
 from connreg.messages import count, inform, warn
 from connreg.models.table import find_model
 from connreg.results.cv import CrossValidation
 from connreg.results.study import Study
 from connreg.steps.inputs import describe_study, warn_unconverged
-from connreg.study.checks import check_confounds, site_scores, warn_of_unseen_levels
+from connreg.study.checks import (
+    check_confounds,
+    site_scores,
+    warn_of_grid_edge,
+    warn_of_unseen_levels,
+)
 from connreg.study.options import StudyOptions
 from connreg.tasks.plan import Arrays, Plan
 
@@ -39,13 +45,14 @@ class Settings:
     nested: bool = False
     permutations: int = 0
     seed: int = 0
+    repeats: int = 1
 
 
 @dataclass(frozen=True)
 class FoldPath:
     """One warm-started run of grid points, on one training set."""
 
-    fold: int
+    fold: Fold
     path: int
 
     def run(self, tuning: Tuning) -> Arrays:
@@ -56,7 +63,7 @@ class FoldPath:
 class NestedFold:
     """A whole tuning without one fold, and the prediction of that fold."""
 
-    fold: int
+    fold: Fold
 
     def run(self, tuning: Tuning) -> Arrays:
         outer, inner_gaps = tuning.predict_nested(self.fold)
@@ -84,20 +91,24 @@ def plan(settings: Settings) -> Plan:
     model = find_model(settings.model)
     given, tol = model.parse(settings.params), settings.tol or 10 * model.tolerance
     inputs = describe_study(settings.connectomes, settings.study, model, settings.seed)
-    tuning = Tuning(inputs.cohort, Search(model, given, settings.grid_size, settings.folds, tol))
-    if inputs.study.groups and tuning.n_folds == inputs.cohort.fold_units.max() + 1:
+    search = Search(model, given, settings.grid_size, settings.folds, tol, settings.repeats)
+    tuning = Tuning(inputs.cohort, search)
+    if len(tuning.splits) < settings.repeats:
+        warn("--repeats has no effect: with each group a fold, there is only one way to split.")
+    n_folds = tuning.splits[0].max() + 1
+    if inputs.study.groups and n_folds == inputs.cohort.fold_units.max() + 1:
         held_out = "one group held out in each"
     else:
         held_out = "stratified"
     inform(
         f"Tuning {model.name} on {inputs.cohort.n} connectomes: "
-        f"{count(tuning.grid.numbers.size, 'grid point')}, {tuning.n_folds} folds, {held_out}."
+        f"{count(tuning.grid.numbers.size, 'grid point')}, {n_folds} folds, {held_out}."
     )
-    warn_of_unseen_levels(inputs.study, inputs.cohort, tuning.folds)
+    warn_of_unseen_levels(inputs.study, inputs.cohort, tuning.splits[0])
     # The long tasks come first, so that the short ones fill the cores at the end.
     tasks: list[Task] = [Permutation(number) for number in range(settings.permutations)]
     if settings.nested:
-        tasks += [NestedFold(fold) for fold in range(tuning.n_folds)]
+        tasks += [NestedFold(fold) for fold in tuning.folds]
     tasks += [FoldPath(fold, path) for fold, path in tuning.tasks]
     return Plan(
         step="cv",
@@ -108,7 +119,7 @@ def plan(settings: Settings) -> Plan:
         reduce=partial(_reduce, settings, inputs.study, tuning),
         upstream=inputs.upstream,
         marks={
-            "the folds": f"{zlib.crc32(tuning.folds.astype('<i8').tobytes()):08x}",
+            "the folds": f"{zlib.crc32(np.array(tuning.splits, '<i8').tobytes()):08x}",
             "the grid": json.dumps(tuning.grid.axes),
         },
         worker_memory=inputs.cohort.worker_memory(model),
@@ -123,22 +134,22 @@ def _reduce(
     settings: Settings, study: Study, tuning: Tuning, outputs: Iterator[Arrays]
 ) -> CrossValidation:
     permuted = list(islice(outputs, settings.permutations))
-    outer = list(islice(outputs, tuning.n_folds * settings.nested))
+    outer = list(islice(outputs, len(tuning.folds) if settings.nested else 0))
     tuned = tuning.collect([PathFit(**output) for output in outputs])
     gaps = np.concatenate([tuned.gaps.ravel(), *(output["gaps"] for output in permuted + outer)])
     tol, best = tuning.search.tol, tuned.choose()
     warn_unconverged(int(np.sum(gaps > tol)), len(gaps), gaps.max(), tol)
-    _warn_of_edge(tuning, tuned, best)
+    warn_of_grid_edge(tuning, tuned, best)
 
-    predictions, assessment = tuned.points[best], assess(tuned)
-    gains, p_value = None, None
+    assessment, gains, p_value = assess(tuned), None, None
     if permuted:
         gains = np.array([output["gain"] for output in permuted])
         p_value = float(1 + np.sum(gains >= assessment.gain - 1e-12)) / (1 + len(gains))
+    scored, chosen = tuned, best
     if outer:
-        predictions = tuned.of(_pooled(outer, "eta", tuning))
-        assessment = uncorrected(predictions, tuned.baseline, tuning.cohort)
-    shape = tuning.grid.numbers.shape
+        scored, chosen = tuning.collect_nested(outer), 0
+        assessment = assess(scored)
+    splits, shape = scored.points[chosen].splits, tuning.grid.numbers.shape
     result = CrossValidation(
         study=study,
         model=settings.model,
@@ -146,69 +157,45 @@ def _reduce(
         seed=settings.seed,
         axes=tuning.grid.axes,
         best_params=tuning.grid.points[best],
-        folds=tuning.folds,
+        folds=tuning.splits[0],
         losses=tuned.deviances.mean(axis=1).reshape(shape),
         scores=np.reshape([point.score() for point in tuned.points], shape),
         gaps=tuned.gaps.max(axis=1).reshape(shape),
         n_unconverged=int(np.sum(gaps > tol)),
         nested=settings.nested,
-        predictions=predictions.mean,
-        lift=predictions.centred,
+        predictions=splits[0].mean,
+        lift=splits[0].centred,
         score=assessment.metrics[study.metric],
         score_interval=assessment.interval,
         tuning_score=tuned.points[best].score(),
-        metrics=assessment.metrics | predictions.calibration(),
+        metrics=assessment.metrics | splits[0].calibration(),
         baseline_metrics=assessment.baseline_metrics,
-        baseline_lift=tuned.baseline.centred,
+        baseline_lift=tuned.baseline.splits[0].centred,
         gain_interval=assessment.gain_interval,
         permutation_gains=gains,
         p_value=p_value,
-        plain_metrics=predictions.metrics(),
-        site_scores=site_scores(study, predictions),
+        plain_metrics=splits[0].metrics(),
+        site_scores=site_scores(study, scored.points[chosen]),
+        repeat_scores=np.array([split.score() for split in splits]) if len(splits) > 1 else None,
         strata=tuning.cohort.strata,
-        called=predictions.called_classes() if study.family == "multinomial" else None,
+        called=splits[0].called_classes() if study.family == "multinomial" else None,
     )
-    if tuned.edge_parts is None:  # shards of format version 1 lack what the test needs
+    if tuned.splits[0].edge_parts is None:  # shards of format version 1 lack what the test needs
         return result
-    if outer:
-        return _judged(result, tuning.cohort, _pooled(outer, "edge_part", tuning)[None], 0)
-    return _judged(result, tuning.cohort, tuned.edge_parts, best)
+    return _judged(result, scored, chosen)
 
 
-def _pooled(outputs: list[Arrays], name: str, tuning: Tuning) -> np.ndarray:
-    values = np.empty_like(tuning.cohort.y)
-    for fold, output in enumerate(outputs):
-        values[tuning.folds == fold] = output[name]
-    return values
-
-
-def _judged(
-    cv: CrossValidation, cohort: Cohort, edge_parts: np.ndarray, chosen: int
-) -> CrossValidation:
+def _judged(cv: CrossValidation, held_out: Repeats, chosen: int) -> CrossValidation:
     """The result with its verdict, its checks of confounds, and its account of itself."""
-    adjustment = Adjustment(cohort)
-    test = judge_predictions(adjustment, cv.folds, edge_parts, chosen)
+    adjustment = Adjustment(held_out.cohort)
+    test = judge_predictions(adjustment, held_out, chosen)
     if test.obstacle:
         warn(f"No verdict is possible: {test.obstacle}.")
+    parts = [split.edge_parts[chosen] for split in held_out.splits if split.edge_parts is not None]
     cv = replace(
         cv,
         finding=test.is_finding(cv.metric, cv.score, cv.baseline_metrics[cv.metric]),
         finding_p_value=test.p_value,
-        confound_checks=check_confounds(cv.study, adjustment, edge_parts[chosen]),
+        confound_checks=check_confounds(cv.study, adjustment, np.mean(parts, axis=0)),
     )
-    return with_account(cv, cohort, test)
-
-
-def _warn_of_edge(tuning: Tuning, tuned: GridPredictions, best: int) -> None:
-    """An empty model needs no warning: no larger penalty could give another."""
-    if np.allclose(tuned.eta[best], tuned.baseline.eta, rtol=1e-9, atol=0):
-        return
-    if best == 0 and not tuning.search.given and not tuned.by_score:  # as good as empty
-        return
-    for name, value in tuning.grid.points[best].items():
-        values = tuning.grid.axes[name]
-        if len(values) > 3 - (name in tuning.search.given) and value in (values[0], values[-1]):
-            warn(
-                f"The chosen {name}, {value}, lies on the edge of the grid, so a value beyond it "
-                f"may do better. To look, give a list: --param {name}=A,B,C."
-            )
+    return with_account(cv, held_out.cohort, test)

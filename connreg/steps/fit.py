@@ -4,13 +4,14 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from connreg.errors import UsageError
+from connreg.inference.pattern import activation_pattern
 from connreg.inference.prediction import Predictor
 from connreg.messages import listing, recording, warn
 from connreg.models.base import Axes, Model
 from connreg.models.table import find_model
 from connreg.results.cv import CrossValidation
 from connreg.results.fit import Fit
-from connreg.steps.inputs import Inputs, describe_study, inherit_study, warn_unconverged
+from connreg.steps.inputs import Inputs, as_stored, describe_study, inherit_study, warn_unconverged
 from connreg.store.container import check_result_path
 from connreg.store.files import expect_kind, load_as, save
 from connreg.store.provenance import record
@@ -79,9 +80,10 @@ def _fit(model: Model, given: Axes, tol: float, inputs: Inputs) -> Fit:
     estimate = model.fit(problem, params, tol)
     warn_unconverged(not estimate.converged, 1, estimate.gap, tol)
     predictor, components = (
-        Predictor.of(inputs.cohort, problem.design, estimate),
+        Predictor.of(inputs.cohort, problem, estimate),
         estimate.components,
     )
+    edge_part = problem.design.offsets(estimate.coef, problem.design.rows)
     return Fit(
         study=inputs.study,
         model=model.name,
@@ -90,7 +92,9 @@ def _fit(model: Model, given: Axes, tol: float, inputs: Inputs) -> Fit:
         params=params,
         coef=predictor.coef,
         beta=predictor.beta,
-        edge_means=predictor.edge_means,
+        edge_means=problem.preparation.edge_means,
+        harmonization=problem.preparation.harmonization,
+        pattern=activation_pattern(as_stored(inputs), edge_part),
         objective=float(estimate.objective),
         gap=float(estimate.gap),
         converged=bool(estimate.converged),

@@ -1,6 +1,6 @@
 """What cv, fit and bootstrap start from: a study, described now or inherited from a result."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from connreg.inference.cohort import Cohort
@@ -51,6 +51,14 @@ def _cohort(study: Study, connectomes: Connectomes, model: Model, seed: int) -> 
     needed = connectomes.edges.nbytes + cohort.worker_memory(model)
     require_memory(needed, f"fitting {model.name}", "Ask for more, or use a coarser atlas.")
     return cohort
+
+
+def as_stored(inputs: Inputs) -> Cohort:
+    """The cohort with its edges as they are stored, which must be read again after an embedding."""
+    if inputs.study.embedded_from is None:
+        return inputs.cohort
+    connectomes = load_as(inputs.upstream["connectomes"], Connectomes)
+    return cohort_of(replace(inputs.study, embedded_from=None), connectomes, inputs.cohort.seed)
 
 
 def warn_unconverged(n_missed: int, n_fits: int, worst: float, tol: float) -> None:

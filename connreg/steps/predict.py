@@ -11,6 +11,7 @@ from connreg.inference.cohort import response
 from connreg.inference.prediction import Predictor
 from connreg.inference.scores import Predictions
 from connreg.messages import count, listing, warn
+from connreg.preparation.learned import Preparation
 from connreg.report.exports import tsv
 from connreg.results.connectomes import Connectomes
 from connreg.results.fit import Fit
@@ -25,6 +26,8 @@ from connreg.study.newcomers import (
     code_known_outcome,
     code_new_covariates,
     edge_order,
+    new_diagonals,
+    new_source,
     read_covariate,
     select_newcomers,
 )
@@ -69,8 +72,11 @@ def run(settings: Settings, output: Path) -> dict[str, Any]:
     for column in columns:
         check_column(column)
     covariates = code_new_covariates(study, columns, len(rows))
-    predictor = Predictor(study.recipe.layout, fit.coef, fit.beta, fit.edge_means)
-    eta = predictor.linear_predictor(new.edges[np.ix_(rows, order)], covariates)
+    source = new_source(study, new)
+    preparation = Preparation(study.recipe.layout, fit.edge_means, fit.harmonization, source)
+    eta = Predictor(preparation, fit.coef, fit.beta).linear_predictor(
+        new.edges[np.ix_(rows, order)], covariates, new_diagonals(study, new, rows)
+    )
 
     summary: dict[str, Any] = {"n_predicted": len(rows)}
     if variables.has(study.outcome):

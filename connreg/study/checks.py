@@ -7,21 +7,23 @@ import numpy as np
 from connreg.inference.adjustment import Adjustment
 from connreg.inference.cohort import Cohort
 from connreg.inference.confounds import association, is_suspect
-from connreg.inference.scores import Predictions
+from connreg.inference.repeats import RepeatedPredictions, Repeats
+from connreg.inference.tuning import Tuning
 from connreg.messages import count, listing, warn
 from connreg.results.study import Study
 from connreg.study.roles import is_named_like
 
 
-def site_scores(study: Study, predictions: Predictions) -> dict[str, dict[str, Any]]:
+def site_scores(study: Study, predictions: RepeatedPredictions) -> dict[str, dict[str, Any]]:
     """Each site's number of rows and score. The score is None where the outcome does not vary."""
     if study.site is None or study.site not in study.coding:
         return {}
     codes, scores = study.level_codes(study.site), {}
     for code, name in enumerate(study.coding[study.site]):
         own = predictions.take(np.flatnonzero(codes == code))
-        comparable = np.ptp(own.y, axis=0).any() and len(own.y) > 2
-        scores[name] = {"n": len(own.y), "score": own.score() if comparable else None}
+        y = own.splits[0].y
+        comparable = np.ptp(y, axis=0).any() and len(y) > 2
+        scores[name] = {"n": len(y), "score": own.score() if comparable else None}
     return scores
 
 
@@ -48,7 +50,14 @@ def check_confounds(
             "prediction_p": with_prediction[1],
             "suspect": suspect,
         }
-        if suspect:
+        if study.embedded_from and is_named_like("length", name) and with_outcome[1] < 0.05:
+            warn(
+                f"The scans' length in volumes ({name!r}) goes with {study.outcome!r} "
+                f"(r = {with_outcome[0]:.2f}), and the log embedding can see a scan's length. A "
+                f"finding may be its doing. Add --covariates {name}, cut the scans to equal "
+                "volumes, or leave out --embedding."
+            )
+        elif suspect:
             option = "--site" if is_named_like("site", name) and not study.site else "--covariates"
             warn(
                 f"{name!r} is not adjusted for, and goes with both {study.outcome!r} "
@@ -75,4 +84,19 @@ def warn_of_unseen_levels(study: Study, cohort: Cohort, folds: np.ndarray) -> No
                 f"Some training sets have too few with {term.name} = {listing(levels)} to learn "
                 "its effect. There it was given the other levels' average, for "
                 f"{count(int(unseen.sum()), 'held-out connectome')}."
+            )
+
+
+def warn_of_grid_edge(tuning: Tuning, tuned: Repeats, best: int) -> None:
+    """An empty model needs no warning: no larger penalty could give another."""
+    if np.allclose(tuned.splits[0].eta[best], tuned.splits[0].baseline.eta, rtol=1e-9, atol=0):
+        return
+    if best == 0 and not tuning.search.given and not tuned.by_score:  # as good as empty
+        return
+    for name, value in tuning.grid.points[best].items():
+        values = tuning.grid.axes[name]
+        if len(values) > 3 - (name in tuning.search.given) and value in (values[0], values[-1]):
+            warn(
+                f"The chosen {name}, {value}, lies on the edge of the grid, so a value beyond it "
+                f"may do better. To look, give a list: --param {name}=A,B,C."
             )

@@ -6,7 +6,8 @@ from connreg.inference.cohort import Cohort, response
 from connreg.inference.confounds import CURVED, curvature_p_value
 from connreg.inference.covariates import Term
 from connreg.inference.grouping import find_grouping, renumbered
-from connreg.messages import warn
+from connreg.messages import inform, warn
+from connreg.preparation.embedding import detect_source, embed, refusal
 from connreg.results.connectomes import Connectomes
 from connreg.results.study import Study
 from connreg.solvers.design import EdgeTable
@@ -15,10 +16,32 @@ from connreg.study.networks import select_edges
 from connreg.study.roles import looks_like_codes
 
 
+def source_of(connectomes: Connectomes) -> str:
+    """What the edges are to the log embedding: correlation, fisher-z or covariance."""
+    recipe = connectomes.recipe
+    if recipe.connectivity == "partial-correlation":
+        raise refusal("these are partial correlations, which do not form a correlation matrix")
+    if recipe.transform == "log1p":
+        raise refusal("the edges went through log1p, as counts of streamlines do")
+    if recipe.layout.symmetric and recipe.transform == "fisher-z":
+        return "fisher-z"
+    if recipe.connectivity:
+        return recipe.connectivity
+    source = detect_source(recipe.layout, connectomes.edges, connectomes.diagonals)
+    inform(f"For the embedding, the supplied edges were taken as {source}.")
+    return source
+
+
 def cohort_of(study: Study, connectomes: Connectomes, seed: int) -> Cohort:
     """The edges are too large to copy, so the cohort takes them over from the connectomes."""
     edges = select_edges(connectomes, study.node_mask)
     edges.flags.writeable = True
+    if study.embedded_from:
+        diagonals = connectomes.diagonals
+        if diagonals is not None and study.node_mask is not None:
+            diagonals = diagonals[:, study.node_mask]
+        names = connectomes.participant_ids
+        embed(study.recipe.layout, edges, diagonals, study.embedded_from, names, study.rows)
     people = renumbered(np.array(study.participant_ids)) if study.people is None else study.people
     grouping = find_grouping(
         study.y,
@@ -41,6 +64,7 @@ def cohort_of(study: Study, connectomes: Connectomes, seed: int) -> Cohort:
         terms=tuple(_term(study, name) for name in study.coding),
         strata=grouping.strata,
         large_groups=grouping.large_groups,
+        harmonize=study.harmonize == "combat",
     )
 
 
@@ -68,6 +92,11 @@ def warn_of_design(study: Study, cohort: Cohort) -> None:
         warn(
             f"With only {n_groups} groups to resample, intervals and edge frequencies are coarse. "
             "If the groups are sites, give --site instead."
+        )
+    if cohort.harmonize and study.groups == study.site:
+        warn(
+            "ComBat cannot learn a site that is held out whole, so held-out edges are left as they "
+            "are. Only the training sites are harmonised with one another."
         )
     for term in cohort.terms:
         if term.kind == "line" and (p_value := curvature_p_value(cohort, term)) < CURVED:

@@ -18,6 +18,7 @@ from connreg.study.coding import (
     learn_coding,
     learn_knots,
 )
+from connreg.study.cohorts import source_of
 from connreg.study.columns import Column
 from connreg.study.duplicates import find_duplicates
 from connreg.study.networks import nodes_in, select_edges, select_recipe
@@ -25,6 +26,7 @@ from connreg.study.options import StudyOptions
 from connreg.study.outcome import Outcome, code_outcome, find_labels
 from connreg.study.participants import Joining
 from connreg.study.plausibility import check_column, check_site_as_number
+from connreg.study.roles import is_named_like
 from connreg.study.roster import Roster, missing_shares
 from connreg.study.selection import Rule, leaves_nobody
 from connreg.study.study_columns import StudyColumns, find_confounds
@@ -37,6 +39,9 @@ _FEWEST = 6
 def define_study(connectomes: Connectomes, options: StudyOptions) -> Study:
     if not options.participants or options.outcome is None:
         raise UsageError("the study is not described", "Give --participants and --outcome.")
+    if options.harmonize != "none" and not options.site:
+        raise UsageError("--harmonize needs the sites", "Name their column with --site.")
+    embedded_from = source_of(connectomes) if options.embedding == "log" else None
     rules = list(dict.fromkeys(map(Rule.parse, options.where)))
     node_mask = nodes_in(options.networks, connectomes.recipe.nodes)
     expected = (
@@ -116,6 +121,10 @@ def define_study(connectomes: Connectomes, options: StudyOptions) -> Study:
         people=find_clusters(ids, None, copies),
         site=columns.site.name if columns.site else None,
         knots=knots,
+        knows_lengths=any(is_named_like("length", name) for name in variables.names()),
+        embedding=options.embedding,
+        embedded_from=embedded_from,
+        harmonize=options.harmonize if columns.site and columns.site.name in coding else "none",
         confounds=find_confounds(variables, rows, columns.outcome.name, list(coding)),
     )
 
@@ -127,7 +136,10 @@ def _checked_covariates(
     site, others = columns.site, columns.covariates
     if site is None or len(site.levels()) == 1:
         if site is not None:
-            inform(f"Everyone is at one level of {site.name!r}, so --site changes nothing.")
+            inform(
+                f"Everyone is at one level of {site.name!r}, so --site and --harmonize change "
+                "nothing."
+            )
         check_covariates(others, knots, outcome)
         return others
     rows = check_sites(site, outcome)

@@ -9,9 +9,10 @@ import numpy as np
 from connreg.errors import ConnregError
 from connreg.messages import listing, warn
 from connreg.readers.tables import spelling
-from connreg.results.connectomes import Nodes, Recipe
+from connreg.results.connectomes import Connectomes, Nodes, Recipe
 from connreg.results.study import Study
 from connreg.study.coding import code_covariates
+from connreg.study.cohorts import source_of
 from connreg.study.columns import Column, level_key
 from connreg.study.outcome import renamed
 from connreg.study.roster import Roster
@@ -67,6 +68,25 @@ def _node_order(ours: Nodes, theirs: Nodes, path: Path) -> list[int]:
             path,
         )
     return [place[name] for name in ours.names]
+
+
+def new_source(study: Study, new: Connectomes) -> str | None:
+    """What the new edges are to the embedding. A few weak Fisher z look like correlations."""
+    if study.embedded_from is None:
+        return None
+    source = source_of(new)
+    was_guessed = new.recipe.connectivity is None and len(new.edges) < 10
+    if was_guessed and (source, study.embedded_from) == ("correlation", "fisher-z"):
+        return "fisher-z"
+    return source
+
+
+def new_diagonals(study: Study, new: Connectomes, rows: np.ndarray) -> np.ndarray | None:
+    """In the order of the model's nodes, which ``edge_order`` has found to be there."""
+    if new.diagonals is None:
+        return None
+    nodes = [new.recipe.nodes.names.index(name) for name in study.recipe.nodes.names]
+    return new.diagonals[rows][:, nodes]
 
 
 def select_newcomers(
@@ -126,6 +146,8 @@ def code_new_covariates(study: Study, columns: Sequence[Column], n: int) -> np.n
                     ", and gives it the average site's effect. Predictions there may all be "
                     "shifted alike; comparisons within a site are not affected."
                 )
+            if new_site.any() and study.harmonize != "none":
+                warn("ComBat knows nothing of a new site, whose edges were left as they are.")
             columns[place] = replace(column, values=np.where(new_site, known[0], column.values))
     covariates, _ = code_covariates(columns, study.coding, study.knots, n)
     if study.site and new_site.any():

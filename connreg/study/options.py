@@ -23,6 +23,8 @@ class StudyOptions:
     networks: tuple[str, ...] = ()
     site: str | None = None
     smooth: tuple[str, ...] = ()
+    embedding: str = "none"
+    harmonize: str = "none"
 
     def files(self) -> dict[str, Path]:
         """The files that the options name, by role."""

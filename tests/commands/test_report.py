@@ -41,7 +41,10 @@ def report(cli, study, tmp_path_factory):
 
 def test_the_folder_holds_the_contract(report, study):
     result, edges = load(study / "bootstrap.h5"), pd.read_csv(report / "edges.tsv", sep="\t")
-    assert " ".join(edges) == "node_a node_b network_a network_b coefficient frequency stable kept"
+    assert (
+        " ".join(edges)
+        == "node_a node_b network_a network_b coefficient frequency stable kept pattern"
+    )
     assert (edges.kept.sum(), edges.stable.sum()) == (result.n_kept, result.n_stable)
     assert edges.kept[: result.n_kept].all()
     a, b = (
@@ -55,7 +58,15 @@ def test_the_folder_holds_the_contract(report, study):
     assert np.loadtxt(report / "network.node", usecols=range(3)) == pytest.approx(
         result.study.recipe.nodes.coordinates
     )
-    assert figures(report) == {"predictions", "tuning", "brain", "circle", "networks", "matrix"}
+    assert figures(report) == {
+        "predictions",
+        "tuning",
+        "brain",
+        "circle",
+        "networks",
+        "matrix",
+        "pattern",
+    }
     assert not re.search(r"""(src|href)=["'](?!data:|#)""", (report / "report.html").read_text())
 
 
@@ -77,7 +88,7 @@ def test_the_answer_and_the_methods_come_from_the_run(report, study):
     [
         ("connectomes", {"connectome"}),
         ("cv", {"predictions", "tuning"}),
-        ("fit", {"brain", "circle", "networks", "matrix"}),
+        ("fit", {"brain", "circle", "networks", "matrix", "pattern"}),
     ],
 )
 def test_any_subset_replaces_only_what_a_report_wrote(cli, study, report, tmp_path, name, drawn):
@@ -103,7 +114,7 @@ def test_no_association_is_said_plainly_without_nodes(cli, tmp_path, monkeypatch
     answer = cli("report", *CHAIN).stdout
     assert "did not clearly predict" in answer and "No edge stands out" in answer
     assert figures(tmp_path / "report") == {"predictions"} | (
-        {"circle", "matrix"} if penalty == 3 else set()
+        {"circle", "matrix", "pattern"} if penalty == 3 else set()
     )
 
 

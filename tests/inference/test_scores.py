@@ -5,8 +5,10 @@ import pytest
 from sklearn import metrics
 
 from connreg.inference.assessment import assess
+from connreg.inference.held_out import GridPredictions
+from connreg.inference.repeats import Repeats
 from connreg.inference.scores import Predictions
-from connreg.inference.tuning import GridPredictions, Search, Tuning
+from connreg.inference.tuning import Fold, Search, Tuning
 from connreg.models.table import MODELS
 from connreg.solvers.families import FAMILIES
 from tests.helpers import cohort, draw
@@ -58,7 +60,7 @@ def test_overconfident_predictions_have_a_low_calibration_slope():
 def test_an_empty_model_scores_chance_even_leaving_one_out(family, chance):
     A, y, X = draw(family, n=20)
     search = Search(MODELS["lasso"], {"lambda_l1": [1e6]}, 2, 20, 1e-3)
-    (empty,) = Tuning(cohort(A, y, X[:, :1], family), search).run().points
+    (empty,) = Tuning(cohort(A, y, X[:, :1], family), search).run().splits[0].points
     assert np.corrcoef(y, empty.eta)[0, 1] < -0.9  # the trap
     assert empty.score() == chance
 
@@ -66,7 +68,11 @@ def test_an_empty_model_scores_chance_even_leaving_one_out(family, chance):
 def test_an_empty_model_of_four_equal_classes_scores_a_quarter():
     A, _, X = draw("multinomial", n=32)
     search = Search(MODELS["bilinear"], {"lambda_l1": [1e6], "rank": [1]}, 2, 5, 1e-3)
-    surface = Tuning(cohort(A, np.tile(np.eye(4), (8, 1)), X[:, :1], "multinomial"), search).run()
+    surface = (
+        Tuning(cohort(A, np.tile(np.eye(4), (8, 1)), X[:, :1], "multinomial"), search)
+        .run()
+        .splits[0]
+    )
     assert not surface.baseline.centred.any()
     assert surface.points[0].score() == surface.baseline.score() == 0.25
 
@@ -79,6 +85,7 @@ def test_correction_removes_the_optimism_of_choosing_among_useless_cells():
         surface = GridPredictions(
             cohort(A, y, X[:, :1], "binomial"), np.arange(80) % 5, eta, np.zeros(1)
         )
+        surface = Repeats([surface])
         tuned.append(surface.points[surface.choose()].score())
         honest.append(assess(surface).metrics["auc"])
     assert np.mean(tuned) > 0.63
@@ -93,8 +100,8 @@ def test_nothing_is_learned_from_the_held_out_fold(name):
     def outer_prediction(matrices, outcome):
         study = replace(cohort(matrices, outcome, X, "gaussian"), standardize=True)
         tuning = Tuning(study, Search(MODELS[name], {}, 3, 3, 1e-3))
-        tuning.folds = np.arange(40) % 4
-        return tuning.predict_nested(0)[0].eta[0]
+        tuning.splits = [np.arange(40) % 4]
+        return tuning.predict_nested(Fold(0, 0))[0].eta[0]
 
     changed, outcome = A.copy(), y.copy()
     changed[4::4] += 50 * (1 - np.eye(7))  # the rest of participant 0's fold

@@ -1,0 +1,1 @@
+"""What happens to edges before a model sees them, learned in training and applied to anyone."""
