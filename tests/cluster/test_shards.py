@@ -36,7 +36,7 @@ def test_a_later_release_merges_shards_unless_their_folds_have_changed(cli, fold
     monkeypatch.setattr(fingerprint, "__version__", "99")
     monkeypatch.setattr(fingerprint, "_settings", lambda s: settings(s) | {"the setting new": "0"})
     cli("merge", *paths, "-o", "merged.h5")
-    monkeypatch.setattr(tuning, "assign_folds", lambda cohort, n: np.arange(cohort.n) % n)
+    monkeypatch.setattr(tuning, "assign_folds", lambda cohort, n, _: np.arange(cohort.n) % n)
     assert "the folds changed since" in cli("merge", *paths, "-o", "merged.h5", status=1).stderr
 
 
