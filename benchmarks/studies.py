@@ -45,6 +45,16 @@ REAL = {
         "abide/Phenotypic_V1_0b_preprocessed1.csv",
         StudyOptions(outcome="DX_GROUP", id_column="FILE_ID", positive="1"),
     ),
+    "ABIDE, 15 scanners": RealStudy(
+        "abide/multisite.npz",
+        "abide/Phenotypic_V1_0b_preprocessed1.csv",
+        StudyOptions(outcome="DX_GROUP", id_column="FILE_ID", positive="1"),
+    ),
+    "Pain": RealStudy(
+        "pain/timeseries",
+        "pain/participants.tsv",
+        StudyOptions(outcome="pain_sensitivity", where=("excluded == 0",)),
+    ),
     "HCP": RealStudy("hcp", "hcp/participants.tsv", StudyOptions(outcome="vsplot")),
     "EEG": RealStudy("eeg", "eeg/participants.tsv", StudyOptions(outcome="alcoholic")),
     "Mice, sex": RealStudy(
@@ -85,6 +95,28 @@ def written_study(
     (folder / "participants.tsv").write_text("".join("\t".join(map(str, r)) + "\n" for r in rows))
     options = StudyOptions((folder / "participants.tsv",), outcome=next(iter(columns)))
     return cv.Settings(folder / "connectomes.h5", options)
+
+
+def planted_cliques(folder: Path, seed: int) -> cv.Settings:
+    """Pixar's correlations, with two cliques of six regions that follow a trait between 0 and 1.
+
+    Each clique's regions gain a shared signal. Its variance is up to a tenth of theirs, and rises
+    with the trait in one clique and falls in the other. Half of the outcome's variance is noise.
+    """
+    real, rng = load(real_study("Pixar, age", folder).connectomes), np.random.default_rng(seed)
+    layout, trait = real.recipe.layout, rng.uniform(size=len(real.edges))
+    matrices = layout.unpack(real.edges.astype(float)) + np.eye(layout.n_rows)
+    cliques = rng.permutation(layout.n_rows)[:12].reshape(2, 6)
+    for regions, strength in zip(cliques, (trait, 1 - trait), strict=True):
+        matrices[:, regions[:, None], regions] += 0.1 * strength[:, None, None]
+    deviations = np.sqrt(matrices.diagonal(axis1=1, axis2=2))
+    matrices /= deviations[:, :, None] * deviations[:, None, :]
+    outcome = trait + rng.normal(scale=trait.std(), size=len(trait))
+    path, table = folder / f"planted-{seed}.h5", folder / f"planted-{seed}.tsv"
+    save(replace(real, edges=layout.pack(matrices).astype(np.float32)), path)
+    rows = [("participant_id", "outcome"), *zip(real.participant_ids, outcome, strict=True)]
+    table.write_text("".join(f"{name}\t{value}\n" for name, value in rows))
+    return cv.Settings(path, StudyOptions((table,), outcome="outcome"))
 
 
 def lifelike(folder: Path, n: int, p: int, volumes: int = 176) -> cv.Settings:
