@@ -93,9 +93,17 @@ def warn_of_grid_edge(tuning: Tuning, tuned: Repeats, best: int) -> None:
         return
     if best == 0 and not tuning.search.given and not tuned.by_score:  # as good as empty
         return
-    for name, value in tuning.grid.points[best].items():
-        values = tuning.grid.axes[name]
-        if len(values) > 3 - (name in tuning.search.given) and value in (values[0], values[-1]):
+    numbers, eta, search = tuning.grid.numbers, tuned.splits[0].eta, tuning.search
+    places = np.unravel_index(best, numbers.shape)
+    for axis, (name, value) in enumerate(tuning.grid.points[best].items()):
+        values, is_given = tuning.grid.axes[name], name in search.given
+        if value == values[0] and search.model.axes_start_empty and not is_given:
+            continue
+        if len(values) > 3 - is_given and value in (values[0], values[-1]):
+            inward = list(places)
+            inward[axis] += 1 if value == values[0] else -1
+            if np.array_equal(eta[best], eta[numbers[tuple(inward)]]):
+                continue  # the parameter does nothing here, as when its part of the model is empty
             warn(
                 f"The chosen {name}, {value}, lies on the edge of the grid, so a value beyond it "
                 f"may do better. To look, give a list: --param {name}=A,B,C."

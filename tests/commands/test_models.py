@@ -80,6 +80,15 @@ def test_a_criterion_replaces_cv(cli, tmp_path):
     assert "above 2" in cli("fit", *study, "--param=penalty=scad", "--param=eta=1", status=2).stderr
 
 
+def test_an_empty_sparse_part_does_not_lie_on_the_edge_of_the_grid(cli, tmp_path):
+    A, y, _ = draw("gaussian")
+    study = [*write_study(cli, tmp_path, A, y=y), "--model=spinner-ridge", "-o", tmp_path / "cv.h5"]
+    penalties = ("lambda=1e3,2e3,3e3", "lambda_l1=1e4,2e4,3e4", "lambda_nuclear=1,2,3")
+    warnings = cli("cv", *study, *(f"--param={penalty}" for penalty in penalties)).stderr
+    assert "The chosen lambda, 1000" in warnings
+    assert "The chosen lambda_" not in warnings
+
+
 def test_models_lists_every_parameter(cli):
     printed = cli("models").stdout
     assert all(p.name in printed for model in MODELS.values() for p in model.parameters)
