@@ -21,6 +21,7 @@ from connreg.inference.verdict import ALPHA
 from connreg.layout import Layout
 from connreg.models.table import MODELS
 from connreg.results.bootstrap import Bootstrap
+from connreg.results.connectomes import Nodes
 from connreg.results.cv import CrossValidation
 from connreg.simulate import designs
 from connreg.steps import bootstrap, cv, fit
@@ -30,8 +31,10 @@ from connreg.tasks.run import execute
 Design = Callable[[np.random.Generator], Drawn]
 
 
-def written(drawn: Drawn, folder: Path, **options: object) -> cv.Settings:
-    settings = studies.written_study(folder, LAYOUT, drawn.edges, **drawn.columns)
+def written(
+    drawn: Drawn, folder: Path, nodes: Nodes | None = None, **options: object
+) -> cv.Settings:
+    settings = studies.written_study(folder, LAYOUT, drawn.edges, nodes, **drawn.columns)
     return replace(settings, study=replace(settings.study, **drawn.options | options))
 
 

@@ -79,11 +79,15 @@ def real_study(name: str, folder: Path) -> cv.Settings | None:
 
 
 def written_study(
-    folder: Path, layout: Layout, edges: np.ndarray, **columns: np.ndarray
+    folder: Path,
+    layout: Layout,
+    edges: np.ndarray,
+    nodes: Nodes | None = None,
+    **columns: np.ndarray,
 ) -> cv.Settings:
     """Save edges and a table whose first column is the outcome, and return cv's settings."""
     ids = tuple(f"sub-{number}" for number in range(len(edges)))
-    nodes = Nodes(tuple(map(str, range(layout.n_rows))))
+    nodes = nodes or Nodes(tuple(map(str, range(layout.n_rows))))
     connectomes = Connectomes(
         edges=np.asarray(edges, dtype=np.float32),
         participant_ids=ids,

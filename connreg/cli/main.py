@@ -18,6 +18,7 @@ COMMANDS = (
     "cv",
     "fit",
     "bootstrap",
+    "associate",
     "report",
     "predict",
     "localize",

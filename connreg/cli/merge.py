@@ -11,7 +11,7 @@ from connreg.cli.summary import print_summary
 @click.option("-o", "--output", type=options.PATH, required=True, help="The file to write.")
 @options.verbosity
 def command(shards: tuple[Path, ...], output: Path) -> None:
-    """Join the shards of one build-connectomes, cv or bootstrap run.
+    """Join the shards of one build-connectomes, cv, bootstrap or associate run.
 
     The result equals that of the same command without --shard. The run's inputs must still be in
     place.

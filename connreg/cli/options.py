@@ -63,7 +63,7 @@ def param(what: str) -> Decorator:
     )
 
 
-def _reject_nan(_context: click.Context, _option: click.Parameter, value: float | None) -> Any:
+def reject_nan(_context: click.Context, _option: click.Parameter, value: float | None) -> Any:
     if value != value:
         raise click.BadParameter("nan is not a number.")
     return value
@@ -73,7 +73,7 @@ def share(name: str, text: str, default: float | None = None) -> Decorator:
     """An option for a number above 0 and at most 1."""
     kind = click.FloatRange(0, 1, min_open=True)
     return click.option(
-        name, type=kind, default=default, callback=_reject_nan, metavar="X", help=text
+        name, type=kind, default=default, callback=reject_nan, metavar="X", help=text
     )
 
 

@@ -11,7 +11,7 @@ from connreg.cli import options
 @options.ignored_jobs
 @options.verbosity
 def command(files: tuple[Path, ...], output: Path) -> None:
-    """Report on any of a study's files: connectomes, cv, fit, bootstrap or sources.
+    """Report on any of a study's files: connectomes, cv, fit, bootstrap, associations or sources.
 
     Several cv files are compared. report.html works offline.
     """

@@ -1,4 +1,4 @@
-"""The options that describe a study and a model, which cv and fit share."""
+"""The options that describe a study and a model, which cv, fit and associate share."""
 
 import click
 
@@ -24,7 +24,7 @@ def where(text: str) -> options.Decorator:
 
 study = options.stack(
     tables("CSV, TSV or Excel, with a row for each participant. Several are joined by id."),
-    click.option("--outcome", metavar="COLUMN", help="What to predict."),
+    click.option("--outcome", metavar="COLUMN", help="What to predict, or to test."),
     options.list_option("--labels", "Names for the outcome's codes.", "1=A,2=B"),
     click.option("--positive", metavar="LEVEL", help="The class coded 1, against the rest."),
     where("Use only those who meet this rule, such as 'age < 18' or 'site != A,B'. Repeatable."),
@@ -65,8 +65,6 @@ study = options.stack(
         show_default=True,
         help="combat: remove each site's shift and scale, learned in training. Needs --site.",
     ),
-    click.option("--standardize", is_flag=True, help="Give each edge unit variance in training."),
-    click.option("--weights", type=options.PATH, metavar="MATRIX", help="Each edge's L1 weight."),
 )
 
 
@@ -75,4 +73,10 @@ def model(param_help: str, tol_default: str) -> options.Decorator:
         click.option("--model", metavar="NAME", help="See `connreg models`.  [default: spinner]"),
         options.param(param_help),
         options.tol(tol_default),
+        click.option(
+            "--standardize", is_flag=True, help="Give each edge unit variance in training."
+        ),
+        click.option(
+            "--weights", type=options.PATH, metavar="MATRIX", help="Each edge's L1 weight."
+        ),
     )

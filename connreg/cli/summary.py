@@ -19,7 +19,7 @@ def print_summary(result: Any, *, as_json: bool = False) -> None:
     if sites := summary.get("site_scores"):
         summary["site_scores"] = {name: _site_text(**site) for name, site in sites.items()}
     print_values(summary)
-    if summary["kind"] in ("cv", "bootstrap"):
+    if summary["kind"] in ("cv", "bootstrap", "associations"):
         click.echo(result.verdict or "This file's verdict predates the current checks.")
 
 

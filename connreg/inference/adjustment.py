@@ -98,18 +98,32 @@ class Adjustment:
             )
         if self.n - self.glm.basis.shape[1] < _FEWEST_RESIDUALS:
             return f"{self.glm.basis.shape[1] - 1} columns of covariates use up the {self.n} rows"
-        if cohort.classes is None:
-            unusual = cohort.y != np.median(cohort.y)
-            sides, what = [unusual], "have another outcome than the usual one"
-        else:
-            # Those whom the covariates classify perfectly have nothing to tell.
-            uncertain = self.weights.max(axis=1) > 1e-6
-            commonest = cohort.classes == np.bincount(cohort.classes).argmax()
-            sides = [uncertain & commonest, uncertain & ~commonest]
+        if (fewest := self._n_informative()) < FEWEST_CLUSTERS:
             what = "of the smaller class can be compared with the others"
-        if (fewest := min(len(set(cohort.clusters[side])) for side in sides)) < FEWEST_CLUSTERS:
+            if cohort.classes is None:
+                what = "have another outcome than the usual one"
             return f"only {fewest} independent {units} {what}, and a test needs {FEWEST_CLUSTERS}"
         return None
+
+    def least_p_value(self) -> float:
+        """Of a two-sided test: k informative clusters have 2 ** (k - 1) distinct flips."""
+        if self.n - self.glm.basis.shape[1] < _FEWEST_RESIDUALS:
+            return 1.0
+        return 0.5 ** max(self._n_informative() - 1, 0)
+
+    def _n_informative(self) -> int:
+        """The clusters whose signs matter: with a small class, flipping the others does little."""
+        cohort = self.cohort
+        if cohort.classes is None:
+            usual = cohort.y == np.median(cohort.y)
+            if 2 * usual.sum() <= self.n:
+                return self.n_clusters
+            return len(set(cohort.clusters[~usual]))
+        # Those whom the covariates classify perfectly have nothing to tell.
+        uncertain = self.weights.max(axis=1) > 1e-6
+        commonest = cohort.classes == np.bincount(cohort.classes).argmax()
+        sides = uncertain & commonest, uncertain & ~commonest
+        return min(len(set(cohort.clusters[side])) for side in sides)
 
 
 class Projection:

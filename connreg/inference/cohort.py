@@ -16,6 +16,7 @@ from connreg.solvers.glm import Glm
 
 # Each use of randomness has its own stream, so that adding one never changes another.
 FOLDS, RESAMPLES, DRAWS, SHUFFLES, SHUFFLED_DRAWS, PERMUTATIONS, FLIPS = range(7)
+ASSOCIATION_FLIPS = 7
 
 
 def stream(seed: int, purpose: int, number: int = 0) -> np.random.Generator:

@@ -3,13 +3,14 @@
 from dataclasses import dataclass
 
 from connreg.accounts import earlier
+from connreg.results.associations import Associations
 from connreg.results.base import Result
 from connreg.results.bootstrap import Bootstrap
 from connreg.results.connectomes import Connectomes, Recipe
 from connreg.results.cv import CrossValidation
 from connreg.results.fit import Fit
 from connreg.results.sources import Sources
-from connreg.results.study import Analysis
+from connreg.results.study import Analysis, Study
 
 EXCLUSION_COLUMNS = ("participant_id", "file", "reason")
 
@@ -23,6 +24,7 @@ class Bundle:
     connectomes: Connectomes | None
     sources: list[tuple[str, Sources]]
     warnings: list[str]
+    associations: Associations | None = None
 
     def __post_init__(self) -> None:
         """Give words to any result that was stored without."""
@@ -39,15 +41,20 @@ class Bundle:
         return self.bootstrap or self.fit or self.cv
 
     @property
+    def study(self) -> Study | None:
+        result = self.analysis or self.associations
+        return result.study if result else None
+
+    @property
     def recipe(self) -> Recipe | None:
-        if self.analysis:
-            return self.analysis.study.recipe
+        if self.study:
+            return self.study.recipe
         return self.connectomes.recipe if self.connectomes else None
 
     def exclusions(self) -> list[dict[str, object]]:
         """The files that gave no connectome, then the connectomes that the study left out."""
         tables = [self.recipe.exclusions] if self.recipe else []
-        tables += [self.analysis.study.exclusions] if self.analysis else []
+        tables += [self.study.exclusions] if self.study else []
         return [
             {name: table[name][row].item() if name in table else None for name in EXCLUSION_COLUMNS}
             for table in tables

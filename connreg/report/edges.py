@@ -63,6 +63,15 @@ class EdgeList:
             pattern,
         )
 
+    @classmethod
+    def between(
+        cls, recipe: Recipe, a: np.ndarray, b: np.ndarray, values: np.ndarray
+    ) -> "EdgeList":
+        """Just these edges, to be drawn with these values."""
+        matrices = np.zeros((1, *recipe.layout.shape))
+        matrices[0, a, b] = values
+        return cls(recipe, (), matrices, np.zeros_like(a), a, b, values, None, None, None)
+
     def __len__(self) -> int:
         return len(self.a)
 
@@ -108,6 +117,10 @@ class EdgeList:
 
     @property
     def columns(self) -> list[str]:
-        names = ["node_a", "node_b", "network_a", "network_b", "coefficient", "frequency"]
-        names += ["stable", "kept", "level"] if self.levels else ["stable", "kept"]
-        return [*names, "pattern"]
+        return edge_columns(bool(self.levels))
+
+
+def edge_columns(has_levels: bool) -> list[str]:
+    names = ["node_a", "node_b", "network_a", "network_b", "coefficient", "frequency"]
+    names += ["stable", "kept", "level"] if has_levels else ["stable", "kept"]
+    return [*names, "pattern"]

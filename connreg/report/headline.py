@@ -5,6 +5,9 @@ from connreg.report.bundle import Bundle
 
 
 def answer(bundle: Bundle) -> list[str]:
+    tested = [bundle.associations.verdict] if bundle.associations else []
+    if bundle.analysis is None and tested:
+        return tested
     if bundle.analysis is None:
         sentences = [
             f"{name}: {result.model} found {count(len(result.active), 'source')} in "
@@ -15,7 +18,9 @@ def answer(bundle: Bundle) -> list[str]:
             people = count(len(set(connectomes.participant_ids)), "participant")
             sentences.append(f"Connectomes of {len(connectomes.nodes)} nodes exist for {people}.")
         return sentences
-    return [_how_well(bundle), _which_edges(bundle)]
+    if tested and not (bundle.fit or bundle.bootstrap):
+        return [_how_well(bundle), *tested]
+    return [_how_well(bundle), *tested, _which_edges(bundle)]
 
 
 def _how_well(bundle: Bundle) -> str:

@@ -32,6 +32,11 @@ _REFERENCES = {
     "microarray expression data using empirical Bayes methods. Biostatistics 8(1), 118-127.",
     "Haufe et al., 2014": "Haufe S, Meinecke F, Görgen K, et al. (2014). On the interpretation of "
     "weight vectors of linear models in multivariate neuroimaging. NeuroImage 87, 96-110.",
+    "Zalesky et al., 2010": "Zalesky A, Fornito A, Bullmore ET (2010). Network-based statistic: "
+    "identifying differences in brain networks. NeuroImage 53(4), 1197-1207.",
+    "Benjamini and Hochberg, 1995": "Benjamini Y, Hochberg Y (1995). Controlling the false "
+    "discovery rate: a practical and powerful approach to multiple testing. Journal of the Royal "
+    "Statistical Society B 57(1), 289-300.",
     "Hemerik et al., 2020": "Hemerik J, Goeman JJ, Finos L (2020). Robust testing in generalized "
     "linear models by sign flipping score contributions. Journal of the Royal Statistical Society "
     "B 82(3), 841-864.",
@@ -71,8 +76,10 @@ def write_methods(bundle: Bundle) -> Methods:
     references: set[str] = set()
     if bundle.recipe:
         paragraphs.append(_connectomes(bundle.recipe))
+    if bundle.study:
+        paragraphs.append(describe_participants(bundle.study))
     if analysis := bundle.analysis:
-        paragraphs += [describe_participants(analysis.study), _model(analysis, bundle)]
+        paragraphs.append(_model(analysis, bundle))
         for name in {analysis.model, *(cv.model for cv in bundle.cvs)}:
             references.update(MODELS[name].references)
     if bundle.cv and bundle.cv.method:
@@ -88,11 +95,14 @@ def write_methods(bundle: Bundle) -> Methods:
             )
     if bundle.bootstrap and bundle.bootstrap.method:
         paragraphs.append(bundle.bootstrap.method)
+    if bundle.associations:
+        paragraphs.append(bundle.associations.method)
     versions = bundle.files[-1][1].provenance.versions
     software = [f"{name} {versions[name]}" for name in ("connreg", "numpy", "scipy")]
     if bundle.recipe and bundle.recipe.input_type == "bold":
         software.append(f"nilearn {versions['nilearn']}")
-    seed = f", with seed {bundle.analysis.seed}" if bundle.analysis else ""
+    seeded = bundle.analysis or bundle.associations
+    seed = f", with seed {seeded.seed}" if seeded else ""
     paragraphs.append(f"The analysis used {joined(software)}{seed}.")
     references.update(text for key, text in _REFERENCES.items() if key in " ".join(paragraphs))
     return Methods(paragraphs, sorted(references))

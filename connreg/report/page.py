@@ -9,14 +9,14 @@ import jinja2
 import matplotlib
 
 from connreg.accounts.words import target
-from connreg.report import exports
 from connreg.report.blocks import Picture
-from connreg.report.bundle import EXCLUSION_COLUMNS, Bundle
+from connreg.report.bundle import Bundle
 from connreg.report.edges import EdgeList
 from connreg.report.figures.style import SETTINGS
 from connreg.report.headline import answer
 from connreg.report.methods import write_methods
 from connreg.report.sections import sections
+from connreg.report.tables import tables
 
 _DPI = 130
 
@@ -26,7 +26,7 @@ def render(bundle: Bundle) -> tuple[dict[str, bytes], list[str]]:
     estimate = bundle.bootstrap or bundle.fit
     edges = EdgeList.of(estimate, bundle.fit.pattern if bundle.fit else None) if estimate else None
     methods, sentences = write_methods(bundle), answer(bundle)
-    texts = {"methods.md": methods.markdown(), **_tables(bundle, edges)}
+    texts = {"methods.md": methods.markdown(), **tables(bundle, edges)}
     files = {name: text.encode() for name, text in texts.items()}
     images = {}
     with matplotlib.rc_context(SETTINGS), warnings.catch_warnings():
@@ -45,25 +45,13 @@ def render(bundle: Bundle) -> tuple[dict[str, bytes], list[str]]:
     )
     environment.filters["cell"] = _cell
     page = environment.get_template("report.html").render(
-        title=f"Connectivity and {target(bundle.analysis.study)}" if bundle.analysis else "Report",
+        title=f"Connectivity and {target(bundle.study)}" if bundle.study else "Report",
         answer=sentences,
         n_warnings=len(bundle.warnings),
         sections=parts,
         images=images,
     )
     return files | {"report.html": page.encode()}, sentences
-
-
-def _tables(bundle: Bundle, edges: EdgeList | None) -> dict[str, str]:
-    tables = {}
-    if edges is not None:
-        tables = {"edges.tsv": exports.tsv(edges.columns, edges.rows()), **exports.brainnet(edges)}
-    if bundle.recipe:
-        columns = {name: c.tolist() for name, c in bundle.recipe.quality.items() if c.ndim == 1}
-        runs = (dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True))
-        tables["quality.tsv"] = exports.tsv(list(columns), runs)
-        tables["exclusions.tsv"] = exports.tsv(EXCLUSION_COLUMNS, bundle.exclusions())
-    return tables
 
 
 def _saved(picture: Picture, form: str, metadata: dict[str, None]) -> bytes:

@@ -10,6 +10,7 @@ from connreg.accounts.preparation import UNKNOWN_LENGTHS
 from connreg.accounts.words import METRIC_NAMES, joined
 from connreg.messages import count
 from connreg.models.table import MODELS
+from connreg.report.associations import association_blocks
 from connreg.report.blocks import Block, Items, Picture, Section, Table, Text
 from connreg.report.bundle import Bundle
 from connreg.report.edges import MOST_DRAWN, EdgeList
@@ -30,6 +31,7 @@ def sections(bundle: Bundle, edges: EdgeList | None, methods: Methods) -> list[S
         "Prediction": _prediction(bundle.cv) if bundle.cv else (),
         "Confounds": _confounds(bundle.cv) if bundle.cv else (),
         "Models compared": _comparison(bundle) if len(bundle.cvs) > 1 else (),
+        "Associations": association_blocks(bundle.associations) if bundle.associations else (),
         "Edges": () if edges is None else _edges(bundle, edges),
         **{
             f"Sources: {name}": _sources(result, f"-{number}" * (len(bundle.sources) > 1))
@@ -44,8 +46,7 @@ def sections(bundle: Bundle, edges: EdgeList | None, methods: Methods) -> list[S
 def _cohort(bundle: Bundle, recipe: Recipe) -> Iterator[Block]:
     p, q = recipe.layout.shape
     size = f"{p} nodes" if recipe.column_nodes is None else f"{p} x {q} entries"
-    if bundle.analysis:
-        study = bundle.analysis.study
+    if study := bundle.study:
         people = count(len(set(study.participant_ids)), "participant")
         yield Text(f"{people}, with {count(len(study.y), 'connectome')} of {size}.")
         yield Table(["Variable", "Values"], _variables(study))
@@ -79,7 +80,7 @@ def _cohort(bundle: Bundle, recipe: Recipe) -> Iterator[Block]:
         yield Table(["Quality of the runs", "Least", "Median", "Most"], rows)
     if varied := {name: values for name, values in measures.items() if np.ptp(values) > 0}:
         yield Picture("quality", quality.quality(varied), "Each run's values are in quality.tsv.")
-    if bundle.connectomes and not bundle.analysis:
+    if bundle.connectomes and not bundle.study:
         present = ~np.isnan(bundle.connectomes.edges)
         mean = np.sum(bundle.connectomes.edges, axis=0, where=present) / np.maximum(
             present.sum(0), 1

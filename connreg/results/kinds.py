@@ -30,6 +30,7 @@ KINDS = {
         Kind("cv", "CrossValidation", "cv", sharded=True),
         Kind("fit", "Fit", "fit"),
         Kind("bootstrap", "Bootstrap", "bootstrap", sharded=True),
+        Kind("associations", "Associations", "associate", sharded=True),
         Kind("sources", "Sources", "localize"),
     )
 }

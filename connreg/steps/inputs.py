@@ -24,7 +24,7 @@ class Inputs:
     upstream: dict[str, Path]  # to be recorded in the result
 
 
-def describe_study(path: Path, options: StudyOptions, model: Model, seed: int) -> Inputs:
+def describe_study(path: Path, options: StudyOptions, model: Model | None, seed: int) -> Inputs:
     connectomes = load_as(path, Connectomes)
     study = define_study(connectomes, options)
     upstream = {"connectomes": path, **options.files()}
@@ -43,13 +43,19 @@ def inherit_study(result: Analysis, path: Path, model: Model, seed: int) -> Inpu
     return Inputs(result.study, cohort, {result.kind: path, "connectomes": source})
 
 
-def _cohort(study: Study, connectomes: Connectomes, model: Model, seed: int) -> Cohort:
-    check_suitable(model, study.family, study.recipe.layout, study.edge_weights is not None)
+def _cohort(study: Study, connectomes: Connectomes, model: Model | None, seed: int) -> Cohort:
+    if model:
+        check_suitable(model, study.family, study.recipe.layout, study.edge_weights is not None)
     for text in connectomes.provenance.warnings:
         warn(text, quietly=True)
     cohort = cohort_of(study, connectomes, seed)
-    needed = connectomes.edges.nbytes + cohort.worker_memory(model)
-    require_memory(needed, f"fitting {model.name}", "Ask for more, or use a coarser atlas.")
+    if model:
+        needed, purpose = cohort.worker_memory(model), f"fitting {model.name}"
+    else:  # the products of every level's edges with the outcome
+        needed, purpose = 3e8 + 4 * cohort.y.size * cohort.table.layout.n_edges, "testing the edges"
+    require_memory(
+        connectomes.edges.nbytes + needed, purpose, "Ask for more, or use a coarser atlas."
+    )
     return cohort
 
 

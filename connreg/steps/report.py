@@ -68,6 +68,7 @@ def _bundle(results: dict[Path, Any]) -> Bundle:
         connectomes=connectomes,
         sources=[(label[path], results[path]) for path in of_kind("sources")],
         warnings=warnings,
+        associations=only("associations"),
     )
 
 

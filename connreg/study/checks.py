@@ -67,6 +67,20 @@ def check_confounds(
     return checks
 
 
+def warn_of_association_confounds(study: Study, adjustment: Adjustment) -> None:
+    """Beside a significant association, name the confounds that go with the outcome."""
+    for name, values in study.confounds.items():
+        link = association(adjustment, values, adjustment.cohort.y)
+        sees_it = study.embedded_from and is_named_like("length", name)
+        if name not in study.coding and link and link[1] < (0.05 if sees_it else 0.005):
+            option = "--site" if is_named_like("site", name) and not study.site else "--covariates"
+            text = f"{name!r} is not adjusted for, and goes with {study.outcome!r}"
+            text += f" (r = {link[0]:.2f})."
+            if sees_it:
+                text += " The log embedding can see a scan's length in volumes."
+            warn(f"{text} The associations may be its doing. To find out, add {option} {name}.")
+
+
 def warn_of_unseen_levels(study: Study, cohort: Cohort, folds: np.ndarray) -> None:
     """Mention levels that a training set could not learn, unless it left them out on purpose."""
     for term in cohort.terms:

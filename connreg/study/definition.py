@@ -67,7 +67,10 @@ def define_study(connectomes: Connectomes, options: StudyOptions) -> Study:
     ids = tuple(connectomes.participant_ids[row] for row in rows)
     _check_size(len(set(ids)), options)
     if n_filled := int(holed[used].sum()):
-        warn(f"The missing edges of {count(n_filled, 'connectome')} get each training set's mean.")
+        warn(
+            f"The missing edges of {count(n_filled, 'connectome')} get each training set's mean in "
+            "a model, and are skipped in a test of edges."
+        )
 
     columns = columns.take(used)
     for column in columns.all:

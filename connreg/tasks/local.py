@@ -21,7 +21,8 @@ def run_locally(
     from joblib.parallel import BACKENDS
 
     # joblib has no loky where the system does not let processes share locks.
-    workers = min(jobs or allowed_cores(), len(indices)) if "loky" in BACKENDS else 1
+    jobs = jobs or (1 if plan.is_brief else allowed_cores())
+    workers = min(jobs, len(indices)) if "loky" in BACKENDS else 1
     affordable = max(1, int(0.8 * allowed_memory() / max(plan.worker_memory, 1)))
     if workers > affordable:
         inform(f"The memory allowed holds {affordable} of the {workers} workers.")

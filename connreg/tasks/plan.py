@@ -34,6 +34,7 @@ class Plan:
     inputs: Sequence[Path] = ()  # other files read: never overwritten, and watched for changes
     marks: Mapping[str, str] = field(default_factory=dict)  # what else the outputs' meaning needs
     worker_memory: float = 0  # bytes that one worker needs, to cap their number
+    is_brief: bool = False  # so that starting workers, unless asked to, would cost more
     # Whether a task's output tells of a failure, which a resumed run tries again.
     failed: Callable[[Any, Arrays], bool] | None = None
 

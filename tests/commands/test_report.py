@@ -42,8 +42,8 @@ def report(cli, study, tmp_path_factory):
 def test_the_folder_holds_the_contract(report, study):
     result, edges = load(study / "bootstrap.h5"), pd.read_csv(report / "edges.tsv", sep="\t")
     assert (
-        " ".join(edges)
-        == "node_a node_b network_a network_b coefficient frequency stable kept pattern"
+        " ".join(edges) == "node_a node_b network_a network_b coefficient frequency stable kept "
+        "pattern z p_fwer q_fdr"
     )
     assert (edges.kept.sum(), edges.stable.sum()) == (result.n_kept, result.n_stable)
     assert edges.kept[: result.n_kept].all()

@@ -7,6 +7,7 @@ from matplotlib.figure import Figure
 
 from connreg.report.edges import EdgeList
 from connreg.report.figures.style import DIVERGING, by_network, new_figure, panels, short
+from connreg.results.associations import Associations
 from connreg.results.connectomes import Nodes, Recipe
 
 _MOST_NAMES = 40
@@ -77,6 +78,27 @@ def network_pairs(edges: EdgeList) -> Figure:
                 axes.text(j, i, str(times), ha="center", va="center", color=colour, fontsize=8)
         axes.set_title(short(edges.levels[level]) if edges.levels else "")
     figure.colorbar(image, ax=all_axes, shrink=0.6, label="Mean coefficient")
+    return figure
+
+
+def tested_pairs(result: Associations) -> Figure:
+    """The z of each pair of networks, with a star on the significant ones."""
+    recipe, columns = result.study.recipe, result.pair_columns
+    names = list(by_network(recipe.nodes))
+    z, side = np.full((len(names), len(names)), np.nan), min(max(4.6, 2.2 + 0.28 * len(names)), 14)
+    figure = new_figure(side + 1, side)
+    axes, limit = figure.add_subplot(), max(np.abs(columns["z"]).max(), 4)
+    for row, value in enumerate(columns["z"]):
+        i, j = names.index(columns["network_a"][row]), names.index(columns["network_b"][row])
+        for place in {(i, j), (j, i)} if recipe.layout.symmetric else {(i, j)}:
+            z[place] = value
+            if columns["p_fwer"][row] <= result.alpha:
+                axes.plot(*place[::-1], "*", color="white", markeredgecolor="black", markersize=11)
+    image = _heat_map(axes, z, limit)
+    for axis in (axes.xaxis, axes.yaxis):
+        axis.set_ticks(range(len(names)), list(map(short, names)))
+    axes.set_title("" if result.n_network_pairs else "No pair is significant")
+    figure.colorbar(image, shrink=0.6, label="z")
     return figure
 
 

@@ -1,0 +1,100 @@
+"""The page's section on tests of association, from the coarsest level to the finest."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from connreg.messages import count
+from connreg.report.blocks import Block, Picture, Table, Text
+from connreg.report.edges import EdgeList
+from connreg.report.figures import brain, circle, matrices
+from connreg.results.associations import Associations
+
+_MOST_ROWS = 100
+_MOST_COMPONENTS = 3
+_MOST_DRAWN = 80
+
+
+def association_blocks(result: Associations) -> Iterator[Block]:
+    levels: list[list[object]] = [
+        ["The whole connectome", "yes" if result.p_value <= result.alpha else "no"],
+        ["Pairs of networks", result.n_network_pairs],
+        ["Connected components", result.n_components],
+        ["Edges, familywise", result.n_edges_fwer],
+        ["Edges, by false discovery rate", result.n_edges_fdr],
+    ]
+    rows = [[name, "not tested" if found is None else str(found)] for name, found in levels]
+    yield Table(["Level", f"Significant at {result.alpha:g}"], rows)
+    yield from map(Text, result.notes)
+    if result.pair_columns:
+        caption = "The z of each pair's mean edge. A star marks those significant after correction."
+        yield Picture("association-networks", matrices.tested_pairs(result), caption)
+        if result.n_network_pairs:
+            yield _table(result.pair_columns, result.n_network_pairs, "The significant pairs.")
+    if result.n_components:
+        yield from _components(result, result.n_components)
+    yield from _edges(result)
+
+
+def _table(columns: dict[str, np.ndarray], n_rows: int, caption: str) -> Table:
+    rows = zip(*(values[:n_rows].tolist() for values in columns.values()), strict=True)
+    return Table(list(columns), list(rows), caption)
+
+
+def _components(result: Associations, n_significant: int) -> Iterator[Block]:
+    assert result.component_edges is not None
+    yield Text(
+        "A significant component shows that something in it goes with the outcome. It proves "
+        "nothing about any one edge in it."
+    )
+    yield _table(result.component_columns, n_significant, "The significant components.")
+    recipe, columns = result.study.recipe, result.component_columns
+    for number in range(min(n_significant, _MOST_COMPONENTS)):
+        a, b = result.component_edges[result.component_edges[:, 0] == number, 1:].T
+        order = np.argsort(-np.abs(result.z[a, b]))[:_MOST_DRAWN]
+        sign = 1 if columns["direction"][number] == "increase" else -1
+        edges = EdgeList.between(recipe, a[order], b[order], sign * np.abs(result.z[a, b][order]))
+        caption = f"Component {number + 1}, of {count(len(a), 'edge')}"
+        if len(order) < len(a):
+            caption += f": the {len(order)} with the largest |z|"
+        coordinates = recipe.nodes.coordinates
+        has_places = coordinates is not None and np.isfinite(coordinates).all(axis=1).any()
+        draw = brain.glass_brain if has_places else circle.circle
+        yield Picture(f"component-{number + 1}", draw(edges, np.arange(len(order))), f"{caption}.")
+
+
+def _edges(result: Associations) -> Iterator[Block]:
+    recipe = result.study.recipe
+    if not result.n_edges_fdr and not result.n_edges_fwer:
+        return
+    significant = np.minimum(result.q_fdr, result.p_fwer) <= result.alpha
+    figure = matrices.coefficient_matrices(recipe, (result.z * significant)[None], (), "z")
+    yield Picture(
+        "association-edges", figure, "The z of the significant edges; the rest are blank."
+    )
+    rows = edge_rows(result, np.flatnonzero(recipe.layout.pack(significant)))[:_MOST_ROWS]
+    columns = [name for name, value in rows[0].items() if value is not None]
+    caption = (
+        f"The {count(len(rows), 'significant edge')} with the largest |z|. All are in edges.tsv."
+    )
+    yield Table(columns, [[row[name] for name in columns] for row in rows], caption)
+
+
+def edge_rows(result: Associations, edges: np.ndarray) -> list[dict[str, object]]:
+    """These edges by falling |z|, under the column names of edges.tsv."""
+    recipe = result.study.recipe
+    first, second = recipe.nodes, recipe.columns
+    edges = edges[np.argsort(-np.abs(recipe.layout.pack(result.z)[edges]), kind="stable")]
+    rows = []
+    for a, b in zip(*(end[edges].tolist() for end in recipe.layout.pairs), strict=True):
+        row: dict[str, object] = {
+            "node_a": first.names[a],
+            "node_b": second.names[b],
+            "network_a": first.networks and first.networks[a],
+            "network_b": second.networks and second.networks[b],
+        }
+        if result.level is not None:
+            row["level"] = result.study.levels[result.level[a, b]]
+        names = ("z", "p_fwer", "q_fdr", "difference", "partial_r")
+        rows.append(row | {name: float(getattr(result, name)[a, b]) for name in names})
+    return rows

@@ -1,0 +1,89 @@
+"""Which connections go with the outcome: the whole, network pairs, components and edges."""
+
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from connreg.results.base import Result
+from connreg.results.study import Study
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Associations(Result):
+    """The matrices are (p, q).
+
+    With three or more classes, each is tested against the others, and an edge's entries are those
+    of the class with the largest |z|, which ``level`` names.
+    """
+
+    kind = "associations"
+
+    study: Study = field(repr=False)
+    seed: int
+    alpha: float
+    threshold: float  # the z that forms components
+    n_flips: int
+    exact: bool  # whether every possible flip was made
+    p_value: float  # of the whole connectome
+    z: np.ndarray  # positive where a stronger edge goes with a higher outcome
+    p_fwer: np.ndarray
+    q_fdr: np.ndarray
+    difference: np.ndarray  # in the edge's units: between the classes, or for a unit of the outcome
+    partial_r: np.ndarray
+    level: np.ndarray | None = None  # a place in study.levels
+    # Columns of equal length; empty where that level of testing does not apply.
+    pair_columns: dict[str, np.ndarray] = field(default_factory=dict)
+    component_columns: dict[str, np.ndarray] = field(default_factory=dict)
+    component_edges: np.ndarray | None = None  # (edges, 3): the component's row, and the two nodes
+    verdict: str = ""
+    notes: tuple[str, ...] = ()
+    method: str = ""
+
+    @property
+    def network_pairs(self) -> "pd.DataFrame":
+        """A row for each pair of networks, the clearest first."""
+        import pandas as pd
+
+        return pd.DataFrame(self.pair_columns)
+
+    @property
+    def components(self) -> "pd.DataFrame":
+        """A row for each connected component, the largest first."""
+        import pandas as pd
+
+        return pd.DataFrame(self.component_columns)
+
+    @property
+    def n_edges_fwer(self) -> int:
+        return int(np.sum(self.study.recipe.layout.pack(self.p_fwer) <= self.alpha))
+
+    @property
+    def n_edges_fdr(self) -> int:
+        return int(np.sum(self.study.recipe.layout.pack(self.q_fdr) <= self.alpha))
+
+    @property
+    def n_components(self) -> int | None:
+        return self._n_significant(self.component_columns)
+
+    @property
+    def n_network_pairs(self) -> int | None:
+        return self._n_significant(self.pair_columns)
+
+    def _n_significant(self, columns: dict[str, np.ndarray]) -> int | None:
+        return int(np.sum(columns["p_fwer"] <= self.alpha)) if columns else None
+
+    def summary(self) -> dict[str, Any]:
+        return {
+            **self.study.summary(),
+            "p_value": self.p_value,
+            "n_network_pairs": self.n_network_pairs,
+            "n_components": self.n_components,
+            "n_edges_fwer": self.n_edges_fwer,
+            "n_edges_fdr": self.n_edges_fdr,
+            "alpha": self.alpha,
+            "n_flips": self.n_flips,
+        }

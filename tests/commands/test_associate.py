@@ -1,0 +1,159 @@
+"""associate, against bctpy, statsmodels and a known truth."""
+
+import itertools
+import json
+
+import bct
+import numpy as np
+import pandas as pd
+import pytest
+import statsmodels.api as sm
+from scipy.stats import norm
+from statsmodels.stats.multitest import multipletests
+
+from benchmarks.null_designs import DESIGNS, LAYOUT
+from connreg import load
+from tests.helpers import symmetric, write_study, write_table
+
+
+@pytest.fixture
+def associate(cli, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+    def run(matrices, *options, networks=None, **columns):
+        build = []
+        if networks:
+            names = [f"n{node}" for node in range(len(networks))]
+            build = ["--nodes", write_table(tmp_path / "nodes.tsv", name=names, network=networks)]
+        study = write_study(cli, tmp_path, matrices, *build, **columns)
+        cli("associate", *study, "--permutations=999", *options)
+        return load("associations.h5")
+
+    return run
+
+
+def planted(n=160, seed=0):
+    """The edges within A rise with a trait, and a chain of edges in B falls."""
+    rng = np.random.default_rng(seed)
+    trait, truth = rng.normal(size=n), np.zeros((20, 20))
+    truth[:5, :5] = 1
+    truth[range(10, 14), range(11, 15)] = truth[range(11, 15), range(10, 14)] = -1
+    np.fill_diagonal(truth, 0)
+    return symmetric(rng, n, 20) + 0.9 * trait[:, None, None] * truth, trait, truth
+
+
+NETWORKS = list("AAAAACCCCCBBBBBDDDDD")
+
+
+@pytest.mark.parametrize("family", ["gaussian", "binomial", "poisson", "multinomial"])
+def test_a_planted_effect_is_found_at_every_level(associate, family):
+    A, trait, truth = planted()
+    y = {
+        "gaussian": trait,
+        "binomial": (trait > 0).astype(int),
+        "poisson": np.random.default_rng(1).poisson(5 * np.exp(0.4 * trait)),
+        "multinomial": np.array(list("xyz"))[np.digitize(trait, [-0.5, 0.5])],
+    }[family]
+    A[:9, 0, 1] = A[:9, 1, 0] = np.nan
+    result = associate(A, f"--family={family}", networks=NETWORKS, y=y)
+    significant = result.p_fwer <= 0.05
+    assert result.p_value <= 0.002 and not significant[truth == 0].any()
+    assert significant[truth != 0].mean() > 0.7 and (result.q_fdr[truth != 0] <= 0.05).all()
+    pairs = result.network_pairs.query("p_fwer <= 0.05")
+    assert {*(pairs.network_a + pairs.network_b)} == {"AA", "BB"} and result.n_components >= 2
+    if family != "multinomial":
+        assert np.array_equal(np.sign(result.z[significant]), truth[significant])
+        assert list(result.components.direction[:2]) == ["increase", "decrease"]
+
+
+def test_components_are_bctpys_and_q_values_statsmodels(associate):
+    A, trait, _ = planted()
+    result = associate(A, "--threshold=1.5", y=trait)
+    for sign, direction in ((1, "increase"), (-1, "decrease")):
+        graph = (sign * result.z > 1.5).astype(int)
+        labels, sizes = bct.get_components(graph)
+        theirs = [graph[labels == k + 1].sum() // 2 for k in np.flatnonzero(sizes > 1)]
+        ours = result.components.n_edges[result.components.direction == direction]
+        assert sorted(ours) == sorted(theirs) and len(theirs) > 1
+    q = multipletests(2 * norm.sf(np.abs(LAYOUT.pack(result.z))), method="fdr_bh")[1]
+    assert LAYOUT.pack(result.q_fdr) == pytest.approx(q) and q.min() < 1e-6
+
+
+def test_z_and_the_effects_are_a_cluster_robust_regressions(associate):
+    rng, family = np.random.default_rng(0), np.arange(3000) // 3
+    sex, y = rng.integers(2, size=3000), rng.normal(size=1000)[family] + rng.normal(size=3000)
+    A = symmetric(rng, 1000, 5)[family] + symmetric(rng, 3000, 5) * (1 + sex[:, None, None])
+    A += (0.04 * y + sex)[:, None, None]
+    result = associate(A, "--covariates=sex", "--groups=family", y=y, sex=sex, family=family)
+    for a, b in itertools.combinations(range(5), 2):
+        model = sm.OLS(A[:, a, b], np.column_stack([y, sex, np.ones(3000)]))
+        theirs = model.fit(cov_type="cluster", cov_kwds={"groups": family})
+        assert result.z[a, b] == pytest.approx(theirs.tvalues[0], rel=0.04, abs=0.02)
+        assert result.difference[a, b] == pytest.approx(theirs.params[0], abs=1e-6)
+        t = model.fit().tvalues[0]
+        assert result.partial_r[a, b] == pytest.approx(t / np.sqrt(t**2 + 2997), abs=1e-6)
+
+
+def test_few_clusters_are_enumerated_and_too_few_are_said_to_be(associate):
+    A, trait, _ = planted(n=10)
+    result = associate(A, y=trait)
+    assert result.exact and result.n_flips == 511 and result.p_value * 512 % 1 == 0
+    assert result.p_value == associate(A, "--seed=1", y=trait).p_value
+    A, trait, _ = planted(n=60)
+    litter = np.argsort(np.argsort(trait)) // 15
+    result = associate(A, "--groups=litter", y=litter // 2, litter=litter)
+    assert "No p-value from sign flips can reach 0.05" in result.verdict
+    assert result.p_value > 0.05 and not (result.n_edges_fdr or result.n_components)
+
+
+@pytest.mark.parametrize(
+    "name", ["log(age), as a line", "Families of three", "Sites coded 1, 2, 3"]
+)
+def test_a_confounded_design_gives_nothing(associate, name):
+    drawn = DESIGNS[name](np.random.default_rng(0))
+    matrices, options = LAYOUT.unpack(drawn.edges), []
+    for key, value in drawn.options.items():
+        options.append(f"--{key}={value if isinstance(value, str) else value[0]}")
+    result = associate(matrices, *options, networks=NETWORKS, **drawn.columns)
+    assert result.p_value > 0.05 and "not clearly associated" in result.verdict
+    assert associate(matrices, **drawn.columns).p_value <= 0.05
+
+
+def test_other_matrices_get_the_levels_that_apply(associate):
+    A, trait, _ = planted()
+    result = associate(A[:, :6], y=trait)
+    assert result.z.shape == (6, 20) and result.n_edges_fwer and result.n_components is None
+    assert "--nodes" in " ".join(associate(A, y=trait).notes)
+
+
+def test_shards_and_workers_write_the_same_bytes(cli, study, tmp_path):
+    command = ["associate", study / "connectomes.h5", "--participants", study / "participants.tsv"]
+    command += ["--outcome=group", "--permutations=700"]
+    cli(*command, "-o", tmp_path / "whole.h5")
+    cli(*command, "--jobs=2", "-o", tmp_path / "workers.h5")
+    for number in (1, 2, 3, 4):
+        cli(*command, f"--shard={number}/4", "-o", tmp_path / f"shard-{number}.h5")
+    cli("merge", *tmp_path.glob("shard-*.h5"), "-o", tmp_path / "merged.h5")
+    assert len({(tmp_path / f"{n}.h5").read_bytes() for n in ("whole", "workers", "merged")}) == 1
+
+
+def test_the_report_takes_associations_alone_or_with_the_rest(cli, study, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    options = (
+        "--participants",
+        study / "participants.tsv",
+        "--outcome=group",
+        "--covariates=age,sex",
+    )
+    cli("associate", study / "connectomes.h5", *options)
+    result = load("associations.h5")
+    shown = json.loads(cli("show", "associations.h5", "--json").stdout)
+    assert shown["n_edges_fdr"] >= shown["n_edges_fwer"] > 10 and shown["n_network_pairs"]
+    for others in ([], [study / "fit.h5", study / "bootstrap.h5"]):
+        assert result.verdict in cli("report", "associations.h5", *others).stdout
+        page = (tmp_path / "report/report.html").read_text()
+        assert "proves nothing about any one edge" in page and "Zalesky A" in page
+        assert 'id="association-networks"' in page and 'id="component-1"' in page
+        edges = pd.read_csv("report/edges.tsv", sep="\t")
+        assert len(edges) == 435 and (edges.p_fwer <= 0.05).sum() == result.n_edges_fwer
+    assert edges.kept.sum() == load(study / "bootstrap.h5").n_kept
