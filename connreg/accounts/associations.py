@@ -46,7 +46,8 @@ def _verdict(result: Associations, obstacle: str | None) -> str:
             f"After correction, {joined(found)} {_are(found)} associated with {question}. The "
             f"connectome as a whole is not clearly so ({p_value})."
         )
-    return f"Connectivity is not clearly associated with {question}, as a whole ({p_value}) or in any part."
+    text = f"Connectivity is not clearly associated with {question}"
+    return f"{text}, as a whole ({p_value}) or in any part."
 
 
 def _are(found: list[str]) -> str:

@@ -21,7 +21,7 @@ from scipy.special import ndtr
 from connreg.inference.adjustment import Adjustment, Projection
 from connreg.inference.cohort import ASSOCIATION_FLIPS, stream
 from connreg.inference.components import label_components
-from connreg.inference.sign_flips import Scores, draw_signs, net_edges, ratio
+from connreg.inference.sign_flips import Scores, draw_signs, net_edges, precise_projections, ratio
 from connreg.layout import Layout
 
 _BLOCK_BYTES = 16 << 20
@@ -92,15 +92,15 @@ def prepare(
     adjustment: Adjustment, pair_of_edge: np.ndarray | None, threshold: float | None, n_flips: int
 ) -> tuple[FlipTest, Observed]:
     """One pass over the edges. ``pair_of_edge`` numbers each edge's pair of networks, from 0."""
-    cohort, n_levels = adjustment.cohort, adjustment.n_levels
+    cohort = adjustment.cohort
     layout = cohort.table.layout
     averaging = sparse.csr_array((layout.n_edges, 0))
     if pair_of_edge is not None:
         shares = 1 / np.bincount(pair_of_edge)[pair_of_edge]
         averaging = sparse.csr_array((shares, (np.arange(layout.n_edges), pair_of_edge)))
-    # Tests weigh the rows by the family's variance. Effect sizes, the last projection, do not.
+    # Tests weigh the rows by their precision. Effect sizes, the last projection, do not.
     plain = Projection(adjustment.glm.basis, np.ones(cohort.n))
-    projections = [*map(adjustment.projection, range(n_levels)), plain]
+    projections = [*precise_projections(adjustment), plain]
     outcome = plain.residuals(cohort.y.reshape(cohort.n, -1))
 
     edges = _Accumulator(adjustment, outcome, layout.n_edges)

@@ -14,7 +14,14 @@ import numpy as np
 
 from connreg.inference.adjustment import Adjustment
 from connreg.inference.cohort import FLIPS, stream
-from connreg.inference.sign_flips import Scores, draw_signs, edge_blocks, ratio
+from connreg.inference.sign_flips import (
+    Scores,
+    draw_signs,
+    edge_blocks,
+    net_edges,
+    precise_projections,
+    ratio,
+)
 from connreg.inference.verdict import ALPHA
 from connreg.models.base import Problem
 from connreg.solvers.marginal import adjusted_norms, score_statistics
@@ -83,7 +90,7 @@ def flip_p_value(adjustment: Adjustment) -> float:
     rng = stream(adjustment.cohort.seed, FLIPS, 1)
     signs = draw_signs(N_FLIPS, adjustment.n_clusters, rng)
     strongest = np.zeros((1 + N_FLIPS, 0), dtype=np.float32)
-    for level, _, net in edge_blocks(adjustment):
+    for level, _, net in net_edges(adjustment.cohort, precise_projections(adjustment)):
         scores = Scores.of(adjustment, level, net)
         squares = np.vstack([scores.z.astype(np.float32), scores.flipped(signs)]) ** 2
         strongest = _largest(np.hstack([strongest, squares]))

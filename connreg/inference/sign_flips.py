@@ -23,6 +23,7 @@ from connreg.inference.cohort import Cohort
 _BLOCK_BYTES = 1 << 20
 _FILLING_ROUNDS = 20
 _ENOUGH_TERMS = 20
+_SAMPLED_EDGES = 1000
 
 
 @dataclass(frozen=True)
@@ -99,6 +100,25 @@ def edge_blocks(
     """For all wanted edges: a level, some edges' numbers, and those net of the covariates."""
     projections = [adjustment.projection(level) for level in range(adjustment.n_levels)]
     return net_edges(adjustment.cohort, projections, wanted)
+
+
+def precise_projections(adjustment: Adjustment) -> list[Projection]:
+    """For each level, a regression on the covariates that counts noisy connectomes less.
+
+    Only then is the fit independent of the total score. Otherwise a small, noisy class draws the
+    fit towards itself whenever its mean is far out, and its products understate the largest z.
+    """
+    n_edges = adjustment.cohort.table.layout.n_edges
+    sample = np.arange(n_edges) % max(1, n_edges // _SAMPLED_EDGES) == 0
+    plain = Projection(adjustment.glm.basis, np.ones(adjustment.n))
+    squares, counts = np.zeros((2, adjustment.n))
+    for _, _, net in net_edges(adjustment.cohort, [plain], sample):
+        squares += ratio(net**2, np.mean(net**2, axis=0)).sum(axis=1)
+        counts += np.count_nonzero(net, axis=1)
+    slack = np.maximum(1 - np.sum(plain.orthonormal**2, axis=1), 0.05)
+    noise = ratio(squares, counts * slack)
+    noise += 0.2 * np.median(noise) or 1  # a connectome near the mean is not infinitely precise
+    return [Projection(adjustment.glm.basis, weights / noise) for weights in adjustment.weights.T]
 
 
 def net_edges(

@@ -157,3 +157,12 @@ def test_the_report_takes_associations_alone_or_with_the_rest(cli, study, tmp_pa
         edges = pd.read_csv("report/edges.tsv", sep="\t")
         assert len(edges) == 435 and (edges.p_fwer <= 0.05).sum() == result.n_edges_fwer
     assert edges.kept.sum() == load(study / "bootstrap.h5").n_kept
+
+
+def test_a_small_noisy_class_among_many_edges_keeps_the_level(associate):
+    y, found = (np.arange(60) < 15).astype(int), []
+    for seed in range(12):
+        A = symmetric(np.random.default_rng(seed), 60, 60) * (1 + 2 * y[:, None, None])
+        result = associate(A, "--permutations=199", y=y)
+        found += [result.p_value <= 0.05, result.n_edges_fwer > 0]
+    assert sum(found) <= 3  # about 10 of these 24, if all connectomes counted alike
