@@ -12,7 +12,7 @@ from connreg.layout import Layout
 from connreg.messages import log
 from connreg.results.connectomes import Connectomes, Nodes, Recipe
 from connreg.simulate import designs
-from connreg.solvers.design import EdgeTable
+from connreg.solvers.edge_table import EdgeTable
 from connreg.solvers.families import FAMILIES
 from connreg.steps import build_connectomes, cv
 from connreg.store.files import load, save

@@ -13,9 +13,10 @@ from connreg.inference.cohort import Cohort
 from connreg.inference.held_out import GridPredictions
 from connreg.inference.repeats import Repeats
 from connreg.inference.resampling import assign_folds
-from connreg.inference.tuning import Search, fit_path
+from connreg.inference.tuning import Search, TrainingSet
 from connreg.models.table import MODELS
-from connreg.solvers.design import EdgeTable
+from connreg.solvers.edge_table import EdgeTable
+from connreg.solvers.together import finish
 
 SHRINKAGE = 0.3  # as in the log embedding
 MEAN_ITERATIONS = 3  # nilearn allows 30, and each decomposes every training matrix
@@ -39,7 +40,7 @@ def tangent_score(cohort: Cohort, n_folds: int, grid_size: int) -> float:
         if fold == 0:
             points = search.model.grid(projected.problem(), grid_size, {}).points
         training = projected.subset(~held_out)
-        path = fit_path(search, training, training.problem(), projected.subset(held_out), points)
+        path = finish(TrainingSet(projected, held_out).fit_path(search, points))
         eta[:, held_out] = path.eta
         gaps.append(path.gaps)
     tuned = GridPredictions(cohort, folds, eta, np.transpose(gaps))

@@ -21,7 +21,7 @@ from connreg.inference.tuning import Search, Tuning
 from connreg.layout import Layout
 from connreg.models.table import MODELS, check_suitable, find_model
 from connreg.preparation.embedding import detect_source, embed, informative_diagonals
-from connreg.solvers.design import EdgeTable
+from connreg.solvers.edge_table import EdgeTable
 from connreg.solvers.families import FAMILIES
 
 _PARAMETERS = """

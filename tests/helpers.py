@@ -9,7 +9,8 @@ import numpy as np
 
 from connreg.inference.cohort import Cohort
 from connreg.models.base import Problem
-from connreg.solvers.design import Design, EdgeTable
+from connreg.solvers.design import Design
+from connreg.solvers.edge_table import EdgeTable
 from connreg.solvers.families import FAMILIES
 from connreg.solvers.glm import Glm
 

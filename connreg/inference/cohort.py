@@ -10,13 +10,18 @@ from connreg.models.base import Model, Problem
 from connreg.preparation.combat import harmonized, learn_combat
 from connreg.preparation.learned import Preparation
 from connreg.results.fit import Harmonization
-from connreg.solvers.design import Design, EdgeTable
+from connreg.solvers.design import Design
+from connreg.solvers.edge_table import EdgeTable
 from connreg.solvers.families import Family
 from connreg.solvers.glm import Glm
 
 # Each use of randomness has its own stream, so that adding one never changes another.
 FOLDS, RESAMPLES, DRAWS, SHUFFLES, SHUFFLED_DRAWS, PERMUTATIONS, FLIPS = range(7)
 ASSOCIATION_FLIPS = 7
+
+_CACHE_BYTES = 4 << 20
+_BATCH_BYTES = 400 << 20
+_LARGEST_BATCH = 25
 
 
 def stream(seed: int, purpose: int, number: int = 0) -> np.random.Generator:
@@ -161,6 +166,20 @@ class Cohort:
         edges = self.table.values[self.rows]
         edges[self.table.missing[self.rows].nonzero()] = np.nan
         return edges
+
+    def batch_size(self, model: Model) -> int:
+        """How many fits advance together. It depends on the study alone, never on the machine.
+
+        A table that fits the cache gains nothing, and nor do training sets with tables of their
+        own.
+        """
+        if not model.shares_products or self.standardize or self.harmonize:
+            return 1
+        if self.table.values.nbytes < _CACHE_BYTES:
+            return 1
+        p, q = self.table.layout.shape
+        each = 300 * p * q + 8 * min(self.n, self.table.layout.n_edges) ** 2
+        return int(np.clip(_BATCH_BYTES // each, 1, _LARGEST_BATCH))
 
     def worker_memory(self, model: Model) -> float:
         """Bytes beside the shared edges: two Gram matrices, the iterates, and a fixed overhead."""

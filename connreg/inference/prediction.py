@@ -1,5 +1,6 @@
 """From a fit to predictions. cv, predict and the scikit-learn estimators all come through here."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -58,3 +59,10 @@ class Predictor:
     def _weights(self) -> np.ndarray:
         layout = self.preparation.layout
         return layout.copies * layout.pack(self.coef)
+
+
+def edge_parts(predictors: Sequence[Predictor], prepared: np.ndarray) -> np.ndarray:
+    """Each predictor's ``edge_part`` of the same rows, from one product."""
+    weights = np.array([predictor._weights for predictor in predictors])
+    parts = weights.reshape(-1, prepared.shape[1]) @ prepared.T
+    return np.moveaxis(parts.reshape(*weights.shape[:-1], -1), -1, 1)

@@ -3,15 +3,19 @@
 import threading
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
-from connreg.inference.cohort import Cohort, PreparedProblem
+from connreg.inference.cohort import Cohort
 from connreg.inference.held_out import GridPredictions
-from connreg.inference.prediction import Predictor
+from connreg.inference.prediction import Predictor, edge_parts
 from connreg.inference.repeats import Repeats
 from connreg.inference.resampling import assign_folds
 from connreg.models.base import Axes, Grid, Model, Params
+from connreg.solvers.together import Routine, finish, finish_all
+
+_LARGEST_BATCH = 15  # paths; with more, too few batches would be left to share among the cores
 
 
 @dataclass(frozen=True)
@@ -33,23 +37,27 @@ class PathFit:
     edge_parts: np.ndarray | None = None  # of eta; shards of format version 1 lack it
 
 
-def fit_path(
-    search: Search,
-    training: Cohort,
-    problem: PreparedProblem,
-    held_out: Cohort,
-    points: Sequence[Params],
-) -> PathFit:
-    """Fit the grid points in turn, each from the one before, and predict the held-out rows."""
-    prepared = problem.preparation.apply(held_out.edges(), held_out.covariates)
-    etas, parts, gaps, estimate = [], [], [], None
-    for params in points:
-        estimate = search.model.fit(problem, params, search.tol, estimate)
-        predictor = Predictor.of(training, problem, estimate)
-        parts.append(predictor.edge_part(prepared))
-        etas.append(predictor.covariate_part(held_out.covariates) + parts[-1])
-        gaps.append(estimate.gap)
-    return PathFit(np.array(etas), np.array(gaps), np.array(parts))
+class TrainingSet:
+    """The participants outside one fold, ready to be fitted and to predict those inside it."""
+
+    def __init__(self, cohort: Cohort, held_out: np.ndarray) -> None:
+        self.training, self.held_out = cohort.subset(~held_out), cohort.subset(held_out)
+        self.problem = self.training.problem()
+
+    @cached_property
+    def _prepared(self) -> np.ndarray:
+        return self.problem.preparation.apply(self.held_out.edges(), self.held_out.covariates)
+
+    def fit_path(self, search: Search, points: Sequence[Params]) -> Routine[PathFit]:
+        """Fit the grid points in turn, each from the one before, and predict the held-out rows."""
+        predictors, gaps, estimate = [], [], None
+        for params in points:
+            estimate = yield from search.model.routine(self.problem, params, search.tol, estimate)
+            predictors.append(Predictor.of(self.training, self.problem, estimate))
+            gaps.append(estimate.gap)
+        parts = edge_parts(predictors, self._prepared)
+        rest = [predictor.covariate_part(self.held_out.covariates) for predictor in predictors]
+        return PathFit(parts + rest, np.array(gaps), parts)
 
 
 @dataclass(frozen=True)
@@ -60,14 +68,14 @@ class Fold:
     number: int
 
 
-class _LastProblem(threading.local):
-    """The training set that a thread used last. It is never sent to another process."""
+class _Recent(threading.local):
+    """The training sets of a thread's last batch. They are never sent to another process."""
 
-    fold: Fold | None = None
-    problem: PreparedProblem | None = None
+    def __init__(self) -> None:
+        self.sets: dict[Fold, TrainingSet] = {}
 
     def __reduce__(self) -> tuple[type, tuple[()]]:
-        return _LastProblem, ()
+        return _Recent, ()
 
 
 class Tuning:
@@ -86,19 +94,37 @@ class Tuning:
             for number in range(split.max() + 1)
         ]
         self.tasks = [(fold, path) for fold in self.folds for path in range(len(self.paths))]
-        self._last = _LastProblem()
+        self._recent = _Recent()
 
     def rows_in(self, fold: Fold) -> np.ndarray:
         return self.splits[fold.repeat] == fold.number
 
-    def fit(self, fold: Fold, path: int) -> PathFit:
-        last, training = self._last, self.cohort.subset(~self.rows_in(fold))
-        if last.problem is None or last.fold != fold:
-            last.problem = None  # its Gram matrix must go before the next is made
-            last.fold, last.problem = fold, training.problem()
-        grid, held_out = self.grid.points, self.cohort.subset(self.rows_in(fold))
-        points = [grid[number] for number in self.paths[path]]
-        return fit_path(self.search, training, last.problem, held_out, points)
+    def batches(self) -> list[list[int]]:
+        """The tasks' numbers, in the groups that are fitted together.
+
+        A group has paths of like length from the folds of one split, so that they end together.
+        """
+        size = min(self.cohort.batch_size(self.search.model), _LARGEST_BATCH)
+        if size < 3:
+            return [[number] for number in range(len(self.tasks))]
+        groups: dict[tuple[int, int], list[tuple[int, int]]] = {}
+        for number, (fold, path) in enumerate(self.tasks):
+            groups.setdefault((fold.repeat, fold.number // 5), []).append((path, number))
+        orders = [[number for _, number in sorted(group)] for group in groups.values()]
+        return [order[at : at + size] for order in orders for at in range(0, len(order), size)]
+
+    def fit(self, tasks: Sequence[tuple[Fold, int]]) -> list[PathFit]:
+        """Fit one batch of paths."""
+        sets, folds = self._recent.sets, dict.fromkeys(fold for fold, _ in tasks)
+        for fold in sets.keys() - folds.keys():
+            del sets[fold]  # its Gram matrix must go before the next is made
+        for fold in folds.keys() - sets.keys():
+            sets[fold] = TrainingSet(self.cohort, self.rows_in(fold))
+        grid = self.grid.points
+        paths = [
+            (sets[fold], [grid[number] for number in self.paths[path]]) for fold, path in tasks
+        ]
+        return finish_all([own.fit_path(self.search, points) for own, points in paths])
 
     def collect(self, fits: Sequence[PathFit]) -> Repeats:
         n_points = self.grid.numbers.size
@@ -118,15 +144,17 @@ class Tuning:
         return Repeats(splits, self.search.model.tuned_by_score)
 
     def run(self) -> Repeats:
-        return self.collect([self.fit(*task) for task in self.tasks])
+        fits: dict[int, PathFit] = {}
+        for batch in self.batches():
+            fits |= zip(batch, self.fit([self.tasks[number] for number in batch]), strict=True)
+        return self.collect([fits[number] for number in range(len(self.tasks))])
 
     def predict_nested(self, fold: Fold) -> tuple[PathFit, np.ndarray]:
         """Tune without a fold and predict it. Also return the inner fits' gaps."""
-        training = self.cohort.subset(~self.rows_in(fold))
-        inner = Tuning(training, replace(self.search, n_repeats=1))
+        outer = TrainingSet(self.cohort, self.rows_in(fold))
+        inner = Tuning(outer.training, replace(self.search, n_repeats=1))
         tuned = inner.run()
-        held_out, best = self.cohort.subset(self.rows_in(fold)), inner.grid.points[tuned.choose()]
-        return fit_path(self.search, training, training.problem(), held_out, [best]), tuned.gaps
+        return finish(outer.fit_path(self.search, [inner.grid.points[tuned.choose()]])), tuned.gaps
 
     def collect_nested(self, outputs: Sequence[Mapping[str, np.ndarray]]) -> Repeats:
         """The nested predictions, one output for each fold, as those of a grid of one point."""

@@ -13,6 +13,7 @@ from connreg.errors import UsageError
 from connreg.solvers.design import Design
 from connreg.solvers.estimate import Estimate
 from connreg.solvers.glm import Glm
+from connreg.solvers.together import Routine
 
 Value = float | int | str
 Params = Mapping[str, Value]
@@ -97,6 +98,7 @@ class Model(ABC):
     takes_weights = False
     tolerance = 1e-4  # of `fit`; the fits inside resampling get ten times as much
     bytes_per_entry = 0  # of each participant's matrix, if the model needs a copy of its own
+    shares_products = False  # whether its fits are faster in batches
     selects_marginally = False  # each edge on its own, and not given the others
     tuned_by_score = False  # choose the grid point by AUC or r, where held-out loss would mislead
     axes_start_empty = False  # each default axis starts by emptying the part that it penalises
@@ -113,6 +115,13 @@ class Model(ABC):
         self, problem: Problem, params: Params, tol: float, warm: Estimate | None = None
     ) -> Estimate:
         """Fit one grid point. ``warm`` is this model's estimate of a neighbour, on this problem."""
+
+    def routine(
+        self, problem: Problem, params: Params, tol: float, warm: Estimate | None = None
+    ) -> Routine[Estimate]:
+        """The same fit, for a batch. A model that ``shares_products`` asks for them by yielding."""
+        yield from ()
+        return self.fit(problem, params, tol, warm)
 
     def describe(self, problem: Problem, params: Params, estimate: Estimate) -> dict[str, float]:
         """Figures to store with a final fit, including any too costly for every resample."""

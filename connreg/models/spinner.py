@@ -7,7 +7,8 @@ import numpy as np
 from connreg.models.base import Axes, Grid, Model, Parameter, Params, Problem, penalty_axis
 from connreg.solvers.estimate import Estimate
 from connreg.solvers.lasso import solve_lasso
-from connreg.solvers.spinner import Iterate, solve_spinner
+from connreg.solvers.spinner import Iterate, spinner_routine
+from connreg.solvers.together import Routine, finish
 
 _NUCLEAR = Parameter("lambda_nuclear", "Weight of the nuclear norm, which favours low rank.")
 _L1 = Parameter("lambda_l1", "Weight of the L1 norm, which favours few edges.")
@@ -28,13 +29,15 @@ def diagonals(plane: np.ndarray) -> list[list[int]]:
 
 def fit_penalised(
     problem: Problem, nuclear: float, l1_weights: np.ndarray, tol: float, warm: object
-) -> Estimate:
+) -> Routine[Estimate]:
     """Use the solver made for these penalties, with the warm start if it is that solver's."""
     if nuclear == 0:
         start = warm if isinstance(warm, np.ndarray) else None
         return solve_lasso(problem.design, problem.glm, l1_weights, tol, start)
     iterate = warm if isinstance(warm, Iterate) else None
-    return solve_spinner(problem.design, problem.glm, nuclear, l1_weights, tol, iterate)
+    return (
+        yield from spinner_routine(problem.design, problem.glm, nuclear, l1_weights, tol, iterate)
+    )
 
 
 class Spinner(Model):
@@ -56,6 +59,7 @@ class Spinner(Model):
     )
     parameters: tuple[Parameter, ...] = (_L1, _NUCLEAR)
     takes_weights = True
+    shares_products = True
 
     def tuned_axes(self, problem: Problem, size: int, given: Axes) -> Axes:
         """Each axis starts where its penalty alone empties the model."""
@@ -81,6 +85,11 @@ class Spinner(Model):
     def fit(
         self, problem: Problem, params: Params, tol: float, warm: Estimate | None = None
     ) -> Estimate:
+        return finish(self.routine(problem, params, tol, warm))
+
+    def routine(
+        self, problem: Problem, params: Params, tol: float, warm: Estimate | None = None
+    ) -> Routine[Estimate]:
         weights = float(params.get("lambda_l1", 0)) * default_weights(problem)
         nuclear = float(params.get("lambda_nuclear", 0))
         return fit_penalised(problem, nuclear, weights, tol, warm and warm.warm)
@@ -95,6 +104,7 @@ class Lasso(Spinner):
     )
     references = Spinner.references[1:]
     parameters = (_L1,)
+    shares_products = False
 
 
 class Nuclear(Spinner):
@@ -120,11 +130,11 @@ class AdaptiveSpinner(Spinner):
     )
     convergence = "larger of the two stages' relative duality gaps"
 
-    def fit(
+    def routine(
         self, problem: Problem, params: Params, tol: float, warm: Estimate | None = None
-    ) -> Estimate:
+    ) -> Routine[Estimate]:
         earlier_first, earlier_second = warm.warm if warm else (None, None)
-        first = super().fit(problem, params, tol, earlier_first)
+        first = yield from super().routine(problem, params, tol, earlier_first)
         layout = problem.design.layout
         sizes = np.abs(layout.pack(first.coef))
         if not sizes.any():
@@ -132,7 +142,7 @@ class AdaptiveSpinner(Spinner):
         factors = 0.3 / (np.abs(first.coef) / sizes.max() + 0.05)
         weights = float(params["lambda_l1"]) / 2 * default_weights(problem) * factors
         nuclear = float(params["lambda_nuclear"]) / 5
-        second = fit_penalised(problem, nuclear, weights, tol, earlier_second)
+        second = yield from fit_penalised(problem, nuclear, weights, tol, earlier_second)
         return replace(
             second,
             gap=max(first.gap, second.gap),

@@ -11,7 +11,8 @@ from connreg.models.base import Axes, Grid, Parameter, Params, Problem
 from connreg.models.spinner import Spinner, default_weights, diagonals
 from connreg.solvers.estimate import Estimate
 from connreg.solvers.remainder import Remainder
-from connreg.solvers.spinner import Iterate, solve_spinner
+from connreg.solvers.spinner import Iterate, spinner_routine
+from connreg.solvers.together import Routine
 
 _COARSENESS = 0.6  # values on each of the three axes, as a share of --grid-size
 _SPAN = 32  # lambda lies within this factor of the Hessian's mean eigenvalue
@@ -67,9 +68,9 @@ class SpinnerRidge(Spinner):
             return planes.reshape(len(planes), -1).tolist()
         return [[point for run in diagonals(plane) for point in run] for plane in planes]
 
-    def fit(
+    def routine(
         self, problem: Problem, params: Params, tol: float, warm: Estimate | None = None
-    ) -> Estimate:
+    ) -> Routine[Estimate]:
         ridge, l1, nuclear = (float(params[parameter.name]) for parameter in self.parameters)
         remainder, start = Remainder(problem.design, problem.glm, ridge), None
         if warm and (last := warm.warm).remainder.penalty == ridge:
@@ -77,7 +78,7 @@ class SpinnerRidge(Spinner):
             if l1 <= last.l1 and nuclear <= last.nuclear:  # otherwise a new diagonal begins
                 start = last.iterate
         weights = l1 * default_weights(problem)
-        estimate = solve_spinner(
+        estimate = yield from spinner_routine(
             problem.design, problem.glm, nuclear, weights, tol, start, remainder
         )
         return replace(estimate, warm=_Warm(l1, nuclear, remainder, estimate.warm))

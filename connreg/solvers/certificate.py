@@ -5,8 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg.lapack import dpotrf
 
+from connreg.solvers.design import Design
 from connreg.solvers.matrix_space import MatrixSpace
 from connreg.solvers.remainder import Completion, Remainder
+from connreg.solvers.together import Product, Routine
 
 
 @dataclass(frozen=True)
@@ -28,7 +30,7 @@ class Objective:
 
     def certify(
         self, x: np.ndarray, eta: np.ndarray, z: np.ndarray, tol: float, *, final: bool = False
-    ) -> Certificate:
+    ) -> Routine[Certificate]:
         """Bound the distance from the optimum of x or, if it may do, of the empty model.
 
         A residual alpha is dual feasible if it is orthogonal to the covariates and its gradient
@@ -39,7 +41,8 @@ class Objective:
         """
         glm, dual, x = self.remainder.glm, self.remainder.dual, x.astype(float)
         alpha = glm.residual(glm.profile(eta, eta))
-        offset, gradient = self.remainder.design.products(x[: self.space.n_edges], alpha)
+        design = self.remainder.design
+        offset = yield from _offsets(design, x[: self.space.n_edges])
         unscaled = dual(alpha)
         x, completion, objective = self._candidate(x, offset, eta, unscaled, tol)
         least = glm.relative_gap(objective, unscaled)
@@ -52,6 +55,7 @@ class Objective:
         divisor = 1 + 0.9 * tol * min(max(tol - least, 0) / max(cost, 1e-300), 10)
         while divisor > 1 and glm.relative_gap(objective, dual(alpha / divisor)) > tol:
             divisor = (1 + divisor) / 2  # near the empty model the cost is far from linear
+        gradient = yield Product(design, alpha, adjoint=True)
         gradient, limits = self.space.padded(gradient), divisor * self.bounds
         spectral = gradient - np.minimum(np.maximum(gradient - z, -limits), limits)
         if not _is_contraction(self.space.matrix(spectral / (divisor * self.nuclear))):
@@ -77,6 +81,14 @@ class Objective:
         """Whether the gradient at zero, less what the L1 penalty absorbs, is within the other."""
         excess = gradient - np.clip(gradient, -self.bounds, self.bounds)
         return _is_contraction(self.space.matrix(excess / self.nuclear))
+
+
+def _offsets(design: Design, x: np.ndarray) -> Routine[np.ndarray]:
+    """E @ x in float64. A very sparse x needs only its own columns."""
+    used = np.flatnonzero(x)
+    if 30 * len(used) < len(x) and design.n * len(used) < 1 << 22:
+        return design.columns(used) @ x[used]
+    return (yield Product(design, x))
 
 
 def _is_contraction(matrix: np.ndarray) -> bool:

@@ -1,16 +1,14 @@
 """The edges of a training set as a linear operator: filled, centred and, if asked, scaled."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import DTypeLike
 from scipy import sparse
 from scipy.linalg import get_blas_funcs
-from scipy.linalg.blas import dgemv
 
-from connreg.layout import Layout
+from connreg.solvers.edge_table import EdgeTable
 
 # A training set up to this size is copied, which is fastest. A larger one stays a view of the
 # table, so that workers share one copy of the edges.
@@ -19,41 +17,15 @@ _CACHE_BYTES = 1 << 19
 _GRAM_BYTES = 32 << 20
 
 
-@dataclass(frozen=True)
-class EdgeTable:
-    """Everyone's edges, (n, n_edges) in float32, with zeros where ``missing`` marks a hole."""
-
-    layout: Layout
-    values: np.ndarray
-    missing: sparse.csr_array
-
-    @classmethod
-    def adopt(cls, layout: Layout, edges: np.ndarray) -> "EdgeTable":
-        """Take over a float32 array in which NaN means missing. It is changed in place."""
-        holes = [np.flatnonzero(np.isnan(row)) for row in edges]
-        for row, columns in zip(edges, holes, strict=True):
-            row[columns] = 0
-        starts = np.cumsum([0, *map(len, holes)])
-        marks = np.ones(starts[-1], dtype=np.float32), np.concatenate(holes), starts
-        return cls(layout, edges, sparse.csr_array(marks, shape=edges.shape))
-
-    @classmethod
-    def from_matrices(cls, matrices: np.ndarray, symmetric: bool | None = None) -> "EdgeTable":
-        """From an (n, p, q) array. The diagonal of symmetric matrices is dropped."""
-        _, p, q = matrices.shape
-        if symmetric is None:
-            symmetric = p == q > 1 and all(
-                np.allclose(a, a.T, rtol=1e-6, atol=0, equal_nan=True) for a in matrices
-            )
-        layout = Layout(p, q, symmetric)
-        return cls.adopt(layout, layout.pack(matrices).astype(np.float32))
-
-
 class Design:
     """The (n, n_edges) matrix E = (edges - centre) / scale of some rows of a table.
 
     A missing edge is 0 in E, that is, the training mean. ``centre`` and ``scale`` are learned from
     these rows alone. Products are computed in the precision of their argument.
+
+    Without scaling, E = X[rows] - (1 - M) * d. Here X is the whole table less its own mean, M marks
+    the missing edges, and d is the centre less that mean. So the Gram matrix and the products of
+    every training set follow from those of X, which are computed once.
     """
 
     def __init__(
@@ -67,11 +39,9 @@ class Design:
         self.rows = np.arange(len(table.values)) if rows is None else rows
         self.n, self.n_edges = len(self.rows), table.layout.n_edges
         self._missing = table.missing[self.rows]
-        self._copy: np.ndarray | None = None
-        self._standardize = standardize
-        self._learn(np.ones(self.n) if weights is None else np.asarray(weights, dtype=float))
-        if 4 * self.n * self.n_edges <= COPY_BYTES:
-            self._copy = self.dense(np.float32)
+        self._standardize, self.shares_table = standardize, not standardize
+        self._weights = np.ones(self.n) if weights is None else np.asarray(weights, dtype=float)
+        self._learn(self._weights)
 
     def precision(self, residual: np.ndarray) -> type:
         """float32, unless the units of the edges or of this residual would overflow its squares."""
@@ -80,13 +50,8 @@ class Design:
 
     def _learn(self, weights: np.ndarray) -> None:
         seen = np.maximum(weights.sum() - weights @ self._missing, 1e-300)
-        total = np.zeros(self.n_edges)
-        self.informative = np.zeros(self.n_edges, dtype=bool)  # not zero in every matrix
-        for part in _slices(self.n, 8 * self.n_edges, _CACHE_BYTES):
-            block = self.table.values[self.rows[part]]
-            total += weights[part] @ block.astype(float)
-            if not self.informative.all():
-                self.informative |= (block != 0).any(axis=0)
+        spread = np.bincount(self.rows, weights, minlength=len(self.table.values))
+        total = np.einsum("i,ie->e", spread, self.table.values)
         self.centre = (total / seen).astype(np.float32)
         self.scale = np.ones(self.n_edges, dtype=np.float32)
         if self._standardize:
@@ -97,8 +62,23 @@ class Design:
                 np.float32
             )
 
-    def _prepare(self, rows: np.ndarray, columns: slice = slice(None)) -> np.ndarray:
-        block = self.table.values[rows, columns]
+    @cached_property
+    def informative(self) -> np.ndarray:
+        """Whether each edge is other than zero in any of these rows."""
+        counts = self.table.n_nonzero
+        informative = counts > len(self.table.values) - len(np.unique(self.rows))
+        for columns in self.table.column_blocks(np.flatnonzero(~informative & (counts > 0))):
+            informative[columns] = self.table.values[np.ix_(self.rows, columns)].any(axis=0)
+        return informative
+
+    @cached_property
+    def _copy(self) -> np.ndarray | None:
+        return self._prepare(self.rows) if 4 * self.n * self.n_edges <= COPY_BYTES else None
+
+    def _prepare(
+        self, rows: np.ndarray, columns: slice = slice(None), dtype: DTypeLike = np.float32
+    ) -> np.ndarray:
+        block = self.table.values[rows, columns].astype(dtype, copy=False)
         block -= self.centre[columns]
         if self._standardize:
             block /= self.scale[columns]
@@ -110,13 +90,9 @@ class Design:
         return block
 
     def blocks(self) -> Iterator[tuple[slice, np.ndarray]]:
-        """E in float64, a few rows at a time. Each block overwrites the one before."""
-        parts = _slices(self.n, 8 * self.n_edges, _CACHE_BYTES)
-        buffer = np.empty((min(parts[0].stop, self.n), self.n_edges))
-        for part in parts:
-            block = self._prepare(self.rows[part]) if self._copy is None else self._copy[part]
-            buffer[: len(block)] = block
-            yield part, buffer[: len(block)]
+        """E in float64, a few rows at a time."""
+        for part in _slices(self.n, 8 * self.n_edges, _CACHE_BYTES):
+            yield part, self._prepare(self.rows[part], dtype=float)
 
     def dense(self, dtype: DTypeLike) -> np.ndarray:
         """All of E. Do not write to it."""
@@ -130,11 +106,10 @@ class Design:
 
     def columns(self, edges: np.ndarray) -> np.ndarray:
         """E[:, edges] in float64."""
-        if self._copy is not None:
-            return self._copy.take(edges, axis=1).astype(float)
-        block = self.table.values[np.ix_(self.rows, edges)] - self.centre[edges]
-        block[self._missing[:, edges].nonzero()] = 0
-        return (block / self.scale[edges]).astype(float)
+        block = self.table.values.take(edges, axis=1)[self.rows].astype(float) - self.centre[edges]
+        if self._missing.nnz:
+            block[self._missing[:, edges].nonzero()] = 0
+        return block / self.scale[edges]
 
     def forward(self, x: np.ndarray) -> np.ndarray:
         """E @ x."""
@@ -160,25 +135,74 @@ class Design:
         present = alpha.sum(axis=-1, keepdims=True) - alpha @ self._missing
         return (spread @ self.table.values - present * self.centre) / self.scale
 
-    def products(self, x: np.ndarray, alpha: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """E @ x and alpha @ E in float64, from one pass over E."""
-        forward, adjoint = np.zeros(self.n), np.zeros(self.n_edges)
-        for part, block in self.blocks():
-            forward[part] = block @ x
-            dgemv(1.0, block.T, alpha[part], beta=1.0, y=adjoint, overwrite_y=True)
-        return forward, adjoint
+    def from_table_forward(self, x: np.ndarray, product: np.ndarray) -> np.ndarray:
+        """E @ x, from X @ x."""
+        offset = self._offset_as(x.dtype)
+        result = product[self.rows] - offset @ x
+        return result + self._missing @ (offset * x) if self._missing.nnz else result
+
+    def from_table_adjoint(self, alpha: np.ndarray, product: np.ndarray) -> np.ndarray:
+        """alpha @ E, from alpha @ X[rows]."""
+        present = alpha.sum() - self._holes_by_edge @ alpha if self._missing.nnz else alpha.sum()
+        return product - present * self._offset_as(alpha.dtype)
+
+    def _offset_as(self, dtype: np.dtype) -> np.ndarray:
+        return self._single_offset if dtype == np.float32 else self._offset
+
+    @cached_property
+    def _offset(self) -> np.ndarray:
+        """d, in float64."""
+        return self.centre.astype(float) - self.table.mean
+
+    @cached_property
+    def _single_offset(self) -> np.ndarray:
+        return self._offset.astype(np.float32)
+
+    @cached_property
+    def _holes_by_edge(self) -> sparse.csc_array:
+        return self._missing.T
 
     def gram(self, dtype: DTypeLike) -> np.ndarray:
         """E @ E.T, computed once for each precision. Do not write to it."""
         return self._single_gram if dtype == np.float32 else self._double_gram
 
+    def cross_gram(self, rows: np.ndarray) -> np.ndarray:
+        """(len(rows), n) in float64: other rows of the table, prepared as these were, times E.T."""
+        if not self.shares_table:
+            prepared = self._prepare(rows, dtype=float)
+            return np.hstack([prepared @ block.T for _, block in self.blocks()])
+        # d is the weighted mean of the filled rows, so the products with it are weighted means too.
+        inner, shares = self._filled_inner(rows), self._weights / self._weights.sum()
+        own = shares @ inner if rows is self.rows else self._means_of_inner
+        inner -= (inner @ shares)[:, None]
+        inner -= own - own @ shares
+        return inner
+
+    @cached_property
+    def _means_of_inner(self) -> np.ndarray:
+        return self._weights / self._weights.sum() @ self._filled_inner(self.rows)
+
+    def _filled_inner(self, rows: np.ndarray) -> np.ndarray:
+        """Y[rows] @ Y[self.rows].T, where Y = X + M * d has the training mean in its holes."""
+        inner = self.table.gram[np.ix_(rows, self.rows)]
+        if not self.table.missing.nnz:
+            return inner
+        fills = sparse.csc_array(self.table.missing * self._offset)
+        for columns in self.table.column_blocks(np.unique(self.table.missing.indices)):
+            block, part = self.table.centred(columns), fills[:, columns].tocsr()
+            inner += part[rows] @ (block[self.rows] + part[self.rows]).T
+            inner += (part[self.rows] @ block[rows].T).T
+        return inner
+
     @cached_property
     def _single_gram(self) -> np.ndarray:
+        if self.shares_table:
+            return self.cross_gram(self.rows).astype(np.float32)
         return self._gram(np.dtype(np.float32))
 
     @cached_property
     def _double_gram(self) -> np.ndarray:
-        return self._gram(np.dtype(np.float64))
+        return self.cross_gram(self.rows) if self.shares_table else self._gram(np.dtype(np.float64))
 
     def _gram(self, dtype: np.dtype) -> np.ndarray:
         if self._copy is not None and dtype == np.float32:
@@ -186,7 +210,7 @@ class Design:
         gram = np.zeros((self.n, self.n), dtype=dtype, order="F")
         update = get_blas_funcs("syrk", dtype=dtype)
         for part in _slices(self.n_edges, dtype.itemsize * self.n, _GRAM_BYTES):
-            block = self._prepare(self.rows, part).astype(dtype, copy=False)
+            block = self._prepare(self.rows, part, dtype)
             gram = update(1.0, block.T, beta=1.0, c=gram, trans=1, overwrite_c=True)
         gram += np.triu(gram, 1).T
         return gram.T
@@ -199,7 +223,7 @@ class Design:
         x = self.layout.copies * self.layout.pack(coef)
         parts = _slices(len(rows), 8 * self.n_edges, _CACHE_BYTES)
         return np.concatenate(
-            [np.inner(self._prepare(rows[part]).astype(float), x) for part in parts]
+            [np.inner(self._prepare(rows[part], dtype=float), x) for part in parts]
         )
 
     def on_input_scale(self, coef: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

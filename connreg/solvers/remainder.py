@@ -8,6 +8,7 @@ import numpy as np
 from connreg.solvers.design import Design
 from connreg.solvers.glm import Glm
 from connreg.solvers.loss_step import LossStep
+from connreg.solvers.together import Product, Routine
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,7 @@ class Remainder:
     def __init__(self, design: Design, glm: Glm, penalty: float = np.inf) -> None:
         self.design, self.glm, self.penalty = design, glm, penalty
         self.softness = design.layout.copies / penalty
+        self._gradient: np.ndarray | None = None
 
     def complete(self, offset: np.ndarray, start: np.ndarray) -> Completion:
         """Fit beside ``offset``, from a linear predictor close to the answer."""
@@ -74,10 +76,12 @@ class Remainder:
             return Completion(glm.null_eta, glm.beta(glm.null_eta), glm.null_loss)
         return self.complete(np.zeros(glm.n), glm.null_eta)
 
-    @cached_property
-    def gradient_alone(self) -> np.ndarray:
+    def gradient_alone(self) -> Routine[np.ndarray]:
         """Minus the loss's gradient in the edges at that fit, (n_edges,)."""
-        return self.design.adjoint(self.glm.residual(self.alone.eta))
+        if self._gradient is None:
+            residual = self.glm.residual(self.alone.eta)
+            self._gradient = yield Product(self.design, residual, adjoint=True)
+        return self._gradient
 
     @cached_property
     def _dense_alone(self) -> np.ndarray:

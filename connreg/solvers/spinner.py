@@ -29,6 +29,7 @@ from connreg.solvers.loss_step import LossStep
 from connreg.solvers.matrix_space import MatrixSpace
 from connreg.solvers.remainder import Remainder
 from connreg.solvers.shrinkage import Shrinker
+from connreg.solvers.together import Product, Routine, finish
 
 MAX_ITERATIONS = 20_000
 _SINGLE_ITERATIONS = 1_000  # float32 is given up after this many
@@ -52,7 +53,7 @@ class Iterate:
     slope: np.ndarray | None = None  # of x in log(lambda_nuclear), from the last two fits
 
 
-def solve_spinner(
+def spinner_routine(
     design: Design,
     glm: Glm,
     lambda_nuclear: float,
@@ -60,7 +61,7 @@ def solve_spinner(
     tol: float,
     warm: Iterate | None = None,
     remainder: Remainder | None = None,
-) -> Estimate:
+) -> Routine[Estimate]:
     """Minimise loss + lambda_nuclear * |B|_* + sum(l1_weights * |B|), for lambda_nuclear > 0.
 
     l1_weights is (p, q), and symmetric if the design is. With all of it zero the method is
@@ -73,7 +74,7 @@ def solve_spinner(
     if warm:
         iterate = _moved(warm, lambda_nuclear)
     else:
-        gradient, empty = space.padded(remainder.gradient_alone), remainder.alone
+        gradient, empty = space.padded((yield from remainder.gradient_alone())), remainder.alone
         if objective.is_plainly_empty(gradient) and (gap := remainder.gap(empty)) <= tol:
             proof = Certificate(np.zeros(space.size), empty, empty.cost, gap)
             return _estimate(objective, proof, tol, 0, None)
@@ -83,7 +84,9 @@ def solve_spinner(
         stages.append((fastest, max(tol, _SINGLE_TOL), min(_SINGLE_ITERATIONS, MAX_ITERATIONS)))
     iterations = 0
     for dtype, goal, limit in [*stages, (np.float64, tol, MAX_ITERATIONS)]:
-        iterate, proof, used = _iterate(objective, iterate, dtype, goal, limit - iterations)
+        iterate, proof, used = yield from _iterate(
+            objective, iterate, dtype, goal, limit - iterations
+        )
         iterations += used
         if proof.gap <= tol or iterations >= MAX_ITERATIONS:
             break
@@ -91,6 +94,18 @@ def solve_spinner(
         distance = np.log(lambda_nuclear / warm.lambda_nuclear)
         iterate = replace(iterate, slope=(iterate.x - warm.x) / distance)
     return _estimate(objective, proof, tol, iterations, iterate)
+
+
+def solve_spinner(
+    design: Design,
+    glm: Glm,
+    lambda_nuclear: float,
+    l1_weights: np.ndarray,
+    tol: float,
+    warm: Iterate | None = None,
+) -> Estimate:
+    """One fit, by itself."""
+    return finish(spinner_routine(design, glm, lambda_nuclear, l1_weights, tol, warm))
 
 
 def _estimate(
@@ -139,7 +154,7 @@ def _moved(warm: Iterate, lambda_nuclear: float) -> Iterate:
 
 def _iterate(
     objective: Objective, start: Iterate, dtype: type, tol: float, limit: int
-) -> tuple[Iterate, Certificate, int]:
+) -> Routine[tuple[Iterate, Certificate, int]]:
     """Iterate in one precision on the state (T, G), until the gap is proven or the limit met."""
     remainder, space, n_edges = objective.remainder, objective.space, objective.space.n_edges
     design, softness = remainder.design, remainder.softness
@@ -162,8 +177,9 @@ def _iterate(
         target = state[0] - 2 * entrywise + state[1]
         low_rank = space.vector(shrink(space.matrix(target)))
         centre = low_rank - state[1]
-        alpha = loss.solve(design.forward(centre[:n_edges]).astype(float) / rho)
-        image[1, :n_edges] = design.adjoint(alpha.astype(dtype))
+        offsets = yield Product(design, centre[:n_edges])
+        alpha = loss.solve(offsets.astype(float) / rho)
+        image[1, :n_edges] = yield Product(design, alpha.astype(dtype), adjoint=True)
         image[0] = centre + entrywise + image[1]
         state = anderson.advance(state, image)
 
@@ -174,7 +190,7 @@ def _iterate(
         z, entrywise = target - low_rank, clipped(image[0])
         x = (low_rank if nuclear_only else image[0] - entrywise) / rho
         if check:
-            proof = objective.certify(x, loss.eta, z, tol, final=iteration == limit)
+            proof = yield from objective.certify(x, loss.eta, z, tol, final=iteration == limit)
             checks.learn(iteration, residual, proof.gap)
             if proof.gap <= tol:
                 break

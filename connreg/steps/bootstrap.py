@@ -1,9 +1,9 @@
 """bootstrap: refits to resampled participants, and to shuffled outcomes."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
-from itertools import islice
+from itertools import groupby, islice
 from pathlib import Path
 
 import numpy as np
@@ -27,6 +27,7 @@ from connreg.models.table import find_model
 from connreg.results.bootstrap import Bootstrap
 from connreg.results.fit import Fit
 from connreg.solvers.estimate import Estimate
+from connreg.solvers.together import Routine, finish_all
 from connreg.steps.inputs import inherit_study, warn_unconverged
 from connreg.store.files import load_as
 from connreg.tasks.plan import Arrays, Plan
@@ -59,9 +60,9 @@ class _Job:
     def first_shuffle(self) -> Cohort:
         return self.shuffle(0)
 
-    def fit(self, problem: Problem) -> Estimate:
+    def fit(self, problem: Problem) -> Routine[Estimate]:
         """Every fit starts cold: starting at the full fit would favour its edges."""
-        return self.model.fit(problem, self.params, self.tol)
+        return self.model.routine(problem, self.params, self.tol)
 
 
 def _drawn(cohort: Cohort, purpose: int, number: int) -> Problem:
@@ -75,9 +76,9 @@ class Draw:
 
     number: int
 
-    def run(self, job: _Job) -> Arrays:
+    def run(self, job: _Job) -> Routine[Arrays]:
         problem = _drawn(job.cohort, DRAWS, self.number)
-        estimate = job.fit(problem)
+        estimate = yield from job.fit(problem)
         coef = problem.design.on_input_scale(estimate.coef)[0]
         return {
             "gap": np.array(estimate.gap),
@@ -92,9 +93,9 @@ class ShuffledDraw:
 
     number: int
 
-    def run(self, job: _Job) -> Arrays:
+    def run(self, job: _Job) -> Routine[Arrays]:
         problem = _drawn(job.first_shuffle, SHUFFLED_DRAWS, self.number)
-        estimate = job.fit(problem)
+        estimate = yield from job.fit(problem)
         support = problem.design.layout.pack(estimate.coef) != 0
         return {"gap": np.array(estimate.gap), "support": np.packbits(support)}
 
@@ -105,10 +106,10 @@ class Shuffle:
 
     number: int
 
-    def run(self, job: _Job) -> Arrays:
+    def run(self, job: _Job) -> Routine[Arrays]:
         cohort = job.shuffle(self.number)
         problem = cohort.problem()
-        estimate = job.fit(problem)
+        estimate = yield from job.fit(problem)
         coef = problem.design.on_input_scale(estimate.coef)[0]
         return {"gap": np.array(estimate.gap), "robust": edge_scores(Adjustment(cohort), coef)}
 
@@ -134,6 +135,7 @@ def plan(settings: Settings) -> Plan:
         settings=settings,
         shared=job,
         tasks=tasks,
+        batches=_batches(tasks, inputs.cohort.batch_size(model)),
         work=_work,
         reduce=partial(_reduce, settings, fit, job),
         upstream=inputs.upstream,
@@ -141,8 +143,15 @@ def plan(settings: Settings) -> Plan:
     )
 
 
-def _work(job: _Job, task: Task) -> Arrays:
-    return task.run(job)
+def _batches(tasks: Sequence[Task], size: int) -> list[list[int]]:
+    """Each kind of task in batches of its own, so that none depends on how many the others are."""
+    kinds = groupby(range(len(tasks)), lambda number: type(tasks[number]))
+    runs = [list(numbers) for _, numbers in kinds]
+    return [run[start : start + size] for run in runs for start in range(0, len(run), size)]
+
+
+def _work(job: _Job, batch: Sequence[Task]) -> list[Arrays]:
+    return finish_all([task.run(job) for task in batch])
 
 
 def _reduce(settings: Settings, fit: Fit, job: _Job, outputs: Iterator[Arrays]) -> Bootstrap:

@@ -2,7 +2,7 @@
 
 import json
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import islice
@@ -55,9 +55,6 @@ class FoldPath:
     fold: Fold
     path: int
 
-    def run(self, tuning: Tuning) -> Arrays:
-        return vars(tuning.fit(self.fold, self.path))
-
 
 @dataclass(frozen=True)
 class NestedFold:
@@ -109,12 +106,15 @@ def plan(settings: Settings) -> Plan:
     tasks: list[Task] = [Permutation(number) for number in range(settings.permutations)]
     if settings.nested:
         tasks += [NestedFold(fold) for fold in tuning.folds]
+    batches = [[number] for number in range(len(tasks))]
+    batches += [[len(tasks) + number for number in batch] for batch in tuning.batches()]
     tasks += [FoldPath(fold, path) for fold, path in tuning.tasks]
     return Plan(
         step="cv",
         settings=settings,
         shared=tuning,
         tasks=tasks,
+        batches=batches,
         work=_work,
         reduce=partial(_reduce, settings, inputs.study, tuning),
         upstream=inputs.upstream,
@@ -126,8 +126,10 @@ def plan(settings: Settings) -> Plan:
     )
 
 
-def _work(tuning: Tuning, task: Task) -> Arrays:
-    return task.run(tuning)
+def _work(tuning: Tuning, batch: Sequence[Task]) -> list[Arrays]:
+    if paths := [(task.fold, task.path) for task in batch if isinstance(task, FoldPath)]:
+        return [vars(fit) for fit in tuning.fit(paths)]
+    return [task.run(tuning) for task in batch if not isinstance(task, FoldPath)]
 
 
 def _reduce(

@@ -10,7 +10,7 @@ from connreg.messages import inform, warn
 from connreg.preparation.embedding import detect_source, embed, refusal
 from connreg.results.connectomes import Connectomes
 from connreg.results.study import Study
-from connreg.solvers.design import EdgeTable
+from connreg.solvers.edge_table import EdgeTable
 from connreg.solvers.families import FAMILIES
 from connreg.study.networks import select_edges
 from connreg.study.roles import looks_like_codes
@@ -42,6 +42,11 @@ def cohort_of(study: Study, connectomes: Connectomes, seed: int) -> Cohort:
             diagonals = diagonals[:, study.node_mask]
         names = connectomes.participant_ids
         embed(study.recipe.layout, edges, diagonals, study.embedded_from, names, study.rows)
+    rows = study.rows
+    if len(rows) < len(edges):
+        for place, row in enumerate(rows):  # the shared products need not run over the others
+            edges[place] = edges[row]
+        edges, rows = edges[: len(rows)], np.arange(len(rows))
     people = renumbered(np.array(study.participant_ids)) if study.people is None else study.people
     grouping = find_grouping(
         study.y,
@@ -52,7 +57,7 @@ def cohort_of(study: Study, connectomes: Connectomes, seed: int) -> Cohort:
     )
     return Cohort(
         EdgeTable.adopt(study.recipe.layout, edges),
-        study.rows,
+        rows,
         FAMILIES[study.family],
         response(study.family, study.y, len(study.levels)),
         study.covariates,

@@ -28,12 +28,15 @@ class Plan:
     settings: Any  # a frozen dataclass of numbers, text, paths, tuples and such dataclasses
     shared: Any  # sent once to each worker; its large arrays are shared between local workers
     tasks: Sequence[Any]
-    work: Callable[[Any, Any], Arrays]
+    work: Callable[[Any, Any], Any]
     reduce: Callable[[Iterator[Arrays]], Result]
     upstream: Mapping[str, Path] = field(default_factory=dict)  # recorded in the result, by hash
     inputs: Sequence[Path] = ()  # other files read: never overwritten, and watched for changes
     marks: Mapping[str, str] = field(default_factory=dict)  # what else the outputs' meaning needs
     worker_memory: float = 0  # bytes that one worker needs, to cap their number
+    # The tasks' indices, in groups that are always worked on together. `work` then takes a list of
+    # tasks, and returns a list of outputs.
+    batches: Sequence[Sequence[int]] = ()
     is_brief: bool = False  # so that starting workers, unless asked to, would cost more
     # Whether a task's output tells of a failure, which a resumed run tries again.
     failed: Callable[[Any, Arrays], bool] | None = None

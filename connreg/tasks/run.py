@@ -12,6 +12,7 @@ from connreg.store.codec import to_plain
 from connreg.store.container import check_result_path
 from connreg.store.files import save
 from connreg.store.provenance import record
+from connreg.tasks.batches import batches_of, separated, with_a_task_for_each_batch
 from connreg.tasks.fingerprint import fingerprint
 from connreg.tasks.journal import Journal
 from connreg.tasks.local import run_locally
@@ -28,13 +29,14 @@ def execute(make_plan: Callable[[], Plan], output: Path, execution: Execution) -
         plan = make_plan()
         check_result_path(output, plan.files)
         number, total = execution.shard or (1, 1)
-        mine = range(number - 1, len(plan.tasks), total)
+        my_batches = range(number - 1, len(batches := batches_of(plan)), total)
+        mine = sorted(index for batch in my_batches for index in batches[batch])
         marks = fingerprint(plan)
         _make_way_for_journal(output, plan)
         journal = Journal(output, marks)
         written: Result | Shard | None = None
         try:
-            _fill(journal, plan, mine, execution)
+            _fill(journal, plan, my_batches, execution)
             if execution.shard:
                 settings = to_plain(plan.settings, output.parent)
                 shard = Shard(plan.step, number, total, settings, marks)
@@ -67,14 +69,17 @@ def _make_way_for_journal(output: Path, plan: Plan) -> None:
 
 
 def _fill(journal: Journal, plan: Plan, mine: Sequence[int], execution: Execution) -> None:
-    pending = [index for index in mine if not _is_finished(journal, plan, index)]
-    done = len(mine) - len(pending)
-    if done:
-        inform(f"Resuming: {done} of {len(mine)} tasks were already finished.")
+    """Work on these batches. One that a kill cut short is made again whole, for the same digits."""
+    batches = batches_of(plan)
+    pending = [b for b in mine if not all(_is_finished(journal, plan, i) for i in batches[b])]
+    total = sum(len(batches[number]) for number in mine)
+    if done := total - sum(len(batches[number]) for number in pending):
+        inform(f"Resuming: {done} of {total} tasks were already finished.")
     if not pending:
         return
-    with closing(_start(plan, pending, execution)) as outputs:
-        for index, output in tracked(outputs, plan.step.replace("_", "-"), len(mine), done):
+    with closing(_start(with_a_task_for_each_batch(plan), pending, execution)) as finished:
+        outputs = (each for number, output in finished for each in separated(plan, number, output))
+        for index, output in tracked(outputs, plan.step.replace("_", "-"), total, done):
             journal.add(index, output)
 
 

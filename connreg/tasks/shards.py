@@ -19,7 +19,7 @@ from connreg.tasks.plan import Arrays
 
 @dataclass(frozen=True)
 class Shard:
-    """Shard ``number`` of ``total`` holds the tasks number - 1, number - 1 + total, and so on."""
+    """Shard ``number`` of ``total`` holds the batches number - 1, number - 1 + total, and so on."""
 
     step: str
     number: int
@@ -79,13 +79,22 @@ def complete_set(paths: Sequence[Path]) -> tuple[Shard, list[Path]]:
 
 
 def outputs_in_order(paths: Sequence[Path], n_tasks: int) -> Iterator[Arrays]:
+    places: dict[int, int] = {}
+    for place, path in enumerate(paths):
+        with opening(path) as file:
+            places |= dict.fromkeys(map(int, file["tasks"]), place)
+    if len(places) != n_tasks:
+        raise ConnregError(
+            f"the shards hold {len(places)} of the run's {n_tasks} tasks",
+            "Run them all again, with one release of connreg.",
+        )
     # A thousand shards must not need a thousand open files.
     keep_open = len(paths) <= 64
     with ExitStack() as stack:
         files = [stack.enter_context(opening(path)) for path in paths] if keep_open else []
         for index in range(n_tasks):
             with ExitStack() as brief:
-                place = index % len(paths)
+                place = places[index]
                 file = files[place] if keep_open else brief.enter_context(opening(paths[place]))
                 output = {name: read_array(item) for name, item in file[f"tasks/{index}"].items()}
             yield output

@@ -9,7 +9,8 @@ from sklearn.preprocessing import StandardScaler
 
 from connreg.layout import Layout
 from connreg.solvers import design as module
-from connreg.solvers.design import Design, EdgeTable
+from connreg.solvers.design import Design
+from connreg.solvers.edge_table import EdgeTable
 from connreg.solvers.families import FAMILIES
 from connreg.solvers.glm import Glm
 from tests.helpers import draw

@@ -1,0 +1,143 @@
+"""Everyone's edges, and the products that all training sets of one table can share.
+
+The products are those of X, the table less its column means, with 0 where an edge is missing. Any
+training set's matrix is some rows of X and a small correction; see ``Design``.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg.blas import dsyrk
+
+from connreg.layout import Layout
+
+# A BLAS multiplies matrices up to about this many operations without first repacking them. With few
+# columns on the other side, repacking would cost more than the product.
+_SMALL_PRODUCT = 900_000
+_TILE = 64  # columns
+TILED_BYTES = 256 << 20  # a larger table is not copied
+_BLOCK_BYTES = 4 << 20
+
+
+@dataclass(frozen=True)
+class EdgeTable:
+    """``values`` is (N, n_edges) in float32, with zeros where ``missing`` marks a hole."""
+
+    layout: Layout
+    values: np.ndarray
+    missing: sparse.csr_array
+
+    @classmethod
+    def adopt(cls, layout: Layout, edges: np.ndarray) -> "EdgeTable":
+        """Take over a float32 array in which NaN means missing. It is changed in place."""
+        holes = [np.flatnonzero(np.isnan(row)) for row in edges]
+        for row, columns in zip(edges, holes, strict=True):
+            row[columns] = 0
+        starts = np.cumsum([0, *map(len, holes)])
+        marks = np.ones(starts[-1], dtype=np.float32), np.concatenate(holes), starts
+        return cls(layout, edges, sparse.csr_array(marks, shape=edges.shape))
+
+    @classmethod
+    def from_matrices(cls, matrices: np.ndarray, symmetric: bool | None = None) -> "EdgeTable":
+        """From an (n, p, q) array. The diagonal of symmetric matrices is dropped."""
+        _, p, q = matrices.shape
+        if symmetric is None:
+            symmetric = p == q > 1 and all(
+                np.allclose(a, a.T, rtol=1e-6, atol=0, equal_nan=True) for a in matrices
+            )
+        layout = Layout(p, q, symmetric)
+        return cls.adopt(layout, layout.pack(matrices).astype(np.float32))
+
+    def __getstate__(self) -> dict[str, object]:
+        """A worker makes the tiles again, sooner than it could receive them."""
+        return {name: value for name, value in vars(self).items() if name != "_tiles"}
+
+    @cached_property
+    def mean(self) -> np.ndarray:
+        """(n_edges,), in float32."""
+        seen = np.maximum(len(self.values) - self.missing.sum(axis=0, dtype=float), 1)
+        return (self.values.sum(axis=0, dtype=float) / seen).astype(np.float32)
+
+    @cached_property
+    def n_nonzero(self) -> np.ndarray:
+        """(n_edges,): in how many rows each edge is not zero."""
+        counts = np.zeros(self.layout.n_edges, dtype=int)
+        for rows in self._row_blocks():
+            counts += np.count_nonzero(self.values[rows], axis=0)
+        return counts
+
+    @cached_property
+    def gram(self) -> np.ndarray:
+        """X @ X.T, (N, N) in float64. Do not write to it."""
+        size = len(self.values)
+        gram = np.zeros((size, size), order="F")
+        for columns in self.column_blocks(np.arange(self.layout.n_edges), 8 * _BLOCK_BYTES):
+            gram = dsyrk(1.0, self.centred(columns).T, 1.0, gram, trans=1, overwrite_c=True)
+        for row in range(1, size):
+            gram[row, :row] = gram[:row, row]
+        return gram.T
+
+    def column_blocks(self, columns: np.ndarray, budget: int = _BLOCK_BYTES) -> list[np.ndarray]:
+        width = max(1, budget // (8 * len(self.values)))
+        return np.split(columns, range(width, len(columns), width))
+
+    def centred(self, columns: np.ndarray) -> np.ndarray:
+        """X[:, columns] in float64."""
+        block = self.values.take(columns, axis=1).astype(float)
+        block -= self.mean[columns]
+        if self.missing.nnz:
+            block[self.missing[:, columns].nonzero()] = 0
+        return block
+
+    def forward(self, x: np.ndarray) -> np.ndarray:
+        """x @ X.T, (k, N), for x (k, n_edges), in the precision of x."""
+        if x.dtype == np.float32 and self.values.nbytes <= TILED_BYTES:
+            padded = np.zeros((len(x), len(self._tiles) * _TILE), dtype=np.float32)
+            padded[:, : x.shape[1]] = x
+            parts = np.ascontiguousarray(padded.reshape(len(x), -1, _TILE).transpose(1, 2, 0))
+            blocks = [(self._tiles[:, rows] @ parts).sum(axis=0) for rows in self._small(len(x))]
+            return np.concatenate(blocks).T
+        shift = x * self.mean
+        whole = np.concatenate([block @ x.T for _, block in self._blocks_as(x.dtype)])
+        return (whole + self.missing @ shift.T).T - shift.sum(axis=1, keepdims=True)
+
+    def adjoint(self, alpha: np.ndarray) -> np.ndarray:
+        """alpha @ X, (k, n_edges), for alpha (k, N), in the precision of alpha."""
+        if alpha.dtype == np.float32 and self.values.nbytes <= TILED_BYTES:
+            first, *others = self._small(len(alpha))
+            tiled = alpha[:, first] @ self._tiles[:, first]
+            for rows in others:
+                tiled += alpha[:, rows] @ self._tiles[:, rows]
+            return tiled.transpose(1, 0, 2).reshape(len(alpha), -1)[:, : self.layout.n_edges]
+        total = (alpha @ self.missing - alpha.sum(axis=1, keepdims=True)) * self.mean
+        for rows, block in self._blocks_as(alpha.dtype):
+            total += alpha[:, rows] @ block
+        return total
+
+    @cached_property
+    def _tiles(self) -> np.ndarray:
+        """X in float32, as (tiles, N, 64), the last tile padded with zeros."""
+        n_edges = self.layout.n_edges
+        tiles = np.zeros((-(-n_edges // _TILE), len(self.values), _TILE), dtype=np.float32)
+        for tile, start in zip(tiles, range(0, n_edges, _TILE), strict=True):
+            part = self.values[:, start : start + _TILE] - self.mean[start : start + _TILE]
+            tile[:, : part.shape[1]] = part
+        rows, columns = self.missing.nonzero()
+        tiles[columns // _TILE, rows, columns % _TILE] = 0
+        return tiles
+
+    def _small(self, k: int) -> list[slice]:
+        size = len(self.values)
+        height = -(-size // -(-size * k * _TILE // _SMALL_PRODUCT))
+        return [slice(start, start + height) for start in range(0, size, height)]
+
+    def _row_blocks(self) -> list[slice]:
+        height = max(16, _BLOCK_BYTES // (8 * self.layout.n_edges))
+        return [slice(start, start + height) for start in range(0, len(self.values), height)]
+
+    def _blocks_as(self, dtype: np.dtype) -> Iterator[tuple[slice, np.ndarray]]:
+        for rows in [slice(None)] if dtype == np.float32 else self._row_blocks():
+            yield rows, self.values[rows].astype(dtype, copy=False)
