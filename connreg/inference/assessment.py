@@ -6,7 +6,9 @@ participants from the same population and the same sites.
 
 from collections import defaultdict
 from collections.abc import Iterator
+from copy import deepcopy
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from scipy.special import stdtrit
@@ -42,6 +44,17 @@ def assess(held_out: Repeats) -> Assessment:
     return corrected(held_out)
 
 
+def assess_gain(held_out: Repeats) -> float:
+    """``assess(held_out).gain`` without the rest, which a permutation does not need."""
+    if len(held_out.points) == 1:
+        return held_out.points[0].score() - held_out.baseline.score()
+    ours, theirs = [], []
+    for choice, left_out in _choices(held_out):
+        ours.append(held_out.points[choice].scores(left_out))
+        theirs.append(held_out.baseline.scores(left_out))
+    return _mean(np.concatenate(ours)) - _mean(np.concatenate(theirs))
+
+
 def corrected(held_out: Repeats) -> Assessment:
     """The bootstrap bias correction of Tsamardinos et al. (2018).
 
@@ -52,15 +65,12 @@ def corrected(held_out: Repeats) -> Assessment:
     chosen, baseline = held_out.points[held_out.choose()], held_out.baseline
     metric, scores, others = chosen.splits[0].metric, [], []
     advantages = defaultdict(list)
-    for counts in _resamples(held_out.cohort, drawn=False):
-        choices = held_out.choices(counts)
-        for choice in np.unique(choices):
-            left_out = (counts[choices == choice] == 0).astype(float)
-            theirs = held_out.points[choice].weighted_metrics(left_out)
-            for name, values in chosen.weighted_metrics(left_out).items():
-                advantages[name].append(values - theirs[name])
-            scores.append(theirs[metric])
-            others.append(baseline.scores(left_out))
+    for choice, left_out in _choices(held_out):
+        theirs = held_out.points[choice].weighted_metrics(left_out)
+        for name, values in chosen.weighted_metrics(left_out).items():
+            advantages[name].append(values - theirs[name])
+        scores.append(theirs[metric])
+        others.append(baseline.scores(left_out))
     ours, theirs_alone = np.concatenate(scores), np.concatenate(others)
     metrics = {
         name: value - _mean(np.concatenate(advantages[name]))
@@ -141,25 +151,50 @@ def _narrowest_interval(predictions: Predictions, score: float) -> tuple[float, 
     return inside.min(), inside.max()
 
 
+def _choices(held_out: Repeats) -> Iterator[tuple[int, np.ndarray]]:
+    """Grid points, each with the rows left out by resamples that chose it, (resamples, n)."""
+    for counts in _resamples(held_out.cohort, drawn=False):
+        choices, left_out = held_out.choices(counts), counts == 0
+        for choice in np.unique(choices):
+            yield int(choice), left_out[choices == choice].astype(float)
+
+
 def _resamples(cohort: Cohort, drawn: bool) -> Iterator[np.ndarray]:
     """Blocks of counts, (resamples, n). The rows to be scored, drawn or not, vary in outcome."""
-    rng, sampler = stream(cohort.seed, RESAMPLES), ClusterSampler(cohort)
     outcomes = cohort.y if cohort.classes is None else cohort.classes
-    block, found = [], 0
-    for _ in range(50 * N_RESAMPLES):
-        counts = sampler.draw(rng)
-        scored = outcomes[(counts > 0) == drawn]
-        if len(scored) > 1 and (scored != scored[0]).any():
-            block.append(counts)
-            if (found := found + 1) == N_RESAMPLES:
-                break
-            if len(block) * cohort.n >= _BLOCK_ENTRIES:
-                yield np.array(block, dtype=float)
-                block = []
+    found, step = 0, max(1, _BLOCK_ENTRIES // cohort.n)
+    for counts in _candidates(cohort):
+        scored = (counts > 0) == drawn
+        one_outcome = outcomes[scored.argmax(axis=1), None]
+        counts = counts[(scored & (outcomes != one_outcome)).any(axis=1)][: N_RESAMPLES - found]
+        for start in range(0, len(counts), step):
+            yield counts[start : start + step].astype(float)
+        if (found := found + len(counts)) == N_RESAMPLES:
+            return
     if not found:
         raise ConnregError("there are too few groups to score", "Change --groups.")
-    if block:
-        yield np.array(block, dtype=float)
+
+
+def _candidates(cohort: Cohort) -> Iterator[np.ndarray]:
+    """Up to 50 lots of draws. The first is usually enough, and all permutations share it."""
+    sampler = ClusterSampler(cohort)
+    counts, rng = _first_lot(sampler, cohort.seed)
+    yield counts
+    rng = deepcopy(rng)
+    for _ in range(49):
+        yield _lot(sampler, rng)
+
+
+@lru_cache(maxsize=1)
+def _first_lot(sampler: ClusterSampler, seed: int) -> tuple[np.ndarray, np.random.Generator]:
+    """The draws, and the generator as they leave it. Change neither."""
+    rng = stream(seed, RESAMPLES)
+    return _lot(sampler, rng), rng
+
+
+def _lot(sampler: ClusterSampler, rng: np.random.Generator) -> np.ndarray:
+    """(N_RESAMPLES, n). A count is about Poisson with mean 1, so a byte holds it."""
+    return np.array([sampler.draw(rng).astype(np.uint8) for _ in range(N_RESAMPLES)])
 
 
 def _mean(values: np.ndarray) -> float:

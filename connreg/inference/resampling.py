@@ -1,6 +1,7 @@
 """Folds and bootstrap draws. A cluster (a participant, a family or a site) is never split."""
 
 import warnings
+from collections import defaultdict
 
 import numpy as np
 
@@ -51,13 +52,16 @@ def _dealt(cohort: Cohort, n_folds: int, rng: np.random.Generator) -> np.ndarray
             )
     else:
         kinds = cohort.classes[first]
-    held = np.zeros((sites.max() + 1, kinds.max() + 1, n_folds))
+    order = np.lexsort([rng.random(len(first)), kinds, sites, -sizes])
+    lots = rng.random((len(first), n_folds)).tolist()
+    held: dict[tuple, list[int]] = defaultdict(lambda: [0] * n_folds)
     folds = np.empty(len(first), dtype=int)
-    for cluster in np.lexsort([rng.random(len(first)), kinds, sites, -sizes]):
-        site, kind = sites[cluster], kinds[cluster]
-        loads = held.sum(axis=(0, 1)), held[:, kind].sum(axis=0), held[site].sum(axis=0)
-        folds[cluster] = np.lexsort([rng.random(n_folds), *loads, held[site, kind]])[0]
-        held[site, kind, folds[cluster]] += sizes[cluster]
+    cards = np.column_stack([order, sites[order], kinds[order], sizes[order]]).tolist()
+    for (cluster, site, kind, size), lot in zip(cards, lots, strict=True):
+        loads = held[site, kind], held[site, None], held[None, kind], held[None, None]
+        folds[cluster] = fold = min(zip(*loads, lot, range(n_folds), strict=True))[-1]
+        for load in loads:
+            load[fold] += size
     return renumbered(folds[cohort.clusters])
 
 
@@ -94,6 +98,14 @@ class ClusterSampler:
         self._order, sizes = np.argsort(strata, kind="stable"), np.bincount(strata)
         self._starts = (np.cumsum(sizes) - sizes)[strata]
         self._sizes = len(first) if cohort.strata is None else sizes[strata]
+        self._key = cohort.clusters.tobytes(), strata.tobytes(), cohort.strata is None
+
+    def __eq__(self, other: object) -> bool:
+        """Equal samplers make the same draws, whatever the outcomes of their cohorts."""
+        return isinstance(other, ClusterSampler) and self._key == other._key
+
+    def __hash__(self) -> int:
+        return hash(self._key)
 
     def draw(self, rng: np.random.Generator) -> np.ndarray:
         """How often each row occurs."""

@@ -155,12 +155,17 @@ def _concordance(
     wins, pairs = np.zeros((2, len(weights)))
     for rows in strata:
         rows = rows[np.argsort(values[rows], kind="stable")]
-        ties = np.flatnonzero(np.diff(values[rows], prepend=-np.inf) > 1e-9)
-        positives = np.add.reduceat(weights[:, rows] * y[rows], ties, axis=1)
-        negatives = np.add.reduceat(weights[:, rows] * (1 - y[rows]), ties, axis=1)
-        n1, n0 = positives.sum(axis=1), negatives.sum(axis=1)
+        ranks = np.cumsum(np.diff(values[rows], prepend=-np.inf) > 1e-9)  # ties share one
+        positive = y[rows] == 1
+        positives = weights.T[rows[positive]]
+        # Row j of `lowest` is the weight of the j lowest negatives, in each resample.
+        lowest = np.zeros((1 + np.sum(~positive), len(weights)))
+        np.cumsum(weights.T[rows[~positive]], axis=0, out=lowest[1:])
+        beaten = lowest[np.searchsorted(ranks[~positive], ranks[positive], "left")]
+        beaten += lowest[np.searchsorted(ranks[~positive], ranks[positive], "right")]
+        n1, n0 = positives.sum(axis=0), lowest[-1]
         size = np.maximum(n1 + n0, 1)
-        wins += np.sum(positives * (negatives.cumsum(axis=1) - negatives / 2), axis=1) / size
+        wins += np.einsum("ij,ij->j", positives, beaten) / 2 / size
         pairs += n1 * n0 / size
     return _quotient(wins, pairs)
 

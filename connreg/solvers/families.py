@@ -1,9 +1,10 @@
 """Outcome distributions with their canonical links. Every function acts on each observation."""
 
 from abc import ABC, abstractmethod
+from functools import reduce
 
 import numpy as np
-from scipy.special import expit, logit, logsumexp, softmax, xlogy
+from scipy.special import logit, xlogy
 
 _LARGEST_EXPONENT = 200.0
 
@@ -56,10 +57,10 @@ class Binomial(Family):
     name = "binomial"
 
     def loss(self, eta: np.ndarray, y: np.ndarray) -> np.ndarray:
-        return np.logaddexp(0, eta) - y * eta
+        return np.maximum(eta, 0) + np.log1p(np.exp(-np.abs(eta))) - y * eta
 
     def mean(self, eta: np.ndarray) -> np.ndarray:
-        return expit(eta)
+        return 1 / (1 + np.exp(np.minimum(-eta, _LARGEST_EXPONENT)))
 
     def link(self, mu: np.ndarray) -> np.ndarray:
         return logit(mu)
@@ -98,10 +99,13 @@ class Multinomial(Family):
     name = "multinomial"
 
     def loss(self, eta: np.ndarray, y: np.ndarray) -> np.ndarray:
-        return logsumexp(eta, axis=-1) - (y * eta).sum(axis=-1)
+        largest = _over_levels(np.maximum, eta)
+        total = _over_levels(np.add, np.exp(eta - largest[..., None]))
+        return largest - _over_levels(np.add, y * eta) + np.log(total)
 
     def mean(self, eta: np.ndarray) -> np.ndarray:
-        return softmax(eta, axis=-1)
+        odds = np.exp(eta - _over_levels(np.maximum, eta)[..., None])
+        return odds / _over_levels(np.add, odds)[..., None]
 
     def link(self, mu: np.ndarray) -> np.ndarray:
         return np.log(np.maximum(mu, 1e-12))
@@ -111,6 +115,11 @@ class Multinomial(Family):
 
     def dual(self, mu: np.ndarray, y: np.ndarray) -> np.ndarray:
         return -xlogy(mu, mu).sum(axis=-1)
+
+
+def _over_levels(combine: np.ufunc, values: np.ndarray) -> np.ndarray:
+    """Reduce the last axis level by level. numpy's own reductions are slow along a short axis."""
+    return reduce(combine, (values[..., level] for level in range(values.shape[-1])))
 
 
 FAMILIES: dict[str, Family] = {

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from sklearn import metrics
 
-from connreg.inference.assessment import assess
+from connreg.inference.assessment import assess, assess_gain
 from connreg.inference.held_out import GridPredictions
 from connreg.inference.repeats import Repeats
 from connreg.inference.scores import Predictions
@@ -108,3 +108,20 @@ def test_nothing_is_learned_from_the_held_out_fold(name):
     outcome[::4] += 100
     before, after = outer_prediction(A, y), outer_prediction(changed, outcome)
     assert before[0] == after[0] and before[1] != after[1]
+
+
+@pytest.mark.parametrize("grid_size", [1, 4])
+@pytest.mark.parametrize("family", ["gaussian", "binomial"])
+def test_the_gain_alone_is_that_of_the_whole_assessment(family, grid_size):
+    study = cohort(*draw(family), family)
+    held_out = Tuning(study, Search(MODELS["ridge"], {}, grid_size, 3, 1e-3, 2)).run()
+    assert assess_gain(held_out) == pytest.approx(assess(held_out).gain, abs=1e-12)
+
+
+def test_resamples_do_not_depend_on_what_was_assessed_before():
+    A, _, X = draw("binomial", n=20)
+    rare = cohort(A, (np.arange(20) < 4).astype(float), X[:, :1], "binomial")
+    studies = rare, replace(rare, seed=1), replace(rare, strata=np.arange(20) % 2)
+    tuned = [Tuning(study, Search(MODELS["ridge"], {}, 3, 2, 1e-3)).run() for study in studies]
+    gains = [assess_gain(tuned[number]) for number in (0, 0, 1, 2, 0, 2, 1)]
+    assert gains == [gains[place] for place in (0, 0, 2, 3, 0, 3, 2)]
