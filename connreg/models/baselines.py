@@ -1,11 +1,14 @@
 """The two baselines that the field compares with."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from connreg.models.base import Axes, Model, Parameter, Params, Problem, penalty_axis
 from connreg.solvers.cpm import screen_edges, solve_cpm
+from connreg.solvers.edge_span import squared_row_norms
 from connreg.solvers.estimate import Estimate
-from connreg.solvers.ridge import solve_ridge
+from connreg.solvers.ridge import RidgeFits, solve_ridge
 
 
 class Ridge(Model):
@@ -21,14 +24,17 @@ class Ridge(Model):
     def tuned_axes(self, problem: Problem, size: int, given: Axes) -> Axes:
         """From about 0.1 degrees of freedom to nearly a perfect fit."""
         design, glm = problem.design, problem.glm
-        trace = design.gram(np.float64).diagonal() @ glm.curvature(glm.null_eta)
+        trace = squared_row_norms(design) @ glm.curvature(glm.null_eta)
         return {"lambda": penalty_axis(10 * design.layout.copies * trace, 1e-3 / glm.n, size)}
 
     def fit(
         self, problem: Problem, params: Params, tol: float, warm: Estimate | None = None
     ) -> Estimate:
-        start = warm.warm if warm else None
-        return solve_ridge(problem.design, problem.glm, float(params["lambda"]), tol, start)
+        return self.fit_at_once(problem, [params], tol).estimate(0, tol)
+
+    def fit_at_once(self, problem: Problem, points: Sequence[Params], tol: float) -> RidgeFits:
+        penalties = [float(params["lambda"]) for params in points]
+        return solve_ridge(problem.design, problem.glm, penalties, tol)
 
 
 class Cpm(Model):

@@ -44,6 +44,11 @@ class Glm:
         """The diagonal of the Hessian of the loss in eta, kept positive."""
         return self._row_weights * np.maximum(self.family.variance(self.family.mean(eta)), 1e-12)
 
+    def residual_and_curvature(self, eta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Both of the above, from one evaluation of the mean."""
+        mean, weights = self.family.mean(eta), self._row_weights
+        return weights * (self.y - mean), weights * np.maximum(self.family.variance(mean), 1e-12)
+
     def dual(self, alpha: np.ndarray) -> float:
         """The dual objective at alpha, a residual from ``profile`` times a factor in [0, 1]."""
         return float(self.weights @ self.family.dual(self.y - alpha / self._row_weights, self.y))

@@ -1,0 +1,130 @@
+"""Vectors of edge coefficients, held in whichever way makes products with the edges cheapest.
+
+E is a training set's (n, n_edges) matrix. Every array here holds one vector in each row.
+"""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from connreg.solvers.design import Design
+
+_SMALL_PRODUCT = 600_000  # multiplications
+
+
+class EdgeSpan(ABC):
+    """The vectors alpha @ E, among which every ridge solution lies. They add and scale as rows."""
+
+    def __init__(self, design: Design) -> None:
+        self.design = design
+
+    @abstractmethod
+    def adjoint(self, alpha: np.ndarray) -> np.ndarray:
+        """The vectors alpha @ E, for alpha (k, n)."""
+
+    @abstractmethod
+    def forward(self, vectors: np.ndarray) -> np.ndarray:
+        """E times each vector, (k, n)."""
+
+    @abstractmethod
+    def factors(self, a: np.ndarray, b: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Two arrays whose rows have the inner products of the vectors a and b."""
+
+    @abstractmethod
+    def edges(self, vectors: np.ndarray) -> np.ndarray:
+        """The vectors written out, (k, n_edges)."""
+
+    @abstractmethod
+    def at_rows(self, vectors: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        """Each vector times other rows of the table, prepared as E was: (k, len(rows))."""
+
+    def dots(self, a: np.ndarray, b: np.ndarray) -> np.ndarray:
+        """The inner product of each vector of a with the same vector of b, (k,)."""
+        return np.vecdot(*self.factors(a, b))
+
+    def inner(self, a: np.ndarray, b: np.ndarray) -> np.ndarray:
+        """The inner products of every vector of a with every vector of b."""
+        left, right = self.factors(a, b)
+        return left @ right.T
+
+
+class ByParticipants(EdgeSpan):
+    """alpha @ E is held as [alpha, alpha @ K], with K = E @ E.T, so that E itself is not needed."""
+
+    def adjoint(self, alpha: np.ndarray) -> np.ndarray:
+        return np.hstack([alpha, _inner_by_blocks(alpha, self.design.gram(np.float64))])
+
+    def forward(self, vectors: np.ndarray) -> np.ndarray:
+        return vectors[:, self.design.n :]
+
+    def factors(self, a: np.ndarray, b: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return a[:, : self.design.n], b[:, self.design.n :]
+
+    def edges(self, vectors: np.ndarray) -> np.ndarray:
+        return self.design.adjoint(vectors[:, : self.design.n])
+
+    def at_rows(self, vectors: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        return vectors[:, : self.design.n] @ self.design.cross_gram(rows).T
+
+
+class ByEdges(EdgeSpan):
+    """Vectors are held written out, and no (n, n) matrix is made."""
+
+    def adjoint(self, alpha: np.ndarray) -> np.ndarray:
+        return self.design.adjoint(alpha)
+
+    def forward(self, vectors: np.ndarray) -> np.ndarray:
+        return np.hstack([vectors @ block.T for _, block in self.design.blocks()])
+
+    def factors(self, a: np.ndarray, b: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return a, b
+
+    def edges(self, vectors: np.ndarray) -> np.ndarray:
+        return vectors
+
+    def at_rows(self, vectors: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        layout = self.design.layout
+        return self.design.offsets(layout.unpack(vectors), rows).T / layout.copies
+
+
+class ByEdgesRoughly(ByEdges):
+    """The same, with products in single precision, which is enough to search with."""
+
+    def __init__(self, design: Design) -> None:
+        super().__init__(design)
+        self._edges = design.dense(np.float32)
+
+    def adjoint(self, alpha: np.ndarray) -> np.ndarray:
+        scaled, sizes = _in_single_precision(alpha)
+        return sizes * (scaled @ self._edges)
+
+    def forward(self, vectors: np.ndarray) -> np.ndarray:
+        scaled, sizes = _in_single_precision(vectors)
+        return sizes * _inner_by_blocks(scaled, self._edges)
+
+
+def _inner_by_blocks(few: np.ndarray, many: np.ndarray) -> np.ndarray:
+    """few @ many.T, in products so small that a BLAS does not spend its time repacking ``many``."""
+    height = max(16, _SMALL_PRODUCT // few.size)
+    blocks = [few @ many[start : start + height].T for start in range(0, len(many), height)]
+    return np.concatenate(blocks, axis=1)
+
+
+def _in_single_precision(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Rows scaled to at most 1, so that no units overflow, and the factors that restore them."""
+    sizes = np.abs(rows).max(axis=1, keepdims=True, initial=1e-300)
+    return (rows / sizes).astype(np.float32), sizes
+
+
+def spans(design: Design) -> tuple[EdgeSpan, EdgeSpan]:
+    """One span to search in and one to certify in. They hold their vectors alike."""
+    if design.n > design.n_edges:
+        return ByEdgesRoughly(design), ByEdges(design)
+    return ByParticipants(design), ByParticipants(design)
+
+
+def squared_row_norms(design: Design) -> np.ndarray:
+    """The diagonal of E @ E.T, (n,)."""
+    if design.n > design.n_edges:
+        return np.concatenate([np.vecdot(block, block) for _, block in design.blocks()])
+    return design.gram(np.float64).diagonal()
