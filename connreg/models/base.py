@@ -6,6 +6,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Protocol
 
 import numpy as np
 
@@ -84,6 +85,20 @@ def parse_params(
     return {name: list(dict.fromkeys(map(known[name].parse, given[name]))) for name in given}
 
 
+class PathFits(Protocol):
+    """The fits of k grid points, which can predict without writing out their coefficients."""
+
+    @property
+    def beta(self) -> np.ndarray:
+        """The coefficients of the covariates, (d, k)."""
+
+    @property
+    def gaps(self) -> np.ndarray: ...
+
+    def edge_parts(self, rows: np.ndarray) -> np.ndarray:
+        """What the edges add to eta for rows of the training set's table, (k, len(rows))."""
+
+
 class Model(ABC):
     """A stateless estimator. Add an instance to ``table.MODELS`` and every command offers it."""
 
@@ -122,6 +137,12 @@ class Model(ABC):
         """The same fit, for a batch. A model that ``shares_products`` asks for them by yielding."""
         yield from ()
         return self.fit(problem, params, tol, warm)
+
+    def fit_at_once(
+        self, problem: Problem, points: Sequence[Params], tol: float
+    ) -> "PathFits | None":
+        """Fit a whole path together, or return None to have its points fitted in turn."""
+        return None
 
     def describe(self, problem: Problem, params: Params, estimate: Estimate) -> dict[str, float]:
         """Figures to store with a final fit, including any too costly for every resample."""

@@ -12,7 +12,7 @@ import numpy as np
 
 from connreg.accounts.prediction import with_account
 from connreg.inference.adjustment import Adjustment
-from connreg.inference.assessment import assess
+from connreg.inference.assessment import assess, assess_gain
 from connreg.inference.cohort import PERMUTATIONS, stream
 from connreg.inference.nulls import Shuffler
 from connreg.inference.repeats import Repeats
@@ -78,7 +78,7 @@ class Permutation:
     def run(self, tuning: Tuning) -> Arrays:
         cohort = Shuffler(tuning.cohort).draw(stream(tuning.cohort.seed, PERMUTATIONS, self.number))
         tuned = Tuning(cohort, tuning.search).run()
-        return {"gain": np.array(assess(tuned).gain), "gaps": tuned.gaps.ravel()}
+        return {"gain": np.array(assess_gain(tuned)), "gaps": tuned.gaps.ravel()}
 
 
 Task = FoldPath | NestedFold | Permutation
