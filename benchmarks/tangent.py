@@ -39,7 +39,6 @@ def tangent_score(cohort: Cohort, n_folds: int, grid_size: int) -> float:
         projected = _projected(cohort, ~held_out)
         if fold == 0:
             points = search.model.grid(projected.problem(), grid_size, {}).points
-        training = projected.subset(~held_out)
         path = finish(TrainingSet(projected, held_out).fit_path(search, points))
         eta[:, held_out] = path.eta
         gaps.append(path.gaps)

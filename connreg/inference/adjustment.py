@@ -9,6 +9,7 @@ from functools import cached_property
 
 import numpy as np
 from scipy import sparse
+from scipy.linalg.blas import dgemm
 
 from connreg.inference.cohort import Cohort
 from connreg.inference.covariates import (
@@ -53,6 +54,12 @@ class Adjustment:
     def cluster_sums(self, values: np.ndarray) -> np.ndarray:
         """(n, k) to (clusters, k)."""
         return values if self._rows_are_clusters else self._membership @ values
+
+    @cached_property
+    def n_pairs(self) -> int:
+        """Ordered pairs of rows within clusters."""
+        sizes = np.bincount(self.cohort.clusters)
+        return int(np.sum(sizes * (sizes - 1)))
 
     @cached_property
     def _rows_are_clusters(self) -> bool:
@@ -134,11 +141,20 @@ class Projection:
         weighted = self.root[:, None] * basis
         left, values, _ = np.linalg.svd(weighted, full_matrices=False)
         self.orthonormal = left[:, values > 1e-9 * values[0]]
+        self._analysis = (self.orthonormal * self.root[:, None]).T
+        self._synthesis = self.orthonormal / self.root[:, None]
 
     def residuals(self, values: np.ndarray) -> np.ndarray:
         """What the basis leaves of each column of (n, k)."""
-        root = self.root[:, None]
-        return values - (self.orthonormal / root) @ ((self.orthonormal * root).T @ values)
+        return self.split(values)[0]
+
+    def split(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The residuals, and for each column the sum of squares that the basis explains."""
+        along = self._analysis @ values
+        left = np.array(values, dtype=float, order="C")
+        if left.size:
+            dgemm(-1.0, along.T, self._synthesis.T, 1.0, left.T, overwrite_c=True)
+        return left, np.sum(along**2, axis=0) / np.mean(self.root**2)
 
 
 def flexible_covariates(cohort: Cohort) -> np.ndarray:

@@ -20,7 +20,7 @@ import numpy as np
 from connreg.inference.adjustment import Adjustment, Projection
 from connreg.inference.cohort import Cohort
 
-_BLOCK_BYTES = 1 << 20
+_BLOCK_BYTES = 1 << 19
 _FILLING_ROUNDS = 20
 _ENOUGH_TERMS = 20
 _SAMPLED_EDGES = 1000
@@ -39,16 +39,16 @@ class Scores:
     def of(cls, adjustment: Adjustment, level: int, net: np.ndarray) -> "Scores":
         """For the columns of ``net``, (n, k), which are net of the covariates."""
         errors, squares = adjustment.rescaled_residuals[:, level], net**2
-        variance = adjustment.dispersions[level] * (adjustment.weights[:, level] @ squares)
-        sizes, total_squares = np.bincount(adjustment.cohort.clusters), squares.sum(axis=0)
-        if n_pairs := np.sum(sizes * (sizes - 1)):
+        expected = adjustment.dispersions[level] * adjustment.weights[:, level]
+        variance, total_squares = expected @ squares, np.ones(len(net)) @ squares
+        if n_pairs := adjustment.n_pairs:
             # Within clusters: the mean product of two rows' x, times the summed products of r.
             pairs_x = np.sum(adjustment.cluster_sums(net) ** 2, axis=0) - total_squares
             pairs_r = np.sum(adjustment.cluster_sums(errors[:, None]) ** 2) - errors @ errors
             variance = np.maximum(variance + pairs_x / n_pairs * pairs_r, 0)
         # Kish's effective sizes of x and of r, as shares of n.
         share_x = ratio(total_squares**2, np.einsum("ik,ik->k", squares, squares)) / len(net)
-        share_r = ratio((errors @ errors) ** 2, np.sum(errors**4)) / len(net)
+        share_r = ratio((errors @ errors) ** 2, np.sum(np.square(errors**2))) / len(net)
         return cls(
             adjustment.residuals[:, level] @ net,
             adjustment.cluster_sums(net * errors[:, None]),
@@ -88,9 +88,8 @@ def draw_signs(n_flips: int, n_clusters: int, rng: np.random.Generator) -> np.nd
 
 def net_of(projection: Projection, values: np.ndarray) -> np.ndarray:
     """Each column less its regression on the covariates; zero if nothing but rounding is left."""
-    net = projection.residuals(values)
-    sizes = [np.einsum("i,ik,ik->k", projection.root**2, v, v) for v in (net, values)]
-    net[:, sizes[0] <= 1e-13 * sizes[1]] = 0
+    net, explained = projection.split(values)
+    net[:, np.einsum("ik,ik->k", net, net) <= 1e-13 * explained] = 0
     return net
 
 
@@ -136,8 +135,9 @@ def net_edges(
     width = max(16, _BLOCK_BYTES // (8 * cohort.n))
     for start in range(0, len(edges), width):
         columns = edges[start : start + width]
-        if columns[-1] - columns[0] < len(columns):
-            block = table.values[rows, columns[0] : columns[-1] + 1].astype(float)
+        if columns[-1] - columns[0] < 4 * len(columns):  # reading their neighbours too is faster
+            span = table.values[rows, columns[0] : columns[-1] + 1]
+            block = span.take(columns - columns[0], axis=1).astype(float)
         else:
             block = table.values[np.ix_(rows, columns)].astype(float)
         patchy = np.flatnonzero(n_holes[columns])
@@ -153,5 +153,6 @@ def net_edges(
                     part -= holes * projection.residuals(part)
                 block[:, patchy] = part
             net = net_of(projection, block)
-            net[:, patchy] *= ~holes
+            if len(patchy):
+                net[:, patchy] *= ~holes
             yield level, columns, net

@@ -51,8 +51,10 @@ class Design:
     def _learn(self, weights: np.ndarray) -> None:
         seen = np.maximum(weights.sum() - weights @ self._missing, 1e-300)
         spread = np.bincount(self.rows, weights, minlength=len(self.table.values))
-        total = np.einsum("i,ie->e", spread, self.table.values)
-        self.centre = (total / seen).astype(np.float32)
+        if np.all(spread == 1):
+            self.centre = self.table.mean
+        else:
+            self.centre = self.table.weighted_mean(spread, seen)
         self.scale = np.ones(self.n_edges, dtype=np.float32)
         if self._standardize:
             squares = np.zeros(self.n_edges)
@@ -139,12 +141,19 @@ class Design:
         """E @ x, from X @ x."""
         offset = self._offset_as(x.dtype)
         result = product[self.rows] - offset @ x
-        return result + self._missing @ (offset * x) if self._missing.nnz else result
+        if self._missing.nnz:
+            places, edges = self._holes
+            result += np.bincount(places, offset[edges] * x[edges], minlength=self.n)
+        return result
 
     def from_table_adjoint(self, alpha: np.ndarray, product: np.ndarray) -> np.ndarray:
-        """alpha @ E, from alpha @ X[rows]."""
-        present = alpha.sum() - self._holes_by_edge @ alpha if self._missing.nnz else alpha.sum()
-        return product - present * self._offset_as(alpha.dtype)
+        """alpha @ E, from alpha @ X[rows], which is overwritten."""
+        offset = self._offset_as(alpha.dtype)
+        product -= alpha.sum() * offset
+        if self._missing.nnz:
+            places, edges = self._holes
+            np.add.at(product, edges, alpha[places] * offset[edges])
+        return product
 
     def _offset_as(self, dtype: np.dtype) -> np.ndarray:
         return self._single_offset if dtype == np.float32 else self._offset
@@ -159,8 +168,9 @@ class Design:
         return self._offset.astype(np.float32)
 
     @cached_property
-    def _holes_by_edge(self) -> sparse.csc_array:
-        return self._missing.T
+    def _holes(self) -> tuple[np.ndarray, np.ndarray]:
+        """The place among these rows, and the edge, of each missing value."""
+        return self._missing.nonzero()
 
     def gram(self, dtype: DTypeLike) -> np.ndarray:
         """E @ E.T, computed once for each precision. Do not write to it."""

@@ -61,6 +61,15 @@ class EdgeTable:
         seen = np.maximum(len(self.values) - self.missing.sum(axis=0, dtype=float), 1)
         return (self.values.sum(axis=0, dtype=float) / seen).astype(np.float32)
 
+    def weighted_mean(self, weights: np.ndarray, seen: np.ndarray) -> np.ndarray:
+        """Each edge's mean under weights (N,), of which those who have it hold ``seen``.
+
+        The tiles are centred, so that float32 suffices for the small difference from ``mean``.
+        """
+        precision = np.float32 if self.values.nbytes <= TILED_BYTES else np.float64
+        shift = self.adjoint(weights.astype(precision)[None])[0] / seen
+        return np.where(seen > 1e-9, self.mean + shift, 0).astype(np.float32)
+
     @cached_property
     def n_nonzero(self) -> np.ndarray:
         """(n_edges,): in how many rows each edge is not zero."""

@@ -162,7 +162,8 @@ def _iterate(
     lower, rho, nuclear_only = -upper, start.rho, not upper.any()
 
     def clipped(values: np.ndarray) -> np.ndarray:
-        return np.minimum(np.maximum(values, lower), upper)
+        raised = np.maximum(values, lower)
+        return np.minimum(raised, upper, out=raised)
 
     shrink = Shrinker(design.layout.symmetric, objective.nuclear, start.vectors)
     loss = LossStep(remainder.glm, design.gram(dtype), rho / (1 + softness * rho), start.eta)
@@ -174,13 +175,16 @@ def _iterate(
 
     for iteration in range(1, limit + 1):
         entrywise = clipped(state[0])
-        target = state[0] - 2 * entrywise + state[1]
+        target = state[0] + state[1]
+        target -= entrywise
+        target -= entrywise
         low_rank = space.vector(shrink(space.matrix(target)))
         centre = low_rank - state[1]
         offsets = yield Product(design, centre[:n_edges])
         alpha = loss.solve(offsets.astype(float) / rho)
         image[1, :n_edges] = yield Product(design, alpha.astype(dtype), adjoint=True)
-        image[0] = centre + entrywise + image[1]
+        np.add(centre, entrywise, out=image[0])
+        image[0] += image[1]
         state = anderson.advance(state, image)
 
         residual = anderson.residual / max(float(target @ target) ** 0.5, 1e-300)

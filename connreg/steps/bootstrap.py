@@ -1,7 +1,7 @@
 """bootstrap: refits to resampled participants, and to shuffled outcomes."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from itertools import groupby, islice
 from pathlib import Path
@@ -57,6 +57,11 @@ class _Job:
         return Shuffler(self.cohort)
 
     @cached_property
+    def whole(self) -> Problem:
+        """Shuffles change only the outcome, so they share the preparation and the Gram matrix."""
+        return self.cohort.problem()
+
+    @cached_property
     def first_shuffle(self) -> Cohort:
         return self.shuffle(0)
 
@@ -108,7 +113,7 @@ class Shuffle:
 
     def run(self, job: _Job) -> Routine[Arrays]:
         cohort = job.shuffle(self.number)
-        problem = cohort.problem()
+        problem = replace(job.whole, glm=cohort.glm())
         estimate = yield from job.fit(problem)
         coef = problem.design.on_input_scale(estimate.coef)[0]
         return {"gap": np.array(estimate.gap), "robust": edge_scores(Adjustment(cohort), coef)}

@@ -1,0 +1,71 @@
+"""Training sets that share one table's products, against plain numpy."""
+
+import numpy as np
+import pytest
+
+from connreg import load
+from connreg.inference import cohort as cohorts
+from connreg.models.table import MODELS
+from connreg.solvers import edge_table
+from connreg.solvers.design import Design
+from connreg.solvers.edge_table import EdgeTable
+from connreg.solvers.together import Product, finish_all
+from tests.helpers import cohort, draw, symmetric, write_study
+
+
+@pytest.mark.parametrize("tiled_bytes", [0, 1 << 30])
+@pytest.mark.parametrize(("dtype", "error"), [(np.float32, 1e-3), (np.float64, 1e-9)])
+def test_shared_products_are_each_training_sets_own(monkeypatch, tiled_bytes, dtype, error):
+    monkeypatch.setattr(edge_table, "TILED_BYTES", tiled_bytes)
+    rng = np.random.default_rng(0)
+    A = symmetric(rng, 40, 15) + 3
+    A[:9, 2] = A[:9, :, 2] = A[20, 0, 1] = A[20, 1, 0] = np.nan
+    table = EdgeTable.from_matrices(A)
+    edges = table.layout.pack(A).astype(np.float32).astype(float)
+
+    def check(rows, weights):
+        design = Design(table, rows, weights)
+        means = np.nansum(weights[:, None] * edges[rows], 0) / (weights @ ~np.isnan(edges[rows]))
+        assert design.centre == pytest.approx(means, abs=1e-5)
+        prepared = np.nan_to_num(edges - design.centre)
+        E, others = prepared[rows], np.setdiff1d(range(40), rows)
+        assert design.gram(np.float64) == pytest.approx(E @ E.T, abs=1e-4)
+        assert design.cross_gram(others) == pytest.approx(prepared[others] @ E.T, abs=1e-4)
+        x, alpha = rng.normal(size=105).astype(dtype), rng.normal(size=len(rows)).astype(dtype)
+        assert (yield Product(design, x)) == pytest.approx(E @ x, abs=error)
+        assert (yield Product(design, alpha, adjoint=True)) == pytest.approx(alpha @ E, abs=error)
+        return len(rows)
+
+    samples = [np.sort(rng.permutation(40)[:size]) for size in (15, 25, 35)]
+    routines = [check(rows, rng.integers(1, 4, len(rows)).astype(float)) for rows in samples]
+    assert finish_all(routines) == [15, 25, 35]
+
+
+@pytest.mark.parametrize("name", ["spinner", "adaptive-spinner"])
+def test_a_batch_reaches_the_optima_of_single_fits(name):
+    study, model = cohort(*draw("binomial", (12, 12)), "binomial"), MODELS[name]
+    params = {"lambda_l1": 2, "lambda_nuclear": 4}
+    problems = [study.subset(np.arange(60) % 4 != fold).problem() for fold in range(4)]
+    together = finish_all([model.routine(problem, params, 1e-6) for problem in problems])
+    for problem, estimate in zip(problems, together, strict=True):
+        alone = model.fit(problem, params, 1e-6)
+        assert estimate.converged and estimate.coef == pytest.approx(alone.coef, abs=2e-3)
+
+
+def test_batched_shards_merge_to_the_same_bytes(cli, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    A, y, _ = draw("gaussian")
+    study = write_study(cli, tmp_path, A, y=y)
+    cli("cv", *study, "--grid-size=3", "-o", "single.h5")
+    monkeypatch.setattr(cohorts, "_CACHE_BYTES", 0)
+    for command in (
+        ["cv", *study, "--grid-size=3"],
+        ["bootstrap", "fit.h5", "--replicates=30", "--permutations=3"],
+    ):
+        cli(*command)
+        for number in (1, 2, 3):
+            cli(*command, f"--shard={number}/3", "-o", f"{command[0]}-{number}.h5")
+        cli("merge", *tmp_path.glob(f"{command[0]}-*.h5"), "-o", merged := f"all-{command[0]}.h5")
+        assert (tmp_path / merged).read_bytes() == (tmp_path / f"{command[0]}.h5").read_bytes()
+        cli("fit", "cv.h5")
+    assert load("cv.h5").tuning_score == pytest.approx(load("single.h5").tuning_score, abs=0.005)
