@@ -2,7 +2,7 @@
 
 A test is valid only if nothing that the covariates explain is left in both the outcome and the
 edges. So the tests adjust more fully than the model was asked to: for the strata, and for a curve
-in every covariate that entered as a line.
+in every numeric covariate.
 """
 
 from functools import cached_property
@@ -25,6 +25,7 @@ FEWEST_CLUSTERS = 6  # fewer signs cannot be flipped in enough ways to reach 5%
 _FEWEST_RESIDUALS = 4
 _ROWS_PER_COLUMN = 4
 _MOST_VALUES_AS_LEVELS = 6
+_MORE_DEGREES = 3  # than a model's spline: a test of all edges at once notices a slight misfit
 
 
 class Adjustment:
@@ -162,8 +163,13 @@ def flexible_covariates(cohort: Cohort) -> np.ndarray:
     blocks = [cohort.covariates]
     if cohort.large_groups is not None and cohort.strata is not None:
         blocks.append(indicators_of(cohort.strata)[:, 1:])
-    lines = [term for term in cohort.terms if term.kind in ("line", "code")]
-    lines = [term for term in lines if len(np.unique(cohort.covariates[:, term.columns])) > 2]
+    if any(term.kind == "spline" for term in cohort.terms):  # its curve is replaced by a finer one
+        curved = [
+            range(t.columns.start + 1, t.columns.stop) for t in cohort.terms if t.kind == "spline"
+        ]
+        blocks[0] = np.delete(cohort.covariates, np.concatenate(curved), axis=1)
+    lines = [term for term in cohort.terms if not term.has_levels]
+    lines = [term for term in lines if len(np.unique(cohort.covariates[:, term.columns.start])) > 2]
     size = cohort.n
     if cohort.classes is not None:
         size = min(size, 2 * (cohort.n - np.bincount(cohort.classes).max()))
@@ -178,5 +184,7 @@ def curve_of(cohort: Cohort, term: Term, most_columns: int) -> np.ndarray:
     n_values = len(np.unique(values))
     if term.kind == "code" or n_values <= min(_MOST_VALUES_AS_LEVELS, most_columns + 2):
         return indicators_of(values)[:, 2:]
-    degrees = min(spline_degrees(cohort.n), 1 + most_columns)
+    if term.kind == "spline" and most_columns < term.columns.stop - term.columns.start:
+        return cohort.covariates[:, term.columns][:, 1:]
+    degrees = min(spline_degrees(cohort.n) + _MORE_DEGREES, 1 + most_columns)
     return natural_spline(values, spline_knots(values, degrees))[:, 1:]
