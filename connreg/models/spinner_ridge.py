@@ -11,6 +11,7 @@ from connreg.models.base import Axes, Grid, Parameter, Params, Problem
 from connreg.models.spinner import Spinner, default_weights, diagonals
 from connreg.solvers.estimate import Estimate
 from connreg.solvers.remainder import Remainder
+from connreg.solvers.sides import gram_diagonal
 from connreg.solvers.spinner import Iterate, spinner_routine
 from connreg.solvers.together import Routine
 
@@ -55,7 +56,7 @@ class SpinnerRidge(Spinner):
         fits about half of each direction in the data.
         """
         design, glm, size = problem.design, problem.glm, math.ceil(_COARSENESS * size)
-        trace = design.gram(np.float64).diagonal() @ glm.curvature(glm.null_eta)
+        trace = gram_diagonal(design, np.float64) @ glm.curvature(glm.null_eta)
         mean_eigenvalue = design.layout.copies * trace / glm.n or 1.0
         midpoints = np.geomspace(_SPAN, 1 / _SPAN, 2 * size - 1)[1::2]
         ridge = [float(f"{factor * mean_eigenvalue:.4g}") for factor in (10 * glm.n, *midpoints)]

@@ -40,6 +40,8 @@ class Design:
         self.n, self.n_edges = len(self.rows), table.layout.n_edges
         self._missing = table.missing[self.rows]
         self._standardize, self.shares_table = standardize, not standardize
+        # A table of many more rows than edges must not be given a Gram matrix for a few of them.
+        self._shares_gram = self.shares_table and len(table.values) <= 2 * max(self.n, self.n_edges)
         self._weights = np.ones(self.n) if weights is None else np.asarray(weights, dtype=float)
         self._learn(self._weights)
 
@@ -178,7 +180,7 @@ class Design:
 
     def cross_gram(self, rows: np.ndarray) -> np.ndarray:
         """(len(rows), n) in float64: other rows of the table, prepared as these were, times E.T."""
-        if not self.shares_table:
+        if not self._shares_gram:
             prepared = self._prepare(rows, dtype=float)
             return np.hstack([prepared @ block.T for _, block in self.blocks()])
         # d is the weighted mean of the filled rows, so the products with it are weighted means too.
@@ -206,13 +208,13 @@ class Design:
 
     @cached_property
     def _single_gram(self) -> np.ndarray:
-        if self.shares_table:
+        if self._shares_gram:
             return self.cross_gram(self.rows).astype(np.float32)
         return self._gram(np.dtype(np.float32))
 
     @cached_property
     def _double_gram(self) -> np.ndarray:
-        return self.cross_gram(self.rows) if self.shares_table else self._gram(np.dtype(np.float64))
+        return self.cross_gram(self.rows) if self._shares_gram else self._gram(np.dtype(np.float64))
 
     def _gram(self, dtype: np.dtype) -> np.ndarray:
         if self._copy is not None and dtype == np.float32:

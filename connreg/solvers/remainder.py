@@ -7,7 +7,7 @@ import numpy as np
 
 from connreg.solvers.design import Design
 from connreg.solvers.glm import Glm
-from connreg.solvers.loss_step import LossStep
+from connreg.solvers.sides import loss_step, squared_gradient, times_gram
 from connreg.solvers.together import Product, Routine
 
 
@@ -40,10 +40,9 @@ class Remainder:
         if not self.softness:
             eta = glm.profile(offset, start)
             return Completion(eta, glm.beta(eta - offset), glm.loss(eta))
-        gram = self.design.gram(np.float64)
-        step = LossStep(glm, gram, 1 / self.softness, start)
+        step = loss_step(self.design, glm, np.float64, 1 / self.softness, start)
         alpha = step.solve(offset, accuracy=1e-6)
-        dense = self.softness * (gram @ alpha)
+        dense = self.softness * times_gram(self.design, alpha)
         eta = glm.profile(offset + dense, step.eta)
         cost = glm.loss(eta) + float(alpha @ dense) / 2
         return Completion(eta, glm.beta(eta - offset - dense), cost, alpha)
@@ -52,8 +51,7 @@ class Remainder:
         """The dual objective at a residual that is orthogonal to the covariates."""
         if not self.softness:
             return self.glm.dual(alpha)
-        squared_gradient = float(alpha @ self.design.gram(np.float64) @ alpha)
-        return self.glm.dual(alpha) - self.softness * squared_gradient / 2
+        return self.glm.dual(alpha) - self.softness * squared_gradient(self.design, alpha) / 2
 
     def gap(self, completion: Completion) -> float:
         """The relative duality gap of a fit beside no offset."""

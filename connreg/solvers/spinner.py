@@ -25,11 +25,11 @@ from connreg.solvers.certificate import Certificate, Objective
 from connreg.solvers.design import Design
 from connreg.solvers.estimate import Estimate
 from connreg.solvers.glm import Glm
-from connreg.solvers.loss_step import LossStep
 from connreg.solvers.matrix_space import MatrixSpace
 from connreg.solvers.remainder import Remainder
 from connreg.solvers.shrinkage import Shrinker
-from connreg.solvers.together import Product, Routine, finish
+from connreg.solvers.sides import gram_diagonal, loss_step
+from connreg.solvers.together import Routine, finish
 
 MAX_ITERATIONS = 20_000
 _SINGLE_ITERATIONS = 1_000  # float32 is given up after this many
@@ -129,7 +129,7 @@ def _cold_start(objective: Objective, gradient: np.ndarray, dtype: type) -> Iter
     remainder = objective.remainder
     design, glm, eta = remainder.design, remainder.glm, remainder.alone.eta
     penalty = max(objective.nuclear * design.layout.n_rows**0.5 / 2, norm(objective.bounds) / 4)
-    curvature = float(design.gram(dtype).diagonal().mean()) * glm.curvature(eta).mean()
+    curvature = float(gram_diagonal(design, dtype).mean()) * glm.curvature(eta).mean()
     curvature /= 1 + remainder.softness * curvature  # a dense part takes up some of any change
     rho = 8 * curvature * min(penalty / max(float(norm(gradient)), 1e-300), 10)
     zero = np.zeros(objective.space.size)
@@ -166,7 +166,7 @@ def _iterate(
         return np.minimum(raised, upper, out=raised)
 
     shrink = Shrinker(design.layout.symmetric, objective.nuclear, start.vectors)
-    loss = LossStep(remainder.glm, design.gram(dtype), rho / (1 + softness * rho), start.eta)
+    loss = loss_step(design, remainder.glm, dtype, rho / (1 + softness * rho), start.eta)
     state: np.ndarray = np.array([rho * start.x + clipped(start.entrywise), start.gradient], dtype)
     image = np.zeros_like(state)
     anderson = Anderson(state, _MEMORY, _RELAXATION)
@@ -180,9 +180,7 @@ def _iterate(
         target -= entrywise
         low_rank = space.vector(shrink(space.matrix(target)))
         centre = low_rank - state[1]
-        offsets = yield Product(design, centre[:n_edges])
-        alpha = loss.solve(offsets.astype(float) / rho)
-        image[1, :n_edges] = yield Product(design, alpha.astype(dtype), adjoint=True)
+        image[1, :n_edges] = yield from loss.gradient(centre[:n_edges] / rho)
         np.add(centre, entrywise, out=image[0])
         image[0] += image[1]
         state = anderson.advance(state, image)
