@@ -26,6 +26,8 @@ def degrees_of_freedom(
     if len(stiffness):
         least = 1e-9 * np.mean(features**2) * glm.n + 1e-300
         stiffness[np.abs(stiffness) < least] = least
+    if len(features) > len(stiffness) > 0:  # the triangular factor has the same spectrum
+        features = np.asarray(np.linalg.qr(features, mode="r"))
     spectrum = np.linalg.eigvalsh((features / stiffness) @ features.T)
     return float(glm.basis.shape[1] + np.sum(spectrum / (1 + spectrum)))
 
