@@ -1,6 +1,7 @@
 """SpINNEr's speed against the published algorithm, cvxpy, and the fastest lasso solvers.
 
 Run all parts, or name some: python -m benchmarks.spinner cold study
+With --once, the study runs a single time, on one core.
 """
 
 import os
@@ -13,15 +14,17 @@ from pathlib import Path
 
 import numpy as np
 from joblib import Parallel, delayed
-from scipy.stats import gmean
+from scipy.stats import gmean, sem
 
 from benchmarks import published_admm, studies
 from benchmarks.common import cpu_time, print_table
+from benchmarks.published_admm import State
 from connreg.inference.cohort import DRAWS, Cohort, stream
 from connreg.inference.resampling import draw_training_counts
 from connreg.models.base import Params, Problem
 from connreg.models.spinner import default_weights
 from connreg.models.table import MODELS
+from connreg.results.cv import CrossValidation
 from connreg.simulate import designs
 from connreg.steps import bootstrap, cv, fit
 from connreg.tasks.plan import Execution
@@ -30,11 +33,13 @@ from connreg.tasks.run import execute
 SPINNER = MODELS["spinner"]
 # Places on the axes of lambda_l1 and lambda_nuclear.
 CELLS = ((2, 7), (7, 2), (4, 4), (6, 6), (8, 8))
-SAMPLED_CV_FITS, SAMPLED_DRAWS = 25, 8
+STRETCH, SAMPLED_DRAWS = 3, 8
 
 
-def baseline_seconds(cohort: Cohort, params: Params, objective: float, tol: float) -> float:
-    """CPU seconds until the published algorithm's objective is within tol / 10 of ours.
+def baseline(
+    cohort: Cohort, params: Params, objective: float, tol: float, warm: State | None = None
+) -> tuple[float, State]:
+    """CPU seconds until the published objective is within tol / 10 of ours, and the last state.
 
     It is checked at every fifth iteration, off the clock, and is credited with the check before.
     """
@@ -56,8 +61,8 @@ def baseline_seconds(cohort: Cohort, params: Params, objective: float, tol: floa
         return done
 
     with np.errstate(all="ignore"):
-        published_admm.fit(matrices, y, X, *penalties, eps=0, max_iter=2000, stop=stop)
-    return clock["credited"]
+        end = published_admm.fit(matrices, y, X, *penalties, 0, 2000, stop, warm)
+    return clock["credited"], end
 
 
 def spread_cells(problem: Problem) -> list[Params]:
@@ -84,7 +89,7 @@ def cold(main: cv.Settings, folder: Path) -> None:
         for params in spread_cells(cohort.problem()):
             seconds, estimate = cold_fit(cohort, params)
             assert estimate.converged
-            times.append((seconds, baseline_seconds(cohort, params, estimate.objective, 1e-4)))
+            times.append((seconds, baseline(cohort, params, estimate.objective, 1e-4)[0]))
         ours, theirs = gmean(times)
         rows.append((name, ours, theirs, theirs / ours))
     print_table(("Cold fit to a gap of 1e-4", "connreg, s", "Published, s", "Times faster"), rows)
@@ -123,52 +128,67 @@ def cpu_with_workers() -> float:
     return times.user + times.system + times.children_user + times.children_system
 
 
+def published_fits(cohort: Cohort, points: list[Params]) -> list[float]:
+    """The published algorithm's seconds for each point, warm-started from the one before."""
+    problem, seconds, state = cohort.problem(), [], None
+    for params in points:
+        objective = SPINNER.fit(problem, params, 1e-3).objective
+        spent, state = baseline(cohort, params, objective, 1e-3, state)
+        seconds.append(spent)
+    return seconds
+
+
+def published_study(cohort: Cohort, tuned: CrossValidation) -> tuple[float, float]:
+    """Its CPU seconds for the whole study, estimated from a sample, and the standard error.
+
+    It walks the grid's rows to and fro, so that every fit starts from a neighbour. One stretch of
+    that walk begins in each row, each at another place in it, after a fit that is not counted.
+    Bootstrap fits start cold, as ours do.
+    """
+    grid = SPINNER.grid(cohort.problem(), 10, {})
+    numbers = grid.numbers
+    numbers[1::2] = numbers[1::2, ::-1]
+    walk = [grid.points[number] for number in numbers.ravel()]
+    tuning, refits = [], []
+    for row, place in enumerate(np.random.default_rng(0).permutation(10)):
+        first = int(np.clip(10 * row + place, 1, len(walk) - STRETCH))
+        training = cohort.subset(tuned.folds != row % 5)
+        tuning.append(np.mean(published_fits(training, walk[first - 1 : first + STRETCH])[1:]))
+    for number in range(SAMPLED_DRAWS):
+        counts = draw_training_counts(cohort, stream(0, DRAWS, number))
+        drawn = cohort.subset(np.repeat(np.arange(cohort.n), counts))
+        refits += published_fits(drawn, [tuned.best_params])
+    seconds = 500 * np.mean(tuning) + 301 * np.mean(refits)
+    return seconds, np.hypot(500 * sem(tuning), 301 * sem(refits))
+
+
 def study(main: cv.Settings, folder: Path) -> None:
     """A shared machine's speed drifts, so one core and two take turns, three times."""
     walls, cpus = {1: [], 2: []}, {1: [], 2: []}
-    for jobs in (2, 1) * 3:
+    for jobs in [1] if "--once" in sys.argv else [2, 1] * 3:
         start, used = time.perf_counter(), cpu_with_workers()
         tuned = run_study(main, folder, jobs)
         walls[jobs].append(time.perf_counter() - start)
         cpus[jobs].append(cpu_with_workers() - used)
     seconds = np.mean(cpus[1])
-    cohort, rng = studies.cohort_of(main), np.random.default_rng(0)
-
-    def sampled(rows: np.ndarray, params: Params) -> float:
-        part = cohort.subset(rows)
-        return baseline_seconds(
-            part, params, SPINNER.fit(part.problem(), params, 1e-3).objective, 1e-3
-        )
-
-    cells = SPINNER.grid(cohort.problem(), 10, {}).points
-    tuning = [
-        sampled(tuned.folds != number % 5, cells[cell])
-        for number, cell in enumerate(rng.choice(100, SAMPLED_CV_FITS, replace=False))
+    theirs, error = published_study(studies.cohort_of(main), tuned)
+    rows = [
+        ("connreg, CPU s", seconds),
+        (
+            f"Published, CPU s, from {10 * STRETCH} + {SAMPLED_DRAWS} of the fits",
+            f"{theirs:.0f} ± {error:.0f}",
+        ),
+        ("Times faster", theirs / seconds),
     ]
-    draws = [draw_training_counts(cohort, stream(0, DRAWS, i)) for i in range(SAMPLED_DRAWS)]
-    refits = [
-        sampled(np.repeat(np.arange(cohort.n), counts), tuned.best_params) for counts in draws
-    ]
-    theirs = 500 * np.mean(tuning) + 301 * np.mean(refits)
-    error = np.hypot(
-        500 * np.std(tuning) / len(tuning) ** 0.5, 301 * np.std(refits) / len(refits) ** 0.5
-    )
-    print_table(
-        ("cv, fit and 300 bootstrap fits", "Value"),
-        [
-            ("connreg, CPU s", seconds),
-            (
-                f"Published, CPU s, from {len(tuning)} + {len(refits)} of the fits",
-                f"{theirs:.0f} ± {error:.0f}",
-            ),
-            ("Times faster", theirs / seconds),
+    if walls[2]:
+        rows += [
             ("On two cores, wall s", np.mean(walls[2])),
             ("Two cores against one", sum(walls[1]) / sum(walls[2])),
             ("The same in each turn", ", ".join(f"{r:.2f}" for r in np.divide(walls[1], walls[2]))),
             ("Cores kept busy, of two", sum(cpus[2]) / sum(walls[2])),
             ("The machine's ceiling: two unrelated processes against one", ceiling(main)),
-        ],
-    )
+        ]
+    print_table(("cv, fit and 300 bootstrap fits", "Value"), rows)
 
 
 def against_cvxpy(*_: object) -> None:
@@ -279,5 +299,5 @@ if __name__ == "__main__":
         chosen = studies.real_study("ABIDE NYU", scratch)
         print("Main study:", "ABIDE NYU" if chosen else "simulated, 175 participants and 200 nodes")
         chosen = chosen or studies.lifelike(scratch, 175, 200)
-        for part in sys.argv[1:] or PARTS:
+        for part in [word for word in sys.argv[1:] if word != "--once"] or PARTS:
             PARTS[part](chosen, scratch)
