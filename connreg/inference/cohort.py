@@ -11,7 +11,7 @@ from connreg.preparation.combat import harmonized, learn_combat
 from connreg.preparation.learned import Preparation
 from connreg.results.fit import Harmonization
 from connreg.solvers.design import Design
-from connreg.solvers.edge_table import EdgeTable
+from connreg.solvers.edge_table import TILED_BYTES, EdgeTable
 from connreg.solvers.families import Family
 from connreg.solvers.glm import Glm
 
@@ -182,7 +182,25 @@ class Cohort:
         return int(np.clip(_BATCH_BYTES // each, 1, _LARGEST_BATCH))
 
     def worker_memory(self, model: Model) -> float:
-        """Bytes beside the shared edges: two Gram matrices, the iterates, and a fixed overhead."""
+        """Bytes beside the shared edges: a fixed overhead, copies, and a batch of fits.
+
+        A fit's square matrices have a row for each participant or each edge, whichever are fewer.
+        The table's Gram matrix is made only if a training set may need it; see ``Design``.
+        """
         p, q = self.table.layout.shape
-        copies = 4 * self.n * self.table.layout.n_edges * (2 if self.harmonize else 0.5)
-        return 2.5e8 + copies + 10 * self.n**2 + (300 + model.bytes_per_entry * self.n) * p * q
+        n, n_edges, batch = self.n, self.table.layout.n_edges, self.batch_size(model)
+        edges, pairs = 4 * n * n_edges, min(n, n_edges) ** 2
+        if self.harmonize:
+            copies = 2.0 * edges
+        elif batch > 1 or n > n_edges:  # several folds' held-out rows, or a training set's own
+            copies = edges
+        else:
+            copies = edges / 2
+        if batch > 1 and edges <= TILED_BYTES:
+            copies += edges
+        each_fit = (
+            400 * n + model.bytes_per_pair * pairs + (300 + model.bytes_per_entry * n) * p * q
+        )
+        gram = 8 * n**2 if n <= 2 * n_edges and not self.standardize else 0
+        squares = gram + 8 * pairs if model.bytes_per_pair else 0  # and one being made from it
+        return 2.5e8 + copies + squares + batch * each_fit

@@ -113,6 +113,7 @@ class Model(ABC):
     takes_weights = False
     tolerance = 1e-4  # of `fit`; the fits inside resampling get ten times as much
     bytes_per_entry = 0  # of each participant's matrix, if the model needs a copy of its own
+    bytes_per_pair = 12  # of participants, or of edges if those are fewer, in each fit
     shares_products = False  # whether its fits are faster in batches
     selects_marginally = False  # each edge on its own, and not given the others
     tuned_by_score = False  # choose the grid point by AUC or r, where held-out loss would mislead

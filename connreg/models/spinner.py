@@ -104,6 +104,7 @@ class Lasso(Spinner):
     )
     references = Spinner.references[1:]
     parameters = (_L1,)
+    bytes_per_pair = 0
     shares_products = False
 
 

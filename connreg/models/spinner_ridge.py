@@ -48,6 +48,7 @@ class SpinnerRidge(Spinner):
         Parameter("lambda_nuclear", "Weight of the sparse part's nuclear norm.", positive=True),
     )
     axes_start_empty = True
+    bytes_per_pair = 24  # the dense part is fitted in float64
 
     def tuned_axes(self, problem: Problem, size: int, given: Axes) -> Axes:
         """The first lambda leaves D a tenth of a degree of freedom, which is all but SpINNEr.
