@@ -105,7 +105,9 @@ class ByEdgesRoughly(ByEdges):
 
 def _inner_by_blocks(few: np.ndarray, many: np.ndarray) -> np.ndarray:
     """few @ many.T, in products so small that a BLAS does not spend its time repacking ``many``."""
-    height = max(16, _SMALL_PRODUCT // few.size)
+    height = _SMALL_PRODUCT // few.size
+    if height < 16:
+        return few @ many.T
     blocks = [few @ many[start : start + height].T for start in range(0, len(many), height)]
     return np.concatenate(blocks, axis=1)
 

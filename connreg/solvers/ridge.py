@@ -23,9 +23,9 @@ from connreg.solvers.remainder import Remainder
 _LEADING_DIRECTIONS = 32
 _MOST_STEPS = 150
 _MOST_NEWTON_ROUNDS = 20
-# The bound on x's squared relative error, however loose the tolerance. A heavy penalty leaves the
+# The relative size of the last step in x, however loose the tolerance. A heavy penalty leaves the
 # objective almost flat, so a small gap alone would not settle the order of its predictions.
-_LOOSEST = 1e-5
+_SETTLED = 1e-3
 # A step that moves no linear predictor further than this is sure to lower the objective.
 _TRUSTED = 0.5
 
@@ -56,7 +56,7 @@ def solve_ridge(design: Design, glm: Glm, penalties: Sequence[float], tol: float
     """Minimise loss + penalty / 2 * |B|_F^2 for each penalty, to a relative duality gap of tol."""
     rough, span = spans(design)
     rho = np.array(penalties, dtype=float) / design.layout.copies
-    x, eta, iterations = _descend(rough, glm, rho, min(tol, _LOOSEST))
+    x, eta, iterations = _descend(rough, glm, rho, tol)
     beta, objectives, gaps = _certify(span, glm, rho, x, eta)
     for k in np.flatnonzero(~(gaps <= tol)).tolist():
         newton, own, start = Remainder(design, glm, penalties[k]), slice(k, k + 1), glm.null_eta
@@ -86,8 +86,11 @@ def _certify(
     pull = span.adjoint(alpha)
     primal = _objectives(span, glm, rho, x, eta)
     dual = np.array([glm.dual(row) for row in alpha]) - span.dots(pull, pull) / (2 * rho)
-    gaps = np.array([glm.relative_gap(*pair) for pair in zip(primal, dual, strict=True)])
-    return glm.beta((eta - offsets).T), primal, gaps
+    return glm.beta((eta - offsets).T), primal, _relative_gaps(glm, primal, dual)
+
+
+def _relative_gaps(glm: Glm, primal: np.ndarray, dual: np.ndarray) -> np.ndarray:
+    return np.array([glm.relative_gap(*pair) for pair in zip(primal, dual, strict=True)])
 
 
 def _objectives(
@@ -97,12 +100,12 @@ def _objectives(
 
 
 def _descend(
-    span: EdgeSpan, glm: Glm, rho: np.ndarray, accuracy: float
+    span: EdgeSpan, glm: Glm, rho: np.ndarray, tol: float
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Return x, the linear predictors (k, n), and the number of steps that each penalty took.
 
     With g the gradient in x, the duality gap is |g|^2 / (2 * rho). A penalty leaves the batch once
-    that is below ``accuracy`` times half of its own term of the objective.
+    x has settled and that gap is within half of the tolerance.
     """
     precondition = _Preconditioner(span, glm)
     eta = np.tile(glm.null_eta, (len(rho), 1))
@@ -129,7 +132,11 @@ def _descend(
         bend += rho * span.dots(direction, direction)
         length = (span.dots(downhill, direction) / np.where(bend > 0, bend, np.inf))[:, None]
 
-        done = span.dots(downhill, downhill) <= accuracy / 2 * rho**2 * span.dots(x, x)
+        done = span.dots(scaled, scaled) <= _SETTLED**2 * span.dots(x, x)
+        if done.any():
+            primal = _objectives(span, glm, rho, x, eta)
+            dual = primal - span.dots(downhill, downhill) / (2 * rho)
+            done &= _relative_gaps(glm, primal, dual) <= tol / 2
         done |= (slope <= 0) | (step == _MOST_STEPS)
         final_x[active[done]], final_eta[active[done]] = x[done], eta[done]
         steps[active[done]] = step
