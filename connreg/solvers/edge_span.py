@@ -88,19 +88,30 @@ class ByEdges(EdgeSpan):
 
 
 class ByEdgesRoughly(ByEdges):
-    """The same, with products in single precision, which is enough to search with."""
+    """The same, with products in single precision, which is enough to search with.
+
+    They go through the table that all training sets share. Scaled edges need a copy of their own.
+    """
 
     def __init__(self, design: Design) -> None:
         super().__init__(design)
-        self._edges = design.dense(np.float32)
+        self._copy = None if design.shares_table else design.dense(np.float32)
 
     def adjoint(self, alpha: np.ndarray) -> np.ndarray:
         scaled, sizes = _in_single_precision(alpha)
-        return sizes * (scaled @ self._edges)
+        if self._copy is not None:
+            return sizes * (scaled @ self._copy)
+        design = self.design
+        spread = np.zeros((len(alpha), len(design.table.values)), dtype=np.float32)
+        spread[:, design.rows] = scaled
+        return sizes * list(map(design.from_table_adjoint, scaled, design.table.adjoint(spread)))
 
     def forward(self, vectors: np.ndarray) -> np.ndarray:
         scaled, sizes = _in_single_precision(vectors)
-        return sizes * _inner_by_blocks(scaled, self._edges)
+        if self._copy is not None:
+            return sizes * _inner_by_blocks(scaled, self._copy)
+        design = self.design
+        return sizes * list(map(design.from_table_forward, scaled, design.table.forward(scaled)))
 
 
 def _inner_by_blocks(few: np.ndarray, many: np.ndarray) -> np.ndarray:
