@@ -34,9 +34,10 @@ class EdgeSpan(ABC):
     def edges(self, vectors: np.ndarray) -> np.ndarray:
         """The vectors written out, (k, n_edges)."""
 
-    @abstractmethod
     def at_rows(self, vectors: np.ndarray, rows: np.ndarray) -> np.ndarray:
         """Each vector times other rows of the table, prepared as E was: (k, len(rows))."""
+        layout = self.design.layout
+        return self.design.offsets(layout.unpack(self.edges(vectors)), rows).T / layout.copies
 
     def dots(self, a: np.ndarray, b: np.ndarray) -> np.ndarray:
         """The inner product of each vector of a with the same vector of b, (k,)."""
@@ -64,6 +65,8 @@ class ByParticipants(EdgeSpan):
         return self.design.adjoint(vectors[:, : self.design.n])
 
     def at_rows(self, vectors: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        if not _has_cheap_gram(self.design):
+            return super().at_rows(vectors, rows)
         return vectors[:, : self.design.n] @ self.design.cross_gram(rows).T
 
 
@@ -81,10 +84,6 @@ class ByEdges(EdgeSpan):
 
     def edges(self, vectors: np.ndarray) -> np.ndarray:
         return vectors
-
-    def at_rows(self, vectors: np.ndarray, rows: np.ndarray) -> np.ndarray:
-        layout = self.design.layout
-        return self.design.offsets(layout.unpack(vectors), rows).T / layout.copies
 
 
 class ByEdgesRoughly(ByEdges):
@@ -138,6 +137,11 @@ def spans(design: Design) -> tuple[EdgeSpan, EdgeSpan]:
 
 def squared_row_norms(design: Design) -> np.ndarray:
     """The diagonal of E @ E.T, (n,)."""
-    if design.n > design.n_edges:
+    if design.n > design.n_edges or not _has_cheap_gram(design):
         return np.concatenate([np.vecdot(block, block) for _, block in design.blocks()])
     return design.gram(np.float64).diagonal()
+
+
+def _has_cheap_gram(design: Design) -> bool:
+    """Whether the Gram matrix follows from the table's for less than a pass over the edges."""
+    return design.shares_table and design.table.missing.nnz < design.n_edges / 10
