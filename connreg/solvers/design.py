@@ -55,8 +55,11 @@ class Design:
         spread = np.bincount(self.rows, weights, minlength=len(self.table.values))
         if np.all(spread == 1):
             self.centre = self.table.mean
-        else:
+        elif self.shares_table:
             self.centre = self.table.weighted_mean(spread, seen)
+        else:
+            total = np.einsum("i,ie->e", spread, self.table.values)
+            self.centre = (total / seen).astype(np.float32)
         self.scale = np.ones(self.n_edges, dtype=np.float32)
         if self._standardize:
             squares = np.zeros(self.n_edges)
