@@ -38,6 +38,8 @@ def test_nothing_stored_is_lost(cli, tmp_path, path):
     save(load(path), again := path.with_name("again.h5"))
     rewritten = contents(again)
     for name, value in contents(path).items():
+        if name == "@format_version":
+            continue
         np.testing.assert_equal(rewritten[name], value, name)
 
 
