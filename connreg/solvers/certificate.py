@@ -39,11 +39,12 @@ class Objective:
         divided by whatever makes the split feasible. Unless ``final``, a hopeless attempt stops
         early, with an estimate above ``tol``.
         """
-        glm, dual, x = self.remainder.glm, self.remainder.dual, x.astype(float)
+        glm, x = self.remainder.glm, x.astype(float)
         alpha = glm.residual(glm.profile(eta, eta))
         design = self.remainder.design
         offset = yield from _offsets(design, x[: self.space.n_edges])
-        unscaled = dual(alpha)
+        dual = self.remainder.dual_along(alpha)
+        unscaled = dual(1)
         x, completion, objective = self._candidate(x, offset, eta, unscaled, tol)
         least = glm.relative_gap(objective, unscaled)
         if least > tol and not final:
@@ -51,18 +52,16 @@ class Objective:
 
         # Dividing alpha loosens both limits. Spending part of the tolerance on that at the outset
         # lets the entrywise part take up mismatch that would otherwise inflate the spectral norm.
-        cost = glm.relative_gap(objective, dual(alpha / (1 + tol))) - least
+        cost = glm.relative_gap(objective, dual(1 + tol)) - least
         divisor = 1 + 0.9 * tol * min(max(tol - least, 0) / max(cost, 1e-300), 10)
-        while divisor > 1 and glm.relative_gap(objective, dual(alpha / divisor)) > tol:
+        while divisor > 1 and glm.relative_gap(objective, dual(divisor)) > tol:
             divisor = (1 + divisor) / 2  # near the empty model the cost is far from linear
         gradient = yield Product(design, alpha, adjoint=True)
         gradient, limits = self.space.padded(gradient), divisor * self.bounds
         spectral = gradient - np.minimum(np.maximum(gradient - z, -limits), limits)
         if not _is_contraction(self.space.matrix(spectral / (divisor * self.nuclear))):
             divisor = max(divisor, self.space.singular_values(spectral).max() / self.nuclear)
-        return Certificate(
-            x, completion, objective, glm.relative_gap(objective, dual(alpha / divisor))
-        )
+        return Certificate(x, completion, objective, glm.relative_gap(objective, dual(divisor)))
 
     def _candidate(
         self, x: np.ndarray, offset: np.ndarray, eta: np.ndarray, dual: float, tol: float

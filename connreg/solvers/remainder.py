@@ -1,5 +1,6 @@
 """What is fitted beside a fixed offset: the covariates and, if asked, a dense ridge part."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -47,15 +48,15 @@ class Remainder:
         cost = glm.loss(eta) + float(alpha @ dense) / 2
         return Completion(eta, glm.beta(eta - offset - dense), cost, alpha)
 
-    def dual(self, alpha: np.ndarray) -> float:
-        """The dual objective at a residual that is orthogonal to the covariates."""
-        if not self.softness:
-            return self.glm.dual(alpha)
-        return self.glm.dual(alpha) - self.softness * squared_gradient(self.design, alpha) / 2
+    def dual_along(self, alpha: np.ndarray) -> Callable[[float], float]:
+        """The dual objective at alpha over any divisor. alpha is orthogonal to the covariates."""
+        dense = self.softness * squared_gradient(self.design, alpha) / 2 if self.softness else 0.0
+        return lambda divisor: self.glm.dual(alpha / divisor) - dense / divisor**2
 
     def gap(self, completion: Completion) -> float:
         """The relative duality gap of a fit beside no offset."""
-        return self.glm.relative_gap(completion.cost, self.dual(self.glm.residual(completion.eta)))
+        dual = self.dual_along(self.glm.residual(completion.eta))
+        return self.glm.relative_gap(completion.cost, dual(1))
 
     def dense(self, completion: Completion) -> np.ndarray:
         """D, (p, q). Do not write to it."""
