@@ -4,10 +4,11 @@ from typing import Any
 import click
 
 from connreg.cli import options, study_options
+from connreg.cli.help_page import Command
 from connreg.cli.summary import print_summary
 
 
-@click.command("associate", short_help="Test which connections go with the outcome.")
+@click.command("associate", cls=Command, short_help="Test which connections go with the outcome.")
 @click.argument("connectomes", type=options.PATH)
 @options.output("associations.h5")
 @study_options.study
@@ -36,4 +37,4 @@ def command(output: Path, **given: Any) -> None:
 
     execution, study = options.take_execution(given), options.take(StudyOptions, given)
     settings = step.Settings(study=study, **given)
-    print_summary(execute(lambda: step.plan(settings), output, execution))
+    print_summary(execute(lambda: step.plan(settings), output, execution), output)

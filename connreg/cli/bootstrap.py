@@ -4,10 +4,13 @@ from typing import Any
 import click
 
 from connreg.cli import options
+from connreg.cli.help_page import Command
 from connreg.cli.summary import print_summary
 
 
-@click.command("bootstrap", short_help="Find the edges that are stable, and those that stand out.")
+@click.command(
+    "bootstrap", cls=Command, short_help="Find the edges that are stable, and those that stand out."
+)
 @click.argument("fit", type=options.PATH)
 @options.output("bootstrap.h5")
 @options.number("--replicates", 300, 1, "Bootstrap samples to refit.")
@@ -31,4 +34,4 @@ def command(output: Path, **given: Any) -> None:
     from connreg.tasks.run import execute
 
     execution = options.take_execution(given)
-    print_summary(execute(lambda: step.plan(step.Settings(**given)), output, execution))
+    print_summary(execute(lambda: step.plan(step.Settings(**given)), output, execution), output)

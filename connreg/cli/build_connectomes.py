@@ -4,13 +4,16 @@ from typing import Any
 import click
 
 from connreg.cli import options
+from connreg.cli.help_page import Command
 from connreg.cli.summary import print_summary
 
 _STRATEGIES = ("simple", "scrubbing", "compcor", "ica_aroma")
 _POSITIVE = click.FloatRange(0, min_open=True)
 
 
-@click.command("build-connectomes", short_help="Images, time series or matrices to connectomes.")
+@click.command(
+    "build-connectomes", cls=Command, short_help="Images, time series or matrices to connectomes."
+)
 @click.argument("inputs", nargs=-1, required=True, type=options.PATH, metavar="INPUT...")
 @options.output("connectomes.h5")
 @click.option(
@@ -109,4 +112,4 @@ def command(output: Path, atlas: str | None, **given: Any) -> None:
     settings = step.Settings(
         selection=selection, atlas=None if atlas_file else atlas, atlas_file=atlas_file, **given
     )
-    print_summary(execute(lambda: step.plan(settings), output, execution))
+    print_summary(execute(lambda: step.plan(settings), output, execution), output)

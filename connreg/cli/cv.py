@@ -4,10 +4,11 @@ from typing import Any
 import click
 
 from connreg.cli import options, study_options
+from connreg.cli.help_page import Command
 from connreg.cli.summary import print_summary
 
 
-@click.command("cv", short_help="Tune a model, and score how well it predicts.")
+@click.command("cv", cls=Command, short_help="Tune a model, and score how well it predicts.")
 @click.argument("connectomes", type=options.PATH)
 @options.output("cv.h5")
 @study_options.study
@@ -33,4 +34,4 @@ def command(output: Path, model: str | None, **given: Any) -> None:
 
     execution, study = options.take_execution(given), options.take(StudyOptions, given)
     settings = step.Settings(study=study, model=model or "spinner", **given)
-    print_summary(execute(lambda: step.plan(settings), output, execution))
+    print_summary(execute(lambda: step.plan(settings), output, execution), output)

@@ -1,10 +1,13 @@
 import click
 
 from connreg.cli import options
+from connreg.cli.help_page import Command
 from connreg.errors import UsageError
 
 
-@click.command("fetch-atlas", short_help="Download atlases, for machines without a network.")
+@click.command(
+    "fetch-atlas", cls=Command, short_help="Download atlases, for machines without a network."
+)
 @click.argument("names", nargs=-1, required=True, metavar="NAME...")
 @options.verbosity
 def command(names: tuple[str, ...]) -> None:

@@ -4,10 +4,11 @@ from typing import Any
 import click
 
 from connreg.cli import options, study_options
+from connreg.cli.help_page import Command
 from connreg.cli.summary import print_summary
 
 
-@click.command("fit", short_help="Fit one model to the whole study.")
+@click.command("fit", cls=Command, short_help="Fit one model to the whole study.")
 @click.argument("source", type=options.PATH, metavar="FILE")
 @options.output("fit.h5")
 @study_options.study
@@ -30,4 +31,4 @@ def command(output: Path, **given: Any) -> None:
     from connreg.study.options import StudyOptions
 
     study = options.take(StudyOptions, given)
-    print_summary(step.run(step.Settings(study=study, **given), output))
+    print_summary(step.run(step.Settings(study=study, **given), output), output)

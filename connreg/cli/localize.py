@@ -4,10 +4,11 @@ from typing import Any
 import click
 
 from connreg.cli import options
+from connreg.cli.help_page import Command
 from connreg.cli.summary import print_summary
 
 
-@click.command("localize", short_help="Repeated M/EEG trials to sparse sources.")
+@click.command("localize", cls=Command, short_help="Repeated M/EEG trials to sparse sources.")
 @click.option(
     "--gain",
     type=options.PATH,
@@ -56,4 +57,4 @@ def command(output: Path, **given: Any) -> None:
     """
     from connreg.steps import localize as step
 
-    print_summary(step.run(step.Settings(**given), output))
+    print_summary(step.run(step.Settings(**given), output), output)

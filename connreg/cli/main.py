@@ -14,6 +14,7 @@ from connreg.errors import ConnregError, UsageError
 # In the order of --help. Each is `command` in the module of its name, which imports no numpy
 # until it runs.
 COMMANDS = (
+    "init",
     "build-connectomes",
     "cv",
     "fit",

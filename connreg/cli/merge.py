@@ -3,10 +3,11 @@ from pathlib import Path
 import click
 
 from connreg.cli import options
+from connreg.cli.help_page import Command
 from connreg.cli.summary import print_summary
 
 
-@click.command("merge", short_help="Join the shards of one run.")
+@click.command("merge", cls=Command, short_help="Join the shards of one run.")
 @click.argument("shards", nargs=-1, required=True, type=options.PATH, metavar="SHARD...")
 @click.option("-o", "--output", type=options.PATH, required=True, help="The file to write.")
 @options.verbosity
@@ -18,4 +19,4 @@ def command(shards: tuple[Path, ...], output: Path) -> None:
     """
     from connreg.steps.merge import merge
 
-    print_summary(merge(shards, output))
+    print_summary(merge(shards, output), output)

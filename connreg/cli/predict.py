@@ -4,10 +4,11 @@ from typing import Any
 import click
 
 from connreg.cli import options, study_options
+from connreg.cli.help_page import Command
 from connreg.cli.summary import print_values
 
 
-@click.command("predict", short_help="Apply a fitted model to new participants.")
+@click.command("predict", cls=Command, short_help="Apply a fitted model to new participants.")
 @click.argument("fit", type=options.PATH)
 @click.argument("connectomes", type=options.PATH)
 @options.output("predictions.tsv")

@@ -3,9 +3,12 @@ from pathlib import Path
 import click
 
 from connreg.cli import options
+from connreg.cli.help_page import Command
 
 
-@click.command("report", short_help="Write a page, figures, an edge table and methods text.")
+@click.command(
+    "report", cls=Command, short_help="Write a page, figures, an edge table and methods text."
+)
 @click.argument("files", nargs=-1, required=True, type=options.PATH, metavar="FILE...")
 @options.output("report", "The folder to write.")
 @options.ignored_jobs

@@ -3,10 +3,11 @@ from pathlib import Path
 import click
 
 from connreg.cli import options
+from connreg.cli.help_page import Command
 from connreg.cli.summary import print_summary
 
 
-@click.command("show", short_help="Summarise a file that connreg wrote.")
+@click.command("show", cls=Command, short_help="Summarise a file that connreg wrote.")
 @click.argument("file", type=options.PATH)
 @click.option("--json", "as_json", is_flag=True, help="Print the summary as JSON.")
 @options.verbosity

@@ -4,9 +4,10 @@ from typing import Any
 import click
 
 from connreg.cli import options
+from connreg.cli.help_page import Command
 
 
-@click.command("simulate", short_help="Write a study with a known truth.")
+@click.command("simulate", cls=Command, short_help="Write a study with a known truth.")
 @options.output("simulated", "The folder to write.")
 @click.option(
     "--design",

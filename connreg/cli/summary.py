@@ -2,13 +2,17 @@
 
 import json
 import math
+import shlex
+from pathlib import Path
 from typing import Any
 
 import click
 
+from connreg.messages import inform
 
-def print_summary(result: Any, *, as_json: bool = False) -> None:
-    """Print any result or shard, for people or as JSON."""
+
+def print_summary(result: Any, path: Path | None = None, *, as_json: bool = False) -> None:
+    """Print any result or shard, for people or as JSON. ``path`` is where it was just written."""
     summary = {"kind": getattr(result, "kind", "shard"), **result.summary()}
     if as_json:
         warnings = result.provenance.warnings if hasattr(result, "provenance") else ()
@@ -19,8 +23,28 @@ def print_summary(result: Any, *, as_json: bool = False) -> None:
     if sites := summary.get("site_scores"):
         summary["site_scores"] = {name: _site_text(**site) for name, site in sites.items()}
     print_values(summary)
+    if path:
+        _name_next_step(result, summary["kind"], path)
     if summary["kind"] in ("cv", "bootstrap", "associations"):
         click.echo(result.verdict or "This file's verdict predates the current checks.")
+
+
+def name_next(*words: object, before: str = "") -> None:
+    inform(f"Next: {before}connreg {shlex.join(map(str, words))}")
+
+
+def _name_next_step(result: Any, kind: str, path: Path) -> None:
+    if kind == "shard":
+        name_next("merge", "SHARD...", "-o", "FILE", before=f"when all {result.total} are done, ")
+    elif kind == "connectomes":
+        name_next("cv", path, "--participants", "TABLE", "--outcome", "COLUMN")
+    elif kind in ("cv", "fit"):
+        name_next("fit" if kind == "cv" else "bootstrap", path)
+    else:
+        earlier = {**result.provenance.inherited, **result.provenance.upstream}
+        name_next(
+            "report", *(f.path for key, f in earlier.items() if key in ("fit cv", "fit")), path
+        )
 
 
 def _site_text(n: int, score: float | None) -> str:

@@ -1,25 +1,44 @@
-"""Progress on stderr: a bar on a terminal, a few plain lines in a log."""
+"""Progress on stderr: a bar on a terminal, plain lines in a log. Both tell the time left."""
 
 import logging
 import sys
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import TypeVar
 
 from connreg.messages import inform, log
 
 T = TypeVar("T")
 _LINES = 5
+_QUIET_SECONDS = 60  # at most, between two lines
 
 
-def tracked(items: Iterable[T], label: str, total: int, done: int = 0) -> Iterator[T]:
+def tracked(batches: Iterable[Sequence[T]], label: str, total: int, done: int = 0) -> Iterator[T]:
+    """Yield the finished tasks of each batch. ``done`` of the ``total`` were finished before."""
     if log.isEnabledFor(logging.INFO) and sys.stderr.isatty():
         from tqdm import tqdm
 
-        yield from tqdm(items, desc=label, total=total, initial=done, unit="task", leave=False)
+        with tqdm(desc=label, total=total, initial=done, unit="task", leave=False) as bar:
+            for batch in batches:
+                yield from batch
+                bar.update(len(batch))
         return
-    start = time.monotonic()
-    for finished, item in enumerate(items, done + 1):
-        yield item
-        if finished * _LINES // total > (finished - 1) * _LINES // total:
-            inform(f"{label}: {finished} of {total} tasks, {time.monotonic() - start:.0f} s")
+    finished, start = done, time.monotonic()
+    last_line = start
+    for batch in batches:
+        yield from batch
+        before, finished, now = finished, finished + len(batch), time.monotonic()
+        if (
+            finished * _LINES // total > before * _LINES // total
+            or now - last_line > _QUIET_SECONDS
+        ):
+            text, last_line = f"{label}: {finished} of {total} tasks, {_duration(now - start)}", now
+            if left := total - finished:
+                text += f"; about {_duration((now - start) * left / (finished - done))} left"
+            inform(text)
+
+
+def _duration(seconds: float) -> str:
+    if seconds < 100:
+        return f"{seconds:.0f} s"
+    return f"{seconds / 60:.0f} min" if seconds < 6000 else f"{seconds / 3600:.1f} h"

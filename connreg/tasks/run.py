@@ -78,7 +78,7 @@ def _fill(journal: Journal, plan: Plan, mine: Sequence[int], execution: Executio
     if not pending:
         return
     with closing(_start(with_a_task_for_each_batch(plan), pending, execution)) as finished:
-        outputs = (each for number, output in finished for each in separated(plan, number, output))
+        outputs = (list(separated(plan, number, output)) for number, output in finished)
         for index, output in tracked(outputs, plan.step.replace("_", "-"), total, done):
             journal.add(index, output)
 

@@ -1,0 +1,47 @@
+"""summary.tsv and index.html: a study's outcomes and models side by side."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import jinja2
+
+from connreg.accounts.words import METRIC_NAMES
+from connreg.report.exports import tsv
+
+COLUMNS = (
+    *("outcome", "model", "n", "metric", "score", "low", "high", "covariates_score", "finding"),
+    *("p_value", "p_holm", "finding_corrected", "n_kept", "association_p", "association_p_holm"),
+    "error",
+)
+GENERATOR = '<meta name="generator" content="connreg run">'
+
+
+@dataclass(frozen=True)
+class OutcomeSummary:
+    name: str
+    rows: list[dict[str, Any]]  # one for each model, under ``COLUMNS``; the fitted one first
+    verdicts: list[str]
+    link: str | None  # to its report
+
+
+def overview_files(outcomes: Sequence[OutcomeSummary], conclusion: str) -> dict[str, bytes]:
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(Path(__file__).with_name("templates")),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    page = environment.get_template("index.html").render(
+        outcomes=outcomes, conclusion=conclusion, metrics=METRIC_NAMES, position=_position
+    )
+    table = tsv(COLUMNS, (row for outcome in outcomes for row in outcome.rows))
+    return {"summary.tsv": table.encode(), "index.html": page.encode()}
+
+
+def _position(row: dict[str, Any], value: float) -> str:
+    """Where a score lies on its metric's scale, in percent."""
+    lowest = -1 if row["metric"] == "r" else 0
+    return f"{100 * (value - lowest) / (1 - lowest):.1f}%"
