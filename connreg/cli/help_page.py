@@ -11,7 +11,7 @@ _GROUPS = {
     "What is adjusted for": "covariates smooth categorical site groups",
     "Preparing the edges": "embedding harmonize standardize",
     "The model": "model param tol weights sources orientations no-rescale",
-    "Resampling and tests": "folds repeats grid-size nested replicates permutations threshold alpha",
+    "Resampling": "folds repeats grid-size nested replicates permutations threshold alpha",
     "Running": "output seed jobs shard dask slurm dry-run quiet verbose help",
 }
 # The steps check these themselves, since `fit cv.h5` needs neither.
@@ -26,7 +26,8 @@ class Command(click.Command):
         }
         if self.name == "build-connectomes":
             group_of["--id-column"] = "Reading the files"
-        records = [(p, record) for p in self.get_params(ctx) if (record := p.get_help_record(ctx))]
+        given = (p for p in self.get_params(ctx) if isinstance(p, click.Option))
+        records = [(option, record) for option in given if (record := option.get_help_record(ctx))]
         sections: dict[str, list[tuple[str, str]]] = {title: [] for title in ("Options", *_GROUPS)}
         for option, (names, text) in records:
             if option.name in _REQUIRED.get(self.name or "", ()):

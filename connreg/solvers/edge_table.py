@@ -20,6 +20,7 @@ _SMALL_PRODUCT = 900_000
 _TILE = 64  # columns
 TILED_BYTES = 256 << 20  # a larger table is not copied
 _BLOCK_BYTES = 4 << 20
+_CACHED_SHAPE = 32, 2048
 
 
 @dataclass(frozen=True)
@@ -110,7 +111,9 @@ class EdgeTable:
             blocks = [(self._tiles[:, rows] @ parts).sum(axis=0) for rows in self._small(len(x))]
             return np.concatenate(blocks).T
         shift = x * self.mean
-        whole = np.concatenate([block @ x.T for _, block in self._blocks_as(x.dtype)])
+        whole = np.zeros((len(self.values), len(x)), dtype=x.dtype)
+        for rows, columns, block in self._blocks_as(x.dtype):
+            whole[rows] += block @ x[:, columns].T
         return (whole + self.missing @ shift.T).T - shift.sum(axis=1, keepdims=True)
 
     def adjoint(self, alpha: np.ndarray) -> np.ndarray:
@@ -122,8 +125,8 @@ class EdgeTable:
                 tiled += alpha[:, rows] @ self._tiles[:, rows]
             return tiled.transpose(1, 0, 2).reshape(len(alpha), -1)[:, : self.layout.n_edges]
         total = (alpha @ self.missing - alpha.sum(axis=1, keepdims=True)) * self.mean
-        for rows, block in self._blocks_as(alpha.dtype):
-            total += alpha[:, rows] @ block
+        for rows, columns, block in self._blocks_as(alpha.dtype):
+            total[:, columns] += alpha[:, rows] @ block
         return total
 
     @cached_property
@@ -147,6 +150,16 @@ class EdgeTable:
         height = max(16, _BLOCK_BYTES // (8 * self.layout.n_edges))
         return [slice(start, start + height) for start in range(0, len(self.values), height)]
 
-    def _blocks_as(self, dtype: np.dtype) -> Iterator[tuple[slice, np.ndarray]]:
-        for rows in [slice(None)] if dtype == np.float32 else self._row_blocks():
-            yield rows, self.values[rows].astype(dtype, copy=False)
+    def _blocks_as(self, dtype: np.dtype) -> Iterator[tuple[slice, slice, np.ndarray]]:
+        """The values; in float64 by blocks that fit the cache, each overwriting the one before."""
+        if dtype == np.float32:
+            yield slice(None), slice(None), self.values
+            return
+        buffer, (height, width) = np.empty(_CACHED_SHAPE), _CACHED_SHAPE
+        for top in range(0, len(self.values), height):
+            for left in range(0, self.layout.n_edges, width):
+                rows, columns = slice(top, top + height), slice(left, left + width)
+                part = self.values[rows, columns]
+                block = buffer[: part.shape[0], : part.shape[1]]
+                block[:] = part
+                yield rows, columns, block

@@ -47,7 +47,9 @@ def test_its_corners_are_ridge_and_spinner(family):
     study = problem(*draw(family), family)
     dense = MODEL.fit(study, penalties(20, 1e3, 1e3), 1e-8)
     assert dense.iterations == 0 and dense.converged
-    assert dense.coef == pytest.approx(MODELS["ridge"].fit(study, {"lambda": 20}, 1e-8).coef)
+    # Two solvers, and a gap of 1e-14 settles the coefficients to about its root.
+    ridge = MODELS["ridge"].fit(study, {"lambda": 20}, 1e-14)
+    assert dense.coef == pytest.approx(ridge.coef, abs=1e-7)
     details = MODEL.describe(study, {}, dense)
     assert details == pytest.approx({"sparse_edges": 0, "sparse_share": 0, "dense_share": 1})
     assert "sparse part is empty" in MODEL.explain(details)
