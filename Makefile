@@ -6,9 +6,10 @@ REPLICATES ?= 20
 .PHONY: demo test lint lowest bench reproduce clean
 
 demo: .venv/.base
-	$(MAKE) --no-print-directory -f pipelines/Makefile CONNREG=$(BIN)/connreg OUT=demo \
-	    INPUT=sample_data/timeseries NODES=sample_data/nodes.tsv \
-	    PARTICIPANTS=sample_data/participants.tsv OUTCOME=group POSITIVE=patient COVARIATES=age,sex
+	mkdir -p demo
+	cp -Rp sample_data/. demo
+	$(BIN)/connreg run demo/study.toml
+	@rm -rf demo/report && ln -s results/group/report demo/report
 	@echo "Open demo/report/report.html"
 
 test: .venv/.dev

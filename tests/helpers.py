@@ -102,3 +102,23 @@ def wait_until(condition, seconds=120):
 def cohort(A, y, X, family):
     rows = np.arange(len(y))
     return Cohort(EdgeTable.from_matrices(A), rows, FAMILIES[family], y, X, rows, rows)
+
+
+# For the folder that `connreg simulate` writes.
+TINY_STUDY = """
+[build-connectomes]
+input = "timeseries"
+nodes = "nodes.tsv"
+[study]
+participants = "participants.tsv"
+outcome = ["group"]
+covariates = ["age", "sex"]
+[cv]
+model = "ridge"
+grid_size = 2
+[bootstrap]
+replicates = 2
+permutations = 0
+[associate]
+permutations = 50
+"""

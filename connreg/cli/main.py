@@ -3,6 +3,8 @@
 import os
 import signal
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from importlib import import_module
 from typing import Any, NoReturn
 
@@ -15,6 +17,7 @@ from connreg.errors import ConnregError, UsageError
 # until it runs.
 COMMANDS = (
     "init",
+    "run",
     "build-connectomes",
     "cv",
     "fit",
@@ -47,22 +50,29 @@ class _Commands(click.Group):
         return import_module(f"connreg.cli.{cmd_name.replace('-', '_')}").command
 
     def invoke(self, ctx: click.Context) -> Any:
-        os.environ.update(dict.fromkeys(_THREAD_VARIABLES, "1"))
-        earlier = signal.signal(signal.SIGTERM, signal.default_int_handler)
-        try:
+        with guarded():
             return super().invoke(ctx)
-        except ConnregError as error:
-            _fail(str(error), 2 if isinstance(error, UsageError) else 1)
-        except KeyboardInterrupt:
-            _fail("stopped. The same command goes on from any tasks that were finished.")
-        except MemoryError:
-            _fail("the memory allowed ran out. Lower --jobs, or ask for more memory.")
-        except OSError as error:
-            if error.filename is None:
-                raise
-            _fail(f"{error.filename}: {error.strerror}. Check the path and its permissions.")
-        finally:
-            signal.signal(signal.SIGTERM, earlier)
+
+
+@contextmanager
+def guarded() -> Iterator[None]:
+    """Around any command: one thread for each library, and a failure as a message."""
+    os.environ.update(dict.fromkeys(_THREAD_VARIABLES, "1"))
+    earlier = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        yield
+    except ConnregError as error:
+        _fail(str(error), 2 if isinstance(error, UsageError) else 1)
+    except KeyboardInterrupt:
+        _fail("stopped. The same command goes on from any tasks that were finished.")
+    except MemoryError:
+        _fail("the memory allowed ran out. Lower --jobs, or ask for more memory.")
+    except OSError as error:
+        if error.filename is None:
+            raise
+        _fail(f"{error.filename}: {error.strerror}. Check the path and its permissions.")
+    finally:
+        signal.signal(signal.SIGTERM, earlier)
 
 
 def _fail(message: str, status: int = 1) -> NoReturn:

@@ -46,6 +46,20 @@ DESIGNS: dict[str, tuple[Callable[..., Any], tuple[Parameter, ...]]] = {
     ),
 }
 _NOTE = "SIMULATED.txt"
+_DEMO_STUDY = """\
+# A simulated study, for `connreg run`.
+output = "results"
+
+[build-connectomes]
+input = "timeseries"
+nodes = "nodes.tsv"
+
+[study]
+participants = "participants.tsv"
+outcome = ["group"]
+positive = "patient"
+covariates = ["age", "sex"]
+"""
 
 
 @dataclass(frozen=True)
@@ -155,6 +169,7 @@ def _demo_files(study: demo.Demo) -> dict[str, bytes]:
     }
     return files | {
         "participants.tsv": _columns({"participant_id": ids, **study.participants}),
+        "study.toml": _DEMO_STUDY.encode(),
         "nodes.tsv": _columns(study.nodes.table().to_dict("list")),
         "truth.tsv": _truth(study.truth),
     }

@@ -82,7 +82,7 @@ class Variables:
         described: dict[str, str] = {}
         for table in self.tables:
             if table.has(name) and (sidecar := table.path.with_suffix(".json")).is_file():
-                described |= _levels_in(sidecar, name)
+                described |= levels_in(sidecar, name)
         return described
 
     def _overlaid(self, earlier: Column, later: Column, rows: np.ndarray) -> Column:
@@ -135,7 +135,7 @@ def measures_of(connectomes: Connectomes) -> dict[str, Column]:
     return {spelling(name): Column(name, values) for name, values in found.items()}
 
 
-def _levels_in(sidecar: Path, name: str) -> dict[str, str]:
+def levels_in(sidecar: Path, name: str) -> dict[str, str]:
     """BIDS gives each level as text, or as an object with a Description."""
     try:
         entries = {spelling(key): value for key, value in read_json(sidecar).items()}
