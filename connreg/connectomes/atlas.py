@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from connreg.connectomes import overlap
 from connreg.connectomes.schaefer import SPACE, Schaefer
 from connreg.errors import ConnregError
 from connreg.messages import inform, listing, warn
@@ -46,6 +47,7 @@ class Atlas:
     surface: Surface | None = None
     schaefer: Schaefer | None = None
     in_other_spaces: dict[str, Volume] = field(default_factory=dict)
+    networks_from: str | None = None  # the atlas whose overlap gave the networks
 
     @property
     def n_nodes(self) -> int:
@@ -85,7 +87,25 @@ def load_atlas(source: str | Path, nodes: Path | None = None) -> Atlas:
         )
     if extension(path) == ".dlabel.nii":
         return _from_dlabel(path, nodes)
-    return _from_volume(path, nodes or _table_beside(path))
+    return _with_networks(_from_volume(path, nodes or _table_beside(path)))
+
+
+def _with_networks(atlas: Atlas) -> Atlas:
+    """Give Yeo's networks to a label image that has none of its own and may be in MNI space."""
+    nodes, volume = atlas.table.nodes, atlas.volume
+    if nodes.networks or volume is None or (atlas.space and not atlas.space.startswith("MNI")):
+        return atlas
+    if (reference := overlap.cached_reference()) is None:
+        return atlas
+    networks = overlap.networks_by_overlap(volume.nodes, volume.affine, atlas.n_nodes, reference)
+    if networks is None:
+        return atlas
+    inform(
+        f"{atlas.name} was taken to be in MNI space, and its regions were given Yeo's networks by "
+        f"overlap with {reference.name}. A `network` column in --nodes replaces them."
+    )
+    table = replace(atlas.table, nodes=replace(nodes, networks=networks))
+    return replace(atlas, table=table, networks_from=reference.name)
 
 
 def _table_beside(image: Path) -> Path | None:
@@ -124,7 +144,9 @@ def _from_volume(path: Path, table_path: Path | None) -> Atlas:
         located = replace(table.nodes, coordinates=_centroids(volume, len(table.nodes.names)))
         table = replace(table, nodes=located)
     named = re.search(r"(?:space|tpl)-([A-Za-z0-9]+)|(MNI152NLin[A-Za-z0-9]+)", path.name)
-    space = (named[1] or named[2]) if named else SPACE * ("FSLMNI152" in path.name)
+    space = SPACE if "FSLMNI152" in path.name else ""
+    if named:
+        space = named[1] or named[2]
     return Atlas(path.name, table, tuple(filter(None, (path, table_path))), space, volume)
 
 

@@ -45,6 +45,12 @@ def _method(job: Job, recipe: Recipe) -> str:
             "principal component; a region with none was treated as missing.",
         }[recipe.input_type]
     ]
+    if job.atlas and job.atlas.networks_from:
+        sentences.append(
+            "Each region was assigned to one of seven networks (Yeo et al., 2011) by its greatest "
+            f"overlap with the atlas {job.atlas.networks_from} (Schaefer et al., 2018), or to "
+            "Other if under a third of it lay in that atlas. These assignments are approximate."
+        )
     if job.denoising:
         sentences.append(job.denoising.describe())
     if job.tool == "XCP-D" and np.any(

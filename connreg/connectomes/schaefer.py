@@ -45,7 +45,7 @@ class Schaefer:
 
     @property
     def name(self) -> str:
-        return f"schaefer{self.parcels}" + "-17" * (self.networks == 17)
+        return f"schaefer{self.parcels}-17" if self.networks == 17 else f"schaefer{self.parcels}"
 
     def cached(self) -> tuple[Path, Path] | None:
         """The label image, at 2 mm if possible, and its table."""
