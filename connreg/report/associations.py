@@ -1,21 +1,27 @@
-"""The page's section on tests of association, from the coarsest level to the finest."""
+"""The page's section on tests of association, with pairs of networks and hub regions first."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
 from connreg.messages import count
-from connreg.report.blocks import Block, Picture, Table, Text
-from connreg.report.edges import EdgeList
+from connreg.report.blocks import Block, Details, Picture, Table, Text
+from connreg.report.drawings import advice_on_nodes, has_places, hub_picture
+from connreg.report.edges import MOST_DRAWN, EdgeList
 from connreg.report.figures import brain, circle, matrices
 from connreg.results.associations import Associations
+from connreg.results.study import Analysis
 
 _MOST_ROWS = 100
 _MOST_COMPONENTS = 3
-_MOST_DRAWN = 80
 
 
-def association_blocks(result: Associations) -> Iterator[Block]:
+def association_blocks(result: Associations, model: Analysis | None) -> Iterator[Block]:
+    if model:
+        text = "These tests ask which connections go with the outcome, and do not use the model."
+        if model.study.embedded_from and not result.study.embedded_from:
+            text += " They are of the stored edges, whereas the model predicts from embedded ones."
+        yield Text(text)
     levels: list[list[object]] = [
         ["The whole connectome", "yes" if result.p_value <= result.alpha else "no"],
         ["Pairs of networks", result.n_network_pairs],
@@ -26,14 +32,15 @@ def association_blocks(result: Associations) -> Iterator[Block]:
     rows = [[name, "not tested" if found is None else str(found)] for name, found in levels]
     yield Table(["Level", f"Significant at {result.alpha:g}"], rows)
     yield from map(Text, result.notes)
+    yield from advice_on_nodes(result.study.recipe)
     if result.pair_columns:
         caption = "The z of each pair's mean edge. A star marks those significant after correction."
         yield Picture("association-networks", matrices.tested_pairs(result), caption)
         if result.n_network_pairs:
             yield _table(result.pair_columns, result.n_network_pairs, "The significant pairs.")
+    yield from _edges(result)
     if result.n_components:
         yield from _components(result, result.n_components)
-    yield from _edges(result)
 
 
 def _table(columns: dict[str, np.ndarray], n_rows: int, caption: str) -> Table:
@@ -51,15 +58,13 @@ def _components(result: Associations, n_significant: int) -> Iterator[Block]:
     recipe, columns = result.study.recipe, result.component_columns
     for number in range(min(n_significant, _MOST_COMPONENTS)):
         a, b = result.component_edges[result.component_edges[:, 0] == number, 1:].T
-        order = np.argsort(-np.abs(result.z[a, b]))[:_MOST_DRAWN]
+        order = np.argsort(-np.abs(result.z[a, b]))[:MOST_DRAWN]
         sign = 1 if columns["direction"][number] == "increase" else -1
         edges = EdgeList.between(recipe, a[order], b[order], sign * np.abs(result.z[a, b][order]))
         caption = f"Component {number + 1}, of {count(len(a), 'edge')}"
         if len(order) < len(a):
             caption += f": the {len(order)} with the largest |z|"
-        coordinates = recipe.nodes.coordinates
-        has_places = coordinates is not None and np.isfinite(coordinates).all(axis=1).any()
-        draw = brain.glass_brain if has_places else circle.circle
+        draw = brain.glass_brain if has_places(recipe.nodes) else circle.circle
         yield Picture(f"component-{number + 1}", draw(edges, np.arange(len(order))), f"{caption}.")
 
 
@@ -68,16 +73,21 @@ def _edges(result: Associations) -> Iterator[Block]:
     if not result.n_edges_fdr and not result.n_edges_fwer:
         return
     significant = np.minimum(result.q_fdr, result.p_fwer) <= result.alpha
+    chosen = np.flatnonzero(recipe.layout.pack(significant))
+    a, b = (end[chosen] for end in recipe.layout.pairs)
+    edges = EdgeList.between(recipe, a, b, result.z[a, b])
+    yield from hub_picture("association-hubs", edges, np.arange(len(a)), "significant edges")
     figure = matrices.coefficient_matrices(recipe, (result.z * significant)[None], (), "z")
-    yield Picture(
+    picture = Picture(
         "association-edges", figure, "The z of the significant edges; the rest are blank."
     )
-    rows = edge_rows(result, np.flatnonzero(recipe.layout.pack(significant)))[:_MOST_ROWS]
+    rows = edge_rows(result, chosen)[:_MOST_ROWS]
     columns = [name for name, value in rows[0].items() if value is not None]
     caption = (
         f"The {count(len(rows), 'significant edge')} with the largest |z|. All are in edges.tsv."
     )
-    yield Table(columns, [[row[name] for name in columns] for row in rows], caption)
+    table = Table(columns, [[row[name] for name in columns] for row in rows], caption)
+    yield Details(f"The {count(len(chosen), 'significant edge')}", [picture, table])
 
 
 def edge_rows(result: Associations, edges: np.ndarray) -> list[dict[str, object]]:

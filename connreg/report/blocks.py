@@ -1,10 +1,12 @@
 """What a section of the page is made of. All text here is plain, and the template escapes it."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import ClassVar
 
 from matplotlib.figure import Figure
+
+MOST_ROWS = 1_000  # of a table on the page
 
 
 @dataclass(frozen=True)
@@ -35,7 +37,24 @@ class Picture:
     caption: str
 
 
-Block = Text | Items | Table | Picture
+@dataclass(frozen=True)
+class Details:
+    """Blocks that stay collapsed until the reader opens them, or prints the page."""
+
+    kind: ClassVar[str] = "details"
+    summary: str
+    blocks: Sequence["Block"]
+
+
+Block = Text | Items | Table | Picture | Details
+
+
+def pictures(blocks: Iterable[Block]) -> Iterator[Picture]:
+    for block in blocks:
+        if isinstance(block, Picture):
+            yield block
+        elif isinstance(block, Details):
+            yield from pictures(block.blocks)
 
 
 @dataclass(frozen=True)

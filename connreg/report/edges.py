@@ -9,7 +9,7 @@ from connreg.results.bootstrap import Bootstrap
 from connreg.results.connectomes import Recipe
 from connreg.results.fit import Fit
 
-MOST_DRAWN = 400
+MOST_DRAWN = 60  # more lines than this cannot be told apart
 _EXPLORATORY = 100
 
 

@@ -13,12 +13,12 @@ from connreg.report.edges import EdgeList
 def tsv(columns: Sequence[str], rows: Iterable[Mapping[str, object]]) -> str:
     stream = io.StringIO()
     writer = csv.writer(stream, delimiter="\t", lineterminator="\n")
-    writer.writerow(map(_cell, columns))
-    writer.writerows([_cell(row[column]) for column in columns] for row in rows)
+    writer.writerow(map(_field, columns))
+    writer.writerows([_field(row[column]) for column in columns] for row in rows)
     return stream.getvalue()
 
 
-def _cell(value: object) -> str:
+def _field(value: object) -> str:
     """Text that a spreadsheet would run as a formula gets an apostrophe, which keeps it text."""
     if value is None or value != value:
         return "n/a"
@@ -50,7 +50,7 @@ def brainnet(edges: EdgeList) -> dict[str, str]:
                 *(f"{value:.2f}" for value in nodes.coordinates[node]),
                 str(colours[networks[node]]),
                 str(1 + degree),
-                _cell(re.sub(r"[\s#]+", "_", nodes.names[node])),
+                _field(re.sub(r"[\s#]+", "_", nodes.names[node])),
             ]
         )
         for node, degree in zip(placed, np.count_nonzero(matrix, axis=1), strict=True)

@@ -20,12 +20,20 @@ def answer(bundle: Bundle) -> list[str]:
         return sentences
     if tested and not (bundle.fit or bundle.bootstrap):
         return [_how_well(bundle), *tested]
-    return [_how_well(bundle), *tested, _which_edges(bundle)]
+    if tested:  # two verdicts on edges, which answer different questions
+        weights = f"A separate question is which edges the model relies on. {_which_edges(bundle)}"
+        return [_how_well(bundle), *tested, weights]
+    return [_how_well(bundle), _which_edges(bundle)]
 
 
 def _how_well(bundle: Bundle) -> str:
     if bundle.cv and bundle.cv.verdict:
-        return bundle.cv.verdict
+        if len(bundle.cvs) == 1:
+            return bundle.cv.verdict
+        return (
+            f"{bundle.cv.verdict} The model is {bundle.cv.model}, which is compared below with "
+            f"{count(len(bundle.cvs) - 1, 'other')}."
+        )
     return "How well the outcome is predicted is not shown, as no cv file was given."
 
 

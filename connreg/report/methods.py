@@ -96,7 +96,10 @@ def write_methods(bundle: Bundle) -> Methods:
     if bundle.bootstrap and bundle.bootstrap.method:
         paragraphs.append(bundle.bootstrap.method)
     if bundle.associations:
-        paragraphs.append(bundle.associations.method)
+        tested, text = bundle.associations, bundle.associations.method
+        if analysis and analysis.study.embedded_from and not tested.study.embedded_from:
+            text = f"Associations were tested without the embedding. {text}"
+        paragraphs.append(text)
     versions = bundle.files[-1][1].provenance.versions
     software = [f"{name} {versions[name]}" for name in ("connreg", "numpy", "scipy")]
     if bundle.recipe and bundle.recipe.input_type == "bold":
@@ -157,10 +160,11 @@ def _model(analysis: Analysis, bundle: Bundle) -> str:
 
 
 def _sources(result: Sources) -> str:
+    rescaled = ", after rescaling the gain to unit rows and columns" if result.rescaled else ""
     return (
         f"Sources were estimated from {count(result.n_repetitions, 'repetition')} by "
         f"{result.model} ({SOURCE_MODELS[result.model].summary}; Bertrand et al., 2019)"
-        f"{', after rescaling the gain to unit rows and columns' * result.rescaled}. The penalty "
+        f"{rescaled}. The penalty "
         f"was set by {result.chosen_by}: {settings_text(result.params)}. The fit reached a "
         f"relative gap of {result.gap:.1g}."
     )

@@ -9,7 +9,7 @@ import jinja2
 import matplotlib
 
 from connreg.accounts.words import target
-from connreg.report.blocks import Picture
+from connreg.report.blocks import Picture, pictures
 from connreg.report.bundle import Bundle
 from connreg.report.edges import EdgeList
 from connreg.report.figures.style import SETTINGS
@@ -32,10 +32,9 @@ def render(bundle: Bundle) -> tuple[dict[str, bytes], list[str]]:
     with matplotlib.rc_context(SETTINGS), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # the SVG keeps the letters as text
         parts = sections(bundle, edges, methods)
-        for block in (block for section in parts for block in section.blocks):
-            if isinstance(block, Picture):
-                files[f"figures/{block.name}.svg"] = _saved(block, "svg", {"Date": None})
-                images[block.name] = base64.b64encode(_saved(block, "png", {})).decode()
+        for picture in pictures(block for section in parts for block in section.blocks):
+            files[f"figures/{picture.name}.svg"] = _saved(picture, "svg", {"Date": None})
+            images[picture.name] = base64.b64encode(_saved(picture, "png", {})).decode()
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).with_name("templates")),
         autoescape=True,
@@ -43,7 +42,7 @@ def render(bundle: Bundle) -> tuple[dict[str, bytes], list[str]]:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters["cell"] = _cell
+    environment.filters["shown"] = _shown
     page = environment.get_template("report.html").render(
         title=f"Connectivity and {target(bundle.study)}" if bundle.study else "Report",
         answer=sentences,
@@ -60,7 +59,7 @@ def _saved(picture: Picture, form: str, metadata: dict[str, None]) -> bytes:
     return stream.getvalue()
 
 
-def _cell(value: object) -> str:
+def _shown(value: object) -> str:
     if isinstance(value, bool):
         return "yes" if value else "no"
     if isinstance(value, float):

@@ -32,6 +32,10 @@ def figures(folder):
     return {path.stem for path in folder.glob("figures/*.svg")}
 
 
+def marked(folder, words="NOT A FINDING"):
+    return {path.stem for path in folder.glob("figures/*.svg") if words in path.read_text()}
+
+
 @pytest.fixture(scope="module")
 def report(cli, study, tmp_path_factory):
     folder = tmp_path_factory.mktemp("report")
@@ -64,10 +68,21 @@ def test_the_folder_holds_the_contract(report, study):
         "brain",
         "circle",
         "networks",
+        "hubs",
         "matrix",
         "pattern",
     }
     assert not re.search(r"""(src|href)=["'](?!data:|#)""", (report / "report.html").read_text())
+
+
+def test_findings_are_drawn_as_findings(report):
+    edges = pd.read_csv(report / "edges.tsv", sep="\t").query("kept")
+    degrees = pd.concat([edges.node_a, edges.node_b]).value_counts()
+    hubs = "".join(ElementTree.parse(report / "figures/hubs.svg").getroot().itertext())
+    assert all(name in hubs for name in degrees.index[degrees == degrees.max()])
+    matrix = ElementTree.parse(report / "figures/matrix.svg")
+    assert len(matrix.findall(".//*[@id='PathCollection_1']//{*}use")) == len(edges)
+    assert not marked(report) and "edge_p_value" in text_of(report)
 
 
 def test_the_answer_and_the_methods_come_from_the_run(report, study):
@@ -97,6 +112,7 @@ def test_any_subset_replaces_only_what_a_report_wrote(cli, study, report, tmp_pa
     cli("report", study / f"{name}.h5", "-o", folder)
     assert figures(folder) == drawn | {"mine"}
     assert (folder / "edges.tsv").exists() == (name == "fit")
+    assert marked(folder, "these edges are untested") == (drawn if name == "fit" else set())
 
 
 @pytest.mark.parametrize("penalty", [3, 1e6])
@@ -113,9 +129,11 @@ def test_no_association_is_said_plainly_without_nodes(cli, tmp_path, monkeypatch
     cli("bootstrap", "fit.h5", "--replicates=10", "--permutations=30")
     answer = cli("report", *CHAIN).stdout
     assert "did not clearly predict" in answer and "No edge stands out" in answer
-    assert figures(tmp_path / "report") == {"predictions"} | (
-        {"circle", "matrix", "pattern"} if penalty == 3 else set()
-    )
+    of_edges = {"circle", "matrix", "pattern"} if penalty == 3 else set()
+    assert figures(tmp_path / "report") == {"predictions"} | of_edges
+    assert marked(tmp_path / "report", "no edge stands out from chance") == of_edges
+    if of_edges:
+        assert "lack names, networks and coordinates" in text_of(tmp_path / "report")
 
 
 def test_models_are_compared_only_on_the_same_folds(cli, study, tmp_path):
@@ -175,6 +193,7 @@ def test_a_large_report_is_small_and_names_stay_text(crowded):
     assert edges.kept.sum() > 2000 and (crowded / "report.html").stat().st_size < 10e6
     assert {"'=1+1", "'@x", "'-a|b", AWKWARD[0], "海馬"} <= set(edges.node_a)
     assert r"\<script\>" in (crowded / "methods.md").read_text()
+    assert f"The strongest 60 of the {edges.kept.sum():,} kept" in text_of(crowded)
     labels = set(ElementTree.parse(crowded / "figures" / "circle.svg").getroot().itertext())
     assert AWKWARD[2] in labels
     assert {len(line.split()) for line in (crowded / "network.node").read_text().splitlines()} == {
@@ -183,6 +202,10 @@ def test_a_large_report_is_small_and_names_stay_text(crowded):
 
 
 PROBE = """<script>addEventListener("load", () => {
+  const closed = () => document.querySelectorAll("details:not([open])").length;
+  const collapsed = closed();
+  dispatchEvent(new Event("beforeprint"));
+  const opensForPrint = collapsed > 0 && closed() === 0;
   const heading = [...document.querySelectorAll("th")].find(th => th.textContent === "coefficient");
   const rows = heading.closest("table").tBodies[0].rows;
   const column = () => [...rows].map(row => +row.cells[4].dataset.value);
@@ -191,6 +214,8 @@ PROBE = """<script>addEventListener("load", () => {
   heading.click(); checks.push(sorted(1), !sorted(-1));
   heading.click(); checks.push(sorted(-1));
   checks.push(document.scripts.length === 2, document.documentElement.scrollWidth <= innerWidth);
+  dispatchEvent(new Event("afterprint"));
+  checks.push(opensForPrint, closed() === collapsed);
   document.body.dataset.checks = checks.join();
 });</script></body>"""
 
@@ -205,5 +230,5 @@ def test_the_page_works_offline_in_chromium(crowded, tmp_path):
     flags += [f"--disable-{name}" for name in quiet] + ["--no-sandbox"] * (os.geteuid() == 0)
     command = [browser, *flags, f"--user-data-dir={tmp_path / 'profile'}", page.as_uri()]
     dom = subprocess.run(command, capture_output=True, text=True, timeout=120, check=True).stdout
-    assert re.search(r'data-checks="(.*?)"', dom)[1] == ",".join(["true"] * 6)
+    assert re.search(r'data-checks="(.*?)"', dom)[1] == ",".join(["true"] * 8)
     assert "<title>Connectivity and &lt;script&gt;" in dom

@@ -14,9 +14,13 @@ _MOST_NAMES = 40
 
 
 def coefficient_matrices(
-    recipe: Recipe, matrices: np.ndarray, titles: tuple[str, ...], label: str
+    recipe: Recipe,
+    matrices: np.ndarray,
+    titles: tuple[str, ...],
+    label: str,
+    kept: np.ndarray | None = None,
 ) -> Figure:
-    """One panel for each of (k, p, q), with nodes ordered by network."""
+    """One panel for each of (k, p, q), with nodes ordered by network and dots where ``kept``."""
     many = len(matrices) > 1
     figure = new_figure(*((10, 4.5 * -(-len(matrices) // 2)) if many else (7.2, 6.2)))
     if recipe.layout.symmetric:
@@ -27,8 +31,18 @@ def coefficient_matrices(
         columns = _arrange(axes.xaxis, axes.axvline, recipe.columns)
         image = _heat_map(axes, matrices[place][np.ix_(rows, columns)], limit)
         axes.set_title(short(titles[place]) if titles else "")
+        if kept is not None:
+            _mark_kept(axes, kept[place][np.ix_(rows, columns)], recipe.layout.symmetric)
     figure.colorbar(image, ax=all_axes, shrink=0.6, label=label)
     return figure
+
+
+def _mark_kept(axes: Any, kept: np.ndarray, symmetric: bool) -> None:
+    """Of a symmetric matrix only the lower half is marked, which leaves the other to be read."""
+    rows, columns = np.nonzero(np.tril(kept) if symmetric else kept)
+    size = np.clip(200 / max(kept.shape), 1.5, 4) ** 2
+    axes.scatter(columns, rows, size, "black", linewidths=0, rasterized=len(rows) > 2000)
+    axes.set_title("● kept", loc="right", fontsize=8)
 
 
 def _arrange(axis: Any, draw_line: Any, nodes: Nodes) -> np.ndarray:

@@ -13,7 +13,8 @@ from connreg.results.cv import CrossValidation
 def predictions(cv: CrossValidation) -> Figure:
     drawers = {"binomial": [_roc, _calibration], "multinomial": [_confusion, _calibration]}
     chosen = drawers.get(cv.study.family, [_scatter])
-    chosen = chosen + [_permutations] * (cv.permutation_gains is not None)
+    if cv.permutation_gains is not None:
+        chosen.append(_permutations)
     figure = style.new_figure(3.9 * len(chosen) + 0.4, 3.7)
     for draw, axes in zip(chosen, style.panels(figure, len(chosen), 3), strict=True):
         draw(axes, cv)
@@ -109,10 +110,22 @@ def _permutations(axes: Any, cv: CrossValidation) -> None:
     axes.legend()
 
 
+def informative_axes(cv: CrossValidation) -> list[str]:
+    """The two axes at most along which the deviance moves furthest from the chosen point's."""
+    best = {name: values.index(cv.best_params[name]) for name, values in cv.axes.items()}
+
+    def movement(axis: str) -> float:
+        line = cv.losses[tuple(slice(None) if name == axis else at for name, at in best.items())]
+        return float(np.nanmax(line) - np.nanmin(line))
+
+    tuned = [name for name, values in cv.axes.items() if len(values) > 1]
+    strongest = sorted(tuned, key=movement, reverse=True)[:2]
+    return [name for name in tuned if name in strongest]
+
+
 def tuning_surface(cv: CrossValidation) -> Figure:
-    """Over the two longest axes, with any others at their chosen values."""
-    names = sorted((n for n in cv.axes if len(cv.axes[n]) > 1), key=lambda n: -len(cv.axes[n]))[:2]
-    names = [name for name in cv.axes if name in names]
+    """Over the most informative axes, with any others at their chosen values."""
+    names = informative_axes(cv)
     best = {name: values.index(cv.best_params[name]) for name, values in cv.axes.items()}
     cut = tuple(slice(None) if name in names else place for name, place in best.items())
     figure = style.new_figure(9.6, 3.9)
@@ -123,11 +136,11 @@ def tuning_surface(cv: CrossValidation) -> Figure:
             axes.plot(values, "o-", color=style.NEGATIVE)
             axes.set_ylabel(title)
         else:
-            # Badly overfitted cells would use up the scale.
+            # Badly overfitted settings would use up the scale.
             loss = surface is cv.losses
             top = min(values.max(), 2 * values.flat[0] - values.min()) if loss else None
             top = top if top is None or top > values.min() else None
-            image = axes.imshow(values, "viridis" + "_r" * loss, vmax=top, aspect="auto")
+            image = axes.imshow(values, "viridis_r" if loss else "viridis", vmax=top, aspect="auto")
             figure.colorbar(
                 image, label=title, extend="max" if top and top < values.max() else "neither"
             )

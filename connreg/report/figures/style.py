@@ -34,6 +34,13 @@ def new_figure(width: float, height: float) -> Figure:
     return Figure(figsize=(width, height), layout="constrained")
 
 
+def mark_as_no_finding(figure: Figure, reason: str) -> None:
+    """Write across the middle, where no crop removes it."""
+    box = {"facecolor": "white", "edgecolor": "#444444", "alpha": 0.88, "boxstyle": "round,pad=0.6"}
+    text = f"NOT A FINDING\n{reason}"
+    figure.text(0.5, 0.55, text, ha="center", va="center", fontsize=13, weight="bold", bbox=box)
+
+
 def category(number: int) -> tuple[str, str]:
     """A colour, and a marker that tells apart those which share it."""
     turn, place = divmod(number, len(_CATEGORIES))

@@ -1,0 +1,81 @@
+"""The page's section on who took part, who was left out, and the quality of their scans."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from connreg.accounts.participants import flow
+from connreg.messages import count
+from connreg.report import characteristics
+from connreg.report.blocks import MOST_ROWS, Block, Details, Picture, Table, Text
+from connreg.report.bundle import Bundle
+from connreg.report.figures import matrices, quality
+from connreg.results.connectomes import Connectomes, Recipe
+from connreg.results.study import Study
+
+
+def cohort_blocks(bundle: Bundle, recipe: Recipe) -> Iterator[Block]:
+    if bundle.study:
+        yield from _participants(bundle.study)
+    yield from _exclusions(bundle, recipe)
+    measured = list(_quality(recipe))
+    if measured and bundle.study:
+        yield Details("The quality of the runs", measured)
+    else:
+        yield from measured
+    if bundle.connectomes and not bundle.study:
+        yield _mean_connectome(bundle.connectomes)
+
+
+def _participants(study: Study) -> Iterator[Block]:
+    p, q = study.recipe.layout.shape
+    size = f"{p} nodes" if study.recipe.column_nodes is None else f"{p} x {q} entries"
+    people = count(len(set(study.participant_ids)), "participant")
+    text = f"{people}, with {count(len(study.y), 'connectome')} of {size}."
+    if study.groups:
+        text += f" By {study.groups}, they form {count(int(study.units.max()) + 1, 'group')}."
+    yield Text(text)
+    yield characteristics.by_outcome(study)
+    if sites := characteristics.by_site(study):
+        yield sites
+    if study.duplicates:
+        copies = [[names] for names in study.duplicates[:MOST_ROWS]]
+        yield Table(["Identical (=) or nearly identical (~) matrices"], copies)
+
+
+def _exclusions(bundle: Bundle, recipe: Recipe) -> Iterator[Block]:
+    if unusable := len(recipe.exclusions.get("reason", ())):
+        yield Text(f"When the connectomes were built, {count(unusable, 'file')} could not be used.")
+    if bundle.study and (steps := flow(bundle.study)):
+        remaining = len(bundle.study.y) + sum(n for _, n in steps)
+        rows: list[list[object]] = [["Connectomes built", 0, remaining]]
+        for reason, n in steps:
+            remaining -= n
+            rows.append([f"↓ {reason[0].upper()}{reason[1:]}", n, remaining])
+        rows.append(["Analysed", None, remaining])
+        yield Table(["Step", "Left out", "Remaining"], rows, "The flow of exclusions.")
+    if not (left_out := bundle.exclusions()):
+        yield Text("Nothing was left out.")
+        return
+    listed = [list(row.values()) for row in left_out[:MOST_ROWS]]
+    table = Table(["Participant", "File", "Reason"], listed, "All are in exclusions.tsv.")
+    yield Details(f"Left out: {len(left_out)}. Who, and why", [table])
+
+
+def _quality(recipe: Recipe) -> Iterator[Block]:
+    measures = {n: v[np.isfinite(v)] for n, v in recipe.quality.items() if n in quality.MEASURES}
+    if measures:
+        rows = [
+            [quality.MEASURES[name], *np.quantile(values, [0, 0.5, 1]).tolist()]
+            for name, values in measures.items()
+        ]
+        yield Table(["Quality of the runs", "Least", "Median", "Most"], rows)
+    if varied := {name: values for name, values in measures.items() if np.ptp(values) > 0}:
+        yield Picture("quality", quality.quality(varied), "Each run's values are in quality.tsv.")
+
+
+def _mean_connectome(connectomes: Connectomes) -> Picture:
+    recipe, present = connectomes.recipe, ~np.isnan(connectomes.edges)
+    mean = np.sum(connectomes.edges, axis=0, where=present) / np.maximum(present.sum(0), 1)
+    figure = matrices.coefficient_matrices(recipe, recipe.layout.unpack(mean)[None], (), "Mean")
+    return Picture("connectome", figure, "The cohort's mean connectome.")

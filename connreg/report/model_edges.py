@@ -1,0 +1,203 @@
+"""The page's section on the edges that the model uses, from networks down to single edges."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from connreg.accounts.preparation import UNKNOWN_LENGTHS
+from connreg.accounts.words import joined
+from connreg.messages import count
+from connreg.models.table import MODELS
+from connreg.report.blocks import MOST_ROWS, Block, Details, Picture, Table, Text
+from connreg.report.bundle import Bundle
+from connreg.report.drawings import advice_on_nodes, has_places, hub_picture
+from connreg.report.edges import MOST_DRAWN, EdgeList
+from connreg.report.figures import brain, circle, matrices, style
+from connreg.results.bootstrap import Bootstrap
+from connreg.results.study import Analysis
+
+_MOST_NETWORKS = 40
+
+
+def edge_blocks(bundle: Bundle, edges: EdgeList) -> Iterator[Block]:
+    if bundle.bootstrap:
+        yield from _counts(bundle.bootstrap)
+    else:
+        yield Text(
+            f"The fit has {count(len(edges), 'edge')}. Run bootstrap to see which stand out."
+        )
+    if bundle.fit and (explanation := MODELS[bundle.fit.model].explain(bundle.fit.details)):
+        yield Text(explanation)
+    if not len(edges):
+        yield Text("Every coefficient is zero, so there is nothing to draw.")
+        return
+    if analysis := bundle.bootstrap or bundle.fit:
+        yield Text(_how_to_read(analysis, lengths_mentioned=bundle.cv is not None))
+    if not bundle.associations:  # whose section has the same advice
+        yield from advice_on_nodes(edges.recipe)
+    if edges.n_kept:
+        yield from _findings(bundle, edges)
+    else:
+        yield _without_findings(bundle, edges)
+    yield Details("The table of edges", [_table(bundle, edges)])
+
+
+def _findings(bundle: Bundle, edges: EdgeList) -> Iterator[Block]:
+    yield from _network_pairs(edges)
+    yield from hub_picture("hubs", edges, edges.featured, "kept edges")
+    yield from _brains(edges)
+    yield _matrix(bundle, edges)
+    if circles := list(_circles(edges)):
+        yield Details("The kept edges on a circle", circles)
+    if further := list(_pattern_and_cliques(bundle, edges)):
+        yield Details("More about the fit to the whole study", further)
+
+
+def _without_findings(bundle: Bundle, edges: EdgeList) -> Details:
+    """Figures travel without their captions, so each says in itself that it shows no finding."""
+    result = bundle.bootstrap
+    if result and result.kept is not None and result.tested:
+        reason = "no edge stands out from chance"
+    else:
+        reason = "these edges are untested"
+    pictures = [
+        *_network_pairs(edges),
+        *_brains(edges),
+        *_circles(edges),
+        _matrix(bundle, edges),
+        *_pattern_and_cliques(bundle, edges),
+    ]
+    for picture in pictures:
+        style.mark_as_no_finding(picture.figure, reason)
+    return Details(f"What the model used. It is not a finding: {reason}", pictures)
+
+
+def _network_pairs(edges: EdgeList) -> Iterator[Picture]:
+    networks = edges.recipe.nodes.networks
+    if networks and not edges.recipe.column_nodes and len(set(networks)) <= _MOST_NETWORKS:
+        counted = "kept" if edges.n_kept else "strongest"
+        caption = (
+            "By pair of networks, which is steadier than single edges. Numbers count the "
+            f"{counted} edges."
+        )
+        yield Picture("networks", matrices.network_pairs(edges), caption)
+
+
+def _readable_sets(edges: EdgeList) -> Iterator[tuple[str, np.ndarray, str]]:
+    """For each class: the end of its figures' names, as many edges as can be read, and a title."""
+    featured = edges.featured
+    for level in np.unique(edges.level[featured]):
+        own = featured[edges.level[featured] == level]
+        drawn = own[:MOST_DRAWN]
+        if not edges.n_kept:
+            title = f"Not findings: the model's {count(len(drawn), 'strongest edge')}"
+        elif len(drawn) < len(own):
+            title = f"The strongest {len(drawn)} of the {len(own):,} kept edges"
+        else:
+            title = f"The {count(len(drawn), 'kept edge')}"
+        if edges.levels:
+            yield f"-{level + 1}", drawn, f"{title} for {edges.levels[level]}"
+        else:
+            yield "", drawn, title
+
+
+def _brains(edges: EdgeList) -> Iterator[Picture]:
+    nodes = edges.recipe.nodes
+    if edges.recipe.column_nodes or nodes.coordinates is None or not has_places(nodes):
+        return
+    outline = "The coordinates are not MNI's, so no outline is drawn."
+    if brain.fits_human_brain(nodes.coordinates):
+        outline = "An edge between the hemispheres shows, with both ends, in both side views."
+    for suffix, drawn, title in _readable_sets(edges):
+        caption = f"{title}. A line's width is its coefficient. {outline}"
+        yield Picture(f"brain{suffix}", brain.glass_brain(edges, drawn), caption)
+
+
+def _circles(edges: EdgeList) -> Iterator[Picture]:
+    recipe = edges.recipe
+    if not recipe.column_nodes and (recipe.layout.symmetric or recipe.nodes.networks):
+        for suffix, drawn, title in _readable_sets(edges):
+            yield Picture(f"circle{suffix}", circle.circle(edges, drawn), f"{title}.")
+
+
+def _matrix(bundle: Bundle, edges: EdgeList) -> Picture:
+    label = "Median coefficient" if bundle.bootstrap else "Coefficient"
+    caption, kept = "All coefficients.", None
+    if edges.recipe.nodes.networks:
+        caption = "All coefficients, ordered by network."
+    if edges.n_kept:
+        kept, chosen = np.zeros(edges.matrices.shape, dtype=bool), edges.featured
+        kept[edges.level[chosen], edges.a[chosen], edges.b[chosen]] = True
+        if edges.recipe.layout.symmetric:
+            kept |= kept.swapaxes(1, 2)
+            caption += " Dots below the diagonal mark the kept edges."
+        else:
+            caption += " Dots mark the kept edges."
+    figure = matrices.coefficient_matrices(edges.recipe, edges.matrices, edges.levels, label, kept)
+    return Picture("matrix", figure, caption)
+
+
+def _pattern_and_cliques(bundle: Bundle, edges: EdgeList) -> Iterator[Picture]:
+    if bundle.fit and bundle.fit.pattern is not None:
+        patterns = bundle.fit.pattern.reshape(edges.matrices.shape)
+        caption = (
+            "The pattern: each edge's covariance with the prediction. Read it to see which edges "
+            "go with the outcome, and read the coefficients only to see how the model computes."
+        )
+        figure = matrices.coefficient_matrices(edges.recipe, patterns, edges.levels, "Pattern")
+        yield Picture("pattern", figure, caption)
+    if bundle.fit and bundle.fit.components is not None and len(bundle.fit.components):
+        figure = matrices.cliques(edges.recipe, bundle.fit.components)
+        yield Picture("cliques", figure, "The cliques of the fit to the whole study.")
+
+
+def _table(bundle: Bundle, edges: EdgeList) -> Table:
+    rows = edges.rows(MOST_ROWS)
+    columns = [name for name in edges.columns if rows[0][name] is not None]
+    if bundle.bootstrap and bundle.bootstrap.is_dense:
+        columns = [name for name in columns if name not in ("frequency", "stable")]
+    shown = "All edges"
+    if len(rows) < len(edges):
+        shown = f"The first {len(rows):,} of {len(edges):,} edges"
+    caption = f"{shown}, as in edges.tsv. Click a heading to sort."
+    return Table(columns, [[row[name] for name in columns] for row in rows], caption)
+
+
+def _counts(result: Bootstrap) -> Iterator[Block]:
+    yield Text(" ".join(result.notes))
+    rows: list[list[object]] = []
+    if result.kept is not None and result.tested:
+        rule = f"Kept: stand out from {result.n_permutations} shuffled outcomes"
+        rows.append([rule, result.n_kept])
+    if not result.is_dense:
+        rule = f"non-zero in {result.threshold:.0%} of {result.n_replicates} bootstrap fits"
+        rows.append([f"Stable: {rule}, which controls no error rate", result.n_stable])
+    if not result.is_dense and result.n_stable_shuffled is not None:
+        rows.append(["Stable when the outcome is shuffled", result.n_stable_shuffled])
+    if rows:
+        yield Table(["Rule", "Edges"], rows)
+
+
+def _how_to_read(analysis: Analysis, lengths_mentioned: bool) -> str:
+    study, given = analysis.study, list(analysis.study.coding)
+    sentences = []
+    if study.embedded_from:
+        sentences.append("The coefficients belong to the embedded edges, not to the stored ones.")
+    if study.embedded_from and not study.knows_lengths and not lengths_mentioned:
+        sentences.append(UNKNOWN_LENGTHS)
+    if MODELS[analysis.model].selects_marginally:
+        text = f"This model selects each edge that by itself goes with {study.outcome}"
+        sentences.append(f"{text}, given {joined(given)}." if given else f"{text}.")
+        sentences.append("All that it selects with one sign share one coefficient.")
+        return " ".join(sentences)
+    if len(study.levels) > 2:
+        direction = "higher odds of its level"
+    elif study.levels:
+        direction = f"higher odds of {study.levels[1]}"
+    else:
+        direction = f"higher {study.outcome}"
+    sentences.append(
+        f"A positive coefficient means that a stronger edge goes with {direction}, given "
+        f"{joined(['the other edges', *given])}."
+    )
+    return " ".join(sentences)
