@@ -59,6 +59,10 @@ participants = "participants.tsv"
 outcome = ["group"]
 positive = "patient"
 covariates = ["age", "sex"]
+
+[cv]
+# The cliques are planted in the correlations, so the models look for them there.
+embedding = "none"
 """
 
 

@@ -18,15 +18,19 @@ from connreg.store.reading import opening
 _PACKAGES = ("numpy", "scipy", "scikit-learn", "pandas", "h5py", "nibabel", "nilearn")
 
 
+def versions() -> dict[str, str]:
+    own = {"connreg": __version__, "python": platform.python_version()}
+    return own | {name: metadata.version(name) for name in _PACKAGES}
+
+
 def record(
     settings: object, upstream: Mapping[str, Path], warnings: Iterable[str], output: Path
 ) -> Provenance:
     """The provenance of ``output``. It holds no time or host, so equal runs write equal files."""
-    versions = {"connreg": __version__, "python": platform.python_version()}
     files = {role: Upstream(path, sha256(path)) for role, path in upstream.items()}
     return Provenance(
         settings=to_plain(settings, output.parent),
-        versions=versions | {name: metadata.version(name) for name in _PACKAGES},
+        versions=versions(),
         upstream=files,
         warnings=tuple(warnings),
         inherited=_inherited(files),

@@ -1,17 +1,13 @@
 """run.log: the commands, versions, warnings and times of every run."""
 
 import logging
-import platform
 from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import datetime
-from importlib import metadata
 from pathlib import Path
 
-from connreg import __version__
 from connreg.messages import log
-
-_PACKAGES = ("numpy", "scipy", "scikit-learn", "pandas", "h5py", "nibabel", "nilearn")
+from connreg.store.provenance import versions
 
 
 class RunLog(logging.Filter):
@@ -26,9 +22,7 @@ class RunLog(logging.Filter):
             stream.write("".join(f"{now}  {line}\n" for line in text.splitlines()))
 
     def write_versions(self) -> None:
-        versions = [f"connreg {__version__}", f"python {platform.python_version()}"]
-        versions += [f"{name} {metadata.version(name)}" for name in _PACKAGES]
-        self.write(f"Versions: {', '.join(versions)}")
+        self.write("Versions: " + ", ".join(map(" ".join, versions().items())))
 
     def filter(self, record: logging.LogRecord) -> bool:
         if record.getMessage().startswith("Next: "):  # here, the next step follows by itself

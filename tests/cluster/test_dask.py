@@ -3,7 +3,7 @@ import sys
 
 import pytest
 
-from tests.helpers import wait_until
+from tests.helpers import TINY_STUDY, wait_until
 
 distributed = pytest.importorskip("distributed")
 
@@ -51,3 +51,14 @@ def test_a_worker_killed_midway_changes_nothing(folder, cluster, midway, unbroke
 
 def test_a_missing_scheduler_file_gets_a_message(cli, folder, long_command):
     assert "no Dask scheduler" in cli(*long_command, "--dask=absent.json", status=1).stderr
+
+
+def test_a_whole_study_gives_the_local_results(cli, folder, cluster):
+    file, client, _ = cluster
+    for name in ("here", "there"):
+        (folder / f"{name}.toml").write_text(f'output = "{name}"\n{TINY_STUDY}')
+    cli("run", "here.toml")
+    cli("run", "there.toml", "--dask", file)
+    assert client.run_on_scheduler(lambda dask_scheduler: dask_scheduler.n_tasks) > 100
+    for name in ("group/bootstrap.h5", "group/associations.h5", "summary.tsv"):
+        assert (folder / "there" / name).read_bytes() == (folder / "here" / name).read_bytes()

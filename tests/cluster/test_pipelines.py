@@ -8,13 +8,18 @@ from pathlib import Path
 
 import pytest
 
-from tests.helpers import ROOT, wait_until
+from tests.helpers import ROOT, TINY_STUDY, wait_until
 
 PROGRAM = Path(sys.executable).with_name("connreg")
 # A column's name that a careless job script would run.
 OUTCOME = "it's $(touch ran) `touch ran`; a group"
 CV = ["--model=lasso", "--grid-size=4"]
 BOOTSTRAP = ["--replicates=10", "--permutations=20"]
+# Never on a cluster that merely happens to be within reach.
+needs_slurm = pytest.mark.skipif(
+    not os.environ.get("CONNREG_TEST_SLURM") or not shutil.which("sbatch"),
+    reason="set CONNREG_TEST_SLURM=1 to submit to the Slurm that sbatch finds",
+)
 
 
 @pytest.fixture
@@ -55,11 +60,8 @@ def test_makefile_runs_a_study_and_only_what_changed(folder, expected):
     assert not (folder / "ran").exists()
 
 
+@needs_slurm
 def test_slurm_resubmits_only_a_cancelled_task(folder, expected):
-    # Never on a cluster that merely happens to be within reach.
-    if not os.environ.get("CONNREG_TEST_SLURM") or not shutil.which("sbatch"):
-        pytest.skip("set CONNREG_TEST_SLURM=1 to submit to the Slurm that sbatch finds")
-
     def submit():
         command = [
             ROOT / "pipelines/slurm.sh",
@@ -97,3 +99,16 @@ def test_slurm_resubmits_only_a_cancelled_task(folder, expected):
     assert (folder / "my results/report/edges.tsv").read_text() == expected
     assert list(submit()) == ["Nothing is missing"]
     assert not (folder / "ran").exists()
+
+
+@needs_slurm
+def test_run_on_slurm_gives_the_local_results_though_an_outcome_fails(cli, folder):
+    text = TINY_STUDY.replace('["group"]', '["participant_id", "group"]')
+    text += '[slurm]\nshards = 2\nsbatch = ["--mem=2G"]\n'
+    for name in ("here", "there"):
+        (folder / f"{name}.toml").write_text(f'output = "{name}"\n{text}')
+    cli("run", "there.toml", "--slurm")
+    cli("run", "here.toml", status=1)
+    wait_until((folder / "there/index.html").exists, 300)
+    for name in ("group/bootstrap.h5", "group/report/edges.tsv", "summary.tsv"):
+        assert (folder / "there" / name).read_bytes() == (folder / "here" / name).read_bytes()

@@ -1,4 +1,4 @@
-"""slurm.sh against stand-ins for Slurm's commands, and the limits that Slurm's variables set."""
+"""Submissions against stand-ins for Slurm's commands, and the limits that Slurm's variables set."""
 
 import os
 import subprocess
@@ -6,7 +6,7 @@ import subprocess
 import pytest
 
 from connreg import machine
-from tests.helpers import ROOT
+from tests.helpers import ROOT, TINY_STUDY
 
 STAND_INS = {
     # As in Slurm, the later of two options counts, and a cluster's name follows the job's id.
@@ -97,6 +97,30 @@ def test_jobs_keep_their_logs_and_need_nothing_exported(submit, tmp_path):
     job = ["bash", tmp_path / "results/jobs/connectomes.sh"]
     printed = subprocess.check_output(job, env={"SLURM_ARRAY_TASK_ID": "1"}, text=True)
     assert printed == "build-connectomes /my $atlases\n"
+
+
+def test_run_submits_its_graph_and_names_stay_text(submit, cli, folder, tmp_path, monkeypatch):
+    monkeypatch.setenv("PATH", f"{tmp_path / 'bin'}:{os.environ['PATH']}")
+    odd = "it's $(touch ran) %a"
+    table = folder / "participants.tsv"
+    table.write_text(table.read_text().replace("score", odd))
+    text = TINY_STUDY.replace('["group"]', f'["group", "{odd}"]') + "[slurm]\nshards = 2\n"
+    (folder / "study.toml").write_text(text)
+    lines = cli("run", "study.toml", "--slurm").stdout.splitlines()
+    names = {line.split()[2]: line.split(":")[0] for line in lines}
+    waits = {
+        name: [names.get(part, part) for part in dependency.split(":")]
+        for name, dependency in zip(names.values(), submitted(folder)[0], strict=True)
+    }
+    assert waits["group/cv"] == waits["group/associate"] == ["afterok", "group/choose"]
+    assert waits["group/report"] == ["afterok", "group/merge-bootstrap", "group/merge-associate"]
+    assert waits["overview"][0] == "afterany" and "group/report" in waits["overview"]
+
+    # Without the connectomes this job must fail, and say so for the summary.
+    (script,) = folder.glob("results/jobs/it_s*/choose.sh")
+    assert subprocess.run(["bash", script], capture_output=True).returncode == 1
+    assert "connectomes.h5" in script.with_suffix(".error").read_text()
+    assert not (folder / "ran").exists()
 
 
 @pytest.mark.parametrize(

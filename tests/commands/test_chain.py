@@ -19,7 +19,12 @@ QUICK = ("--model=ridge", "--grid-size=3")
 
 
 def test_the_sample_data_are_what_simulate_writes(study):
-    for name in ("participants.tsv", "nodes.tsv", "timeseries/sub-042_timeseries.tsv"):
+    for name in (
+        "participants.tsv",
+        "nodes.tsv",
+        "study.toml",
+        "timeseries/sub-042_timeseries.tsv",
+    ):
         assert (study / name).read_text() == (ROOT / "sample_data" / name).read_text()
 
 
