@@ -68,3 +68,16 @@ def study(cli, tmp_path_factory):
         for step in steps:
             cli(*step.split())
     return folder
+
+
+@pytest.fixture
+def blank_reports(monkeypatch):
+    """Drawing takes most of a tiny study's time."""
+
+    def write(paths, folder):
+        folder.mkdir(exist_ok=True)
+        for name in ("report.html", "edges.tsv"):
+            (folder / name).write_text(" ".join(path.name for path in paths))
+        return []
+
+    monkeypatch.setattr("connreg.steps.report.run", write)

@@ -68,7 +68,7 @@ def _summarise(outcome: OutcomeFiles, output: Path) -> OutcomeSummary:
         result.verdict for result in (cvs[0], tested, resampled) if result and result.verdict
     ]
     page, link = outcome.folder / "report" / PAGE, None
-    if page.is_file():
+    if page.is_file() and not outcome.error:  # after a failure, it is from earlier options
         link = quote(Path(os.path.relpath(page, output)).as_posix())
     return OutcomeSummary(outcome.name, rows, verdicts, link)
 

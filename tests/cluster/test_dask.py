@@ -53,7 +53,7 @@ def test_a_missing_scheduler_file_gets_a_message(cli, folder, long_command):
     assert "no Dask scheduler" in cli(*long_command, "--dask=absent.json", status=1).stderr
 
 
-def test_a_whole_study_gives_the_local_results(cli, folder, cluster):
+def test_a_whole_study_gives_the_local_results(cli, folder, cluster, blank_reports):
     file, client, _ = cluster
     for name in ("here", "there"):
         (folder / f"{name}.toml").write_text(f'output = "{name}"\n{TINY_STUDY}')

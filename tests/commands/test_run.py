@@ -11,19 +11,7 @@ from connreg.workflow.study_file import folder_names
 from tests.helpers import TINY_STUDY
 
 CHAIN = ["cv", "fit", "bootstrap", "associate", "report"]
-
-
-@pytest.fixture(autouse=True)
-def blank_reports(monkeypatch):
-    """Drawing takes most of a tiny study's time. tests/cluster runs the real report."""
-
-    def write(paths, folder):
-        folder.mkdir(exist_ok=True)
-        for name in ("report.html", "edges.tsv"):
-            (folder / name).write_text(" ".join(path.name for path in paths))
-        return []
-
-    monkeypatch.setattr("connreg.steps.report.run", write)
+pytestmark = pytest.mark.usefixtures("blank_reports")
 
 
 @pytest.fixture
@@ -96,7 +84,7 @@ def test_outcomes_get_what_fits_them_and_fail_alone(cli, file):
     rows = [f"{row}\t1\t{'abc'[i % 3]}" for i, row in enumerate(rows)]
     table.write_text("\n".join([f"{header}\tsame\tkind", *rows]))
     edit(file, '["group"]', '["same", "group", "age", "kind"]\npositive = "control"')
-    file.write_text(file.read_text() + "[outcome.kind]\nparam = {rank = 1}\nmodel = 'bilinear'\n")
+    file.write_text(file.read_text() + "[outcome.kind]\ncovariates = []\n")
     printed = cli("run", file, status=1).stderr
     assert "'same' did not finish" in printed and "Next:" not in printed
     rows = {row["outcome"]: row for row in summary(file)}
@@ -104,7 +92,19 @@ def test_outcomes_get_what_fits_them_and_fail_alone(cli, file):
     assert load(file.parent / "results/group/cv.h5").study.levels == ("patient", "control")
     age = load(file.parent / "results/age/cv.h5").study
     assert age.family == "gaussian" and list(age.coding) == ["sex"]
+    assert not load(file.parent / "results/kind/cv.h5").study.coding
     assert {name.split("/")[0] for name in to_do(cli, file)} == {"same", "overview"}
+
+
+def test_a_failed_outcome_shows_nothing_from_earlier_options(cli, file):
+    cli("run", file)
+    page = file.parent / "results/index.html"
+    assert "group/report/report.html" in page.read_text()
+    edit(file, "[study]", "[study]\nwhere = 'age < 0'")
+    cli("run", file, status=1)
+    (row,) = summary(file)
+    assert "age < 0" in row["error"] and row["model"] != "ridge"
+    assert "group/report/report.html" not in page.read_text()
 
 
 def test_matrices_that_suit_neither_the_embedding_nor_a_model(cli, file):
