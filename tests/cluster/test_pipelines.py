@@ -30,7 +30,7 @@ def expected(cli, folder):
     cli("cv", "connectomes.h5", "--participants=my table.tsv", "--outcome", OUTCOME, *CV)
     cli("fit", "cv.h5")
     cli("bootstrap", "fit.h5", *BOOTSTRAP)
-    cli("report", "bootstrap.h5")
+    cli("report", "cv.h5", "fit.h5", "bootstrap.h5")
     return (folder / "report/edges.tsv").read_text()
 
 
