@@ -7,6 +7,8 @@ import numpy as np
 
 from connreg.results.study import Analysis
 
+_DENSE_MODELS = ("ridge", "spinner-ridge", "nuclear", "spectral")
+
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Bootstrap(Analysis):
@@ -33,6 +35,8 @@ class Bootstrap(Analysis):
     @property
     def is_dense(self) -> bool:
         """Whether the model hardly ever sets an edge to zero, so that stability means nothing."""
+        if self.model in _DENSE_MODELS or self.params.get("lambda_l1") == 0:
+            return bool(self.frequency.any())
         frequency = self.study.recipe.layout.pack(self.frequency)
         used = frequency[frequency > 0]
         return 2 * len(used) > frequency.size and bool(used.mean() > 0.995)
