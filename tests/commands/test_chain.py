@@ -257,7 +257,7 @@ STUDY = "connectomes.h5 --participants participants.tsv --outcome group"
         ("build-connectomes nowhere", 1, "no such file"),
         ("show participants.tsv", 1, "not a file that connreg wrote"),
         ("simulate -o timeseries", 1, "already holds other data"),
-        ("crossvalidate", 2, "Choose from build-connectomes"),
+        ("crossvalidate", 2, "build-connectomes, cv, fit"),
     ],
 )
 def test_a_mistake_gets_one_message(cli, study, monkeypatch, command, status, message):

@@ -35,7 +35,9 @@ def test_whole_chain(cli, tmp_path, monkeypatch, model, family, is_symmetric):
         *options,
     )
     cli("fit", "cv.h5")
-    cli("bootstrap", "fit.h5", "--replicates=5", "--permutations=20")
+    # With 20 shuffles the real fit must beat every one, which these weak counts need not.
+    shuffles = 39 if family == "poisson" else 20
+    cli("bootstrap", "fit.h5", "--replicates=5", f"--permutations={shuffles}")
     cli("predict", "fit.h5", "c.h5", "--participants=participants.tsv")
     cv, fit, resampled = (load(f"{name}.h5") for name in ("cv", "fit", "bootstrap"))
     assert cv.score > cv.covariates_score + 0.05
