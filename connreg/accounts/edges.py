@@ -65,7 +65,10 @@ def _notes(result: Bootstrap) -> tuple[str, ...]:
     else:
         notes.append("The figures show what the model used, not what was found.")
     if result.is_dense:
-        notes.append("This fit does not single out edges by setting others to zero, so stability says nothing here.")
+        notes.append(
+            "This fit does not single out edges by setting others to zero, so stability says "
+            "nothing here."
+        )
     return tuple(notes)
 
 

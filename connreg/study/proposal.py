@@ -9,7 +9,7 @@ from connreg.messages import listing
 from connreg.readers.ids import ID_HEADERS
 from connreg.readers.tables import spelling
 from connreg.study.columns import Column
-from connreg.study.roles import is_named_like
+from connreg.study.roles import is_named_like, plainness
 from connreg.study.variables import Variables
 
 _CODES = ("-9999", "-999", "-99", "-888", "-777")
@@ -41,7 +41,7 @@ def propose(variables: Variables) -> Proposal:
             and column.missing.mean() < 0.2
             and 2 <= len(column.levels()) <= most_levels
         ]
-        return min(fitting, key=len, default=None)
+        return min(fitting, key=plainness, default=None)
 
     site, motion = find("site", len(rows) / 3), find("motion")
     groups = find("family", len(rows) - 1)

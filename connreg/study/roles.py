@@ -29,6 +29,11 @@ def is_named_like(role: str, name: str) -> bool:
     return re.fullmatch(_PATTERNS[role], words) is not None
 
 
+def plainness(name: str) -> tuple[bool, bool, int]:
+    """A key for the likeliest of several names: a site, a scanner, and then the shortest."""
+    return "site" not in name.casefold(), "scanner" not in name.casefold(), len(name)
+
+
 def looks_like_codes(name: str, values: np.ndarray) -> bool:
     """Whether a column of numbers is named like a site or a category, and could be one."""
     n_levels = len(np.unique(values))

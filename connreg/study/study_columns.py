@@ -11,7 +11,7 @@ from connreg.readers.tables import spelling
 from connreg.study.columns import Column
 from connreg.study.options import StudyOptions
 from connreg.study.plausibility import MISSING_CODES
-from connreg.study.roles import is_named_like
+from connreg.study.roles import is_named_like, plainness
 from connreg.study.variables import Variables
 
 _CONFOUND_ROLES = ("motion", "length", "site", "age", "sex")
@@ -88,7 +88,7 @@ def find_confounds(
     found = {}
     for role in _CONFOUND_ROLES:
         names = [name for name in variables.names() if is_named_like(role, name)]
-        for name in sorted(names, key=lambda name: (name not in covariates, len(name))):
+        for name in sorted(names, key=lambda name: (name not in covariates, plainness(name))):
             if spelling(name) == spelling(outcome):
                 break
             if (values := usable_values(variables, name, rows, role)) is not None:
