@@ -112,7 +112,7 @@ def models(count: int, options: dict) -> None:
 def covers(signal: float, family: str, variant: dict, seed: int) -> bool:
     """Whether the interval holds the fitted model's score on 4,000 new participants."""
     rng, n = np.random.default_rng([8, seed]), null_designs.N
-    trait = rng.normal(size=n + 4000 * bool(signal))
+    trait = rng.normal(size=n + 4000 if signal else n)
     edges = null_designs.correlations(rng, len(trait), null_designs.along(rng, trait, 0.05), 60)
     y = designs.draw_outcome(signal * trait, family, rng)
     with tempfile.TemporaryDirectory() as name:

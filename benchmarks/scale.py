@@ -20,7 +20,9 @@ from connreg.models.table import MODELS
 from connreg.simulate.designs import draw_outcome
 from connreg.solvers.families import FAMILIES
 
-SIZES = [(200, 200), (2_000, 200), (200, 1_000)] + [(10_000, 400)] * ("--biobank" in sys.argv)
+SIZES = [(200, 200), (2_000, 200), (200, 1_000)]
+if "--biobank" in sys.argv:
+    SIZES.append((10_000, 400))
 
 
 def measure(n: int, p: int, folder: Path) -> tuple:

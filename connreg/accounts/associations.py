@@ -104,7 +104,7 @@ def _method(result: Associations, cohort: Cohort) -> str:
         *describe_preparation(study, "from all participants"),
         f"Each edge was tested against the outcome{design.describe_adjustment(study, cohort)}, by "
         f"a two-sided robust score test. The null distribution came from {flips} of "
-        f"{design.units(study, cohort)} (Hemerik et al., 2020).",
+        f"{design.name_clusters(study, cohort)} (Hemerik et al., 2020).",
     ]
     if len(study.levels) > 2:
         sentences.append(

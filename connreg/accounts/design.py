@@ -17,8 +17,8 @@ def strata_name(study: Study, cohort: Cohort) -> str | None:
     return joined(dict.fromkeys(filter(None, names)))
 
 
-def units(study: Study, cohort: Cohort) -> str:
-    """The independent units, in the plural."""
+def name_clusters(study: Study, cohort: Cohort) -> str:
+    """What the independent clusters are, in the plural."""
     if study.groups and cohort.large_groups is None:
         return f"whole levels of {study.groups}"
     if len(set(study.participant_ids)) < cohort.n:
@@ -28,9 +28,9 @@ def units(study: Study, cohort: Cohort) -> str:
 
 def describe_folds(study: Study, cohort: Cohort, n_folds: int) -> str:
     text = f"Prediction was assessed by {n_folds}-fold cross-validation."
-    if study.groups and n_folds == cohort.fold_units.max() + 1:
+    if study.groups and n_folds == cohort.fold_groups.max() + 1:
         return f"{text} Each fold held out one level of {study.groups}."
-    if n_folds == cohort.fold_units.max() + 1:
+    if n_folds == cohort.fold_groups.max() + 1:
         return f"{text} Each fold held out one participant."
     balance = "the classes" if study.levels else "the outcome's quantiles"
     if cohort.site and cohort.large_groups is None:
@@ -46,8 +46,8 @@ def describe_folds(study: Study, cohort: Cohort, n_folds: int) -> str:
 def describe_draws(study: Study, cohort: Cohort) -> str:
     """What a bootstrap sample draws, as a noun phrase."""
     if strata := strata_name(study, cohort):
-        return f"{units(study, cohort)}, within levels of {strata}"
-    return units(study, cohort)
+        return f"{name_clusters(study, cohort)}, within levels of {strata}"
+    return name_clusters(study, cohort)
 
 
 def describe_shuffles(study: Study, cohort: Cohort) -> str:
@@ -60,7 +60,7 @@ def describe_shuffles(study: Study, cohort: Cohort) -> str:
         what = "the outcome's randomised quantiles under the covariates-only model"
     grouped = study.groups and cohort.large_groups is None
     if shuffler.moves_clusters:
-        how = f"between {units(study, cohort)}"
+        how = f"between {name_clusters(study, cohort)}"
     elif grouped:
         how = f"within levels of {study.groups}, and between levels of the same make-up"
     else:

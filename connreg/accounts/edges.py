@@ -99,9 +99,9 @@ def _method(result: Bootstrap, cohort: Cohort) -> str:
             "was, or its robust marginal z where that had the coefficient's sign. The strongest "
             f"edges had to exceed the shuffles' (p at most {ALPHA:g}), and the largest z"
             f"{design.describe_adjustment(study, cohort)} had to exceed those of {N_FLIPS} sign "
-            f"flips of {design.units(study, cohort)} likewise (Hemerik et al., 2020). If so, the "
-            f"longest top list with an expected shuffled share of at most {FALSE_SHARE:.0%} was "
-            "kept, less edges whose bootstrap median was zero or of the other sign. That left "
-            f"{count(result.n_kept or 0, 'edge')}."
+            f"flips of {design.name_clusters(study, cohort)} likewise (Hemerik et al., 2020). If "
+            "so, the longest top list with an expected shuffled share of at most "
+            f"{FALSE_SHARE:.0%} was kept, less edges whose bootstrap median was zero or of the "
+            f"other sign. That left {count(result.n_kept or 0, 'edge')}."
         )
     return " ".join(sentences)

@@ -127,8 +127,8 @@ def _method(cv: CrossValidation, cohort: Cohort) -> str:
         sentence = (
             "The edges' part of the held-out predictions was tested against the outcome"
             f"{design.describe_adjustment(study, cohort)}, by a one-sided robust score test. It "
-            f"used {N_FLIPS:,} sign flips of {design.units(study, cohort)} (Hemerik et al., 2020), "
-            "with the variance doubled"
+            f"used {N_FLIPS:,} sign flips of {design.name_clusters(study, cohort)} (Hemerik et "
+            "al., 2020), with the variance doubled"
         )
         if tuned and not cv.nested:
             sentence += " and the maximum taken over all settings"

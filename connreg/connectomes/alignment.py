@@ -13,7 +13,8 @@ from connreg.layout import Layout
 from connreg.messages import listing
 from connreg.readers import limits
 from connreg.readers.array import Names, are_numbers, are_words
-from connreg.readers.nodes import NodeTable, networks_in_names
+from connreg.readers.network_names import networks_in_names
+from connreg.readers.nodes import NodeTable
 from connreg.results.connectomes import Nodes
 
 

@@ -22,7 +22,7 @@ _DOWNLOAD_SECONDS = 20
 
 
 @dataclass(frozen=True)
-class Volume:
+class VolumeLabels:
     """Each voxel's node, counted from 1, or 0."""
 
     nodes: np.ndarray
@@ -30,7 +30,7 @@ class Volume:
 
 
 @dataclass(frozen=True)
-class Surface:
+class SurfaceLabels:
     """Each brainordinate's node, counted from 0, and the number of vertices of each mesh."""
 
     nodes: dict[tuple, int]
@@ -43,10 +43,10 @@ class Atlas:
     table: NodeTable
     files: tuple[Path, ...]
     space: str = ""  # empty if unknown
-    volume: Volume | None = None
-    surface: Surface | None = None
+    volume: VolumeLabels | None = None
+    surface: SurfaceLabels | None = None
     schaefer: Schaefer | None = None
-    in_other_spaces: dict[str, Volume] = field(default_factory=dict)
+    in_other_spaces: dict[str, VolumeLabels] = field(default_factory=dict)
     networks_from: str | None = None  # the atlas whose overlap gave the networks
 
     @property
@@ -188,14 +188,14 @@ def _joined(present: list[int], table_path: Path | None, image: Path) -> NodeTab
     return table
 
 
-def _volume(labels: np.ndarray, image: Image, ids: tuple[int, ...]) -> Volume:
+def _volume(labels: np.ndarray, image: Image, ids: tuple[int, ...]) -> VolumeLabels:
     values, inverse = np.unique(labels, return_inverse=True)
     place = {label: node for node, label in enumerate(ids, 1)}
     lookup = np.array([place.get(value, 0) for value in values.tolist()], dtype=np.int16)
-    return Volume(lookup[inverse].reshape(labels.shape), image.affine)
+    return VolumeLabels(lookup[inverse].reshape(labels.shape), image.affine)
 
 
-def _centroids(volume: Volume, n_nodes: int) -> np.ndarray:
+def _centroids(volume: VolumeLabels, n_nodes: int) -> np.ndarray:
     voxels = np.nonzero(volume.nodes)
     owners = volume.nodes[voxels] - 1
     sums = np.column_stack([np.bincount(owners, axis, n_nodes) for axis in voxels])
@@ -218,4 +218,6 @@ def _from_dlabel(path: Path, table_path: Path | None) -> Atlas:
     node = {label: place for place, label in enumerate(table.ids or ())}
     owners = {at: node[key] for at, key in zip(file.places(), labels, strict=True) if key in node}
     files = tuple(filter(None, (path, table_path)))
-    return Atlas(path.name, table, files, "fsLR", surface=Surface(owners, file.columns.nvertices))
+    return Atlas(
+        path.name, table, files, "fsLR", surface=SurfaceLabels(owners, file.columns.nvertices)
+    )

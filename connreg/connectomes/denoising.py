@@ -73,7 +73,8 @@ class Denoising:
     def describe(self) -> str:
         name = self.strategy.removesuffix("+gsr")
         text = f"Confounds were regressed out by nilearn's '{name}' strategy"
-        text += ", with the global signal" * (name != self.strategy)
+        if name != self.strategy:
+            text += ", with the global signal"
         if name == "scrubbing":
             text += (
                 f"; volumes with framewise displacement above {self.fd_threshold:g} mm or "

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from connreg.connectomes.atlas import Surface, Volume
+from connreg.connectomes.atlas import SurfaceLabels, VolumeLabels
 from connreg.errors import ConnregError
 from connreg.readers.cifti import Cifti
 from connreg.readers.nifti import Image, scaled
@@ -21,7 +21,7 @@ class Parcellated:
 
 
 def parcellate_volumes(
-    image: Image, atlas: Volume, n_nodes: int, mask: Path | None = None
+    image: Image, atlas: VolumeLabels, n_nodes: int, mask: Path | None = None
 ) -> Parcellated:
     """Average each parcel's covered voxels: in the mask, always finite and not always zero."""
     owners = _on_grid(atlas.nodes, atlas.affine, image).ravel(order="F").astype(np.intp) - 1
@@ -41,7 +41,7 @@ def parcellate_volumes(
     return _averaged(sums, covered, coverage, image.repetition_time)
 
 
-def parcellate_dense(path: Path, atlas: Surface, n_nodes: int) -> Parcellated:
+def parcellate_dense(path: Path, atlas: SurfaceLabels, n_nodes: int) -> Parcellated:
     """The same for a dtseries, whose columns are matched to the dlabel's by what they are."""
     file = Cifti.open(path, "dtseries")
     for structure, size in file.columns.nvertices.items():
@@ -111,7 +111,7 @@ def _on_grid(values: np.ndarray, affine: np.ndarray, image: Image) -> np.ndarray
     return np.asarray(resampled.dataobj)
 
 
-def _share_in_view(atlas: Volume, image: Image, n_nodes: int) -> np.ndarray:
+def _share_in_view(atlas: VolumeLabels, image: Image, n_nodes: int) -> np.ndarray:
     """How much of each parcel lies inside the image's field of view."""
     voxels = np.argwhere(atlas.nodes)
     to_image = np.linalg.solve(image.affine, atlas.affine)

@@ -98,10 +98,10 @@ class Adjustment:
     def obstacle(self) -> str | None:
         """Why this design can support no verdict, as a clause; None if it can."""
         cohort = self.cohort
-        units = "participants" if self.n_clusters > len(set(cohort.people)) - 1 else "groups"
+        noun = "participants" if self.n_clusters > len(set(cohort.people)) - 1 else "groups"
         if self.n_clusters < FEWEST_CLUSTERS:
             return (
-                f"there are only {self.n_clusters} independent {units}, and a test needs "
+                f"there are only {self.n_clusters} independent {noun}, and a test needs "
                 f"{FEWEST_CLUSTERS}"
             )
         if self.n - self.glm.basis.shape[1] < _FEWEST_RESIDUALS:
@@ -110,7 +110,7 @@ class Adjustment:
             what = "of the smaller class can be compared with the others"
             if cohort.classes is None:
                 what = "have another outcome than the usual one"
-            return f"only {fewest} independent {units} {what}, and a test needs {FEWEST_CLUSTERS}"
+            return f"only {fewest} independent {noun} {what}, and a test needs {FEWEST_CLUSTERS}"
         return None
 
     def least_p_value(self) -> float:

@@ -40,8 +40,8 @@ class Assessment:
 def assess(held_out: Repeats) -> Assessment:
     """A grid of one point involves no choice, and needs no correction."""
     if len(held_out.points) == 1:
-        return uncorrected(held_out.points[0], held_out.baseline, held_out.cohort)
-    return corrected(held_out)
+        return _assess_uncorrected(held_out.points[0], held_out.baseline, held_out.cohort)
+    return _assess_corrected(held_out)
 
 
 def assess_gain(held_out: Repeats) -> float:
@@ -55,7 +55,7 @@ def assess_gain(held_out: Repeats) -> float:
     return _mean(np.concatenate(ours)) - _mean(np.concatenate(theirs))
 
 
-def corrected(held_out: Repeats) -> Assessment:
+def _assess_corrected(held_out: Repeats) -> Assessment:
     """The bootstrap bias correction of Tsamardinos et al. (2018).
 
     Each resample chooses a grid point on the clusters drawn, and scores it on the others. No model
@@ -85,7 +85,7 @@ def corrected(held_out: Repeats) -> Assessment:
     )
 
 
-def uncorrected(
+def _assess_uncorrected(
     predictions: RepeatedPredictions, baseline: RepeatedPredictions, cohort: Cohort
 ) -> Assessment:
     """For predictions that no choice has favoured: their plain scores."""

@@ -21,8 +21,9 @@ from scipy.special import ndtr
 from connreg.inference.adjustment import Adjustment, Projection
 from connreg.inference.cohort import ASSOCIATION_FLIPS, stream
 from connreg.inference.components import label_components
-from connreg.inference.sign_flips import Scores, draw_signs, net_edges, precise_projections, ratio
+from connreg.inference.sign_flips import Scores, draw_signs, net_edges, precise_projections
 from connreg.layout import Layout
+from connreg.solvers.arithmetic import ratio
 
 _BLOCK_BYTES = 16 << 20
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from connreg.inference.covariates import Term
-from connreg.inference.grouping import renumbered
+from connreg.inference.grouping import renumber
 from connreg.models.base import Model, Problem
-from connreg.preparation.combat import harmonized, learn_combat
+from connreg.preparation.combat import apply_combat, learn_combat
 from connreg.preparation.learned import Preparation
 from connreg.results.fit import Harmonization
 from connreg.solvers.design import Design
@@ -45,7 +45,7 @@ class Cohort:
     family: Family
     y: np.ndarray  # one-hot for three or more levels
     covariates: np.ndarray
-    clusters: np.ndarray  # from 0: rows that are not independent, such as a family's, share one
+    clusters: np.ndarray  # from 0: rows that are not independent, such as relatives, share one
     people: np.ndarray  # a participant's sessions share a number
     standardize: bool = False
     edge_weights: np.ndarray | None = None
@@ -56,7 +56,7 @@ class Cohort:
     harmonize: bool = False  # by ComBat, in each training set
 
     @property
-    def fold_units(self) -> np.ndarray:
+    def fold_groups(self) -> np.ndarray:
         """Rows with one number are held out together."""
         return self.clusters if self.large_groups is None else self.large_groups
 
@@ -80,12 +80,10 @@ class Cohort:
             rows=self.rows[chosen],
             y=self.y[chosen],
             covariates=self.covariates[chosen],
-            clusters=renumbered(self.clusters[chosen]),
+            clusters=renumber(self.clusters[chosen]),
             people=self.people[chosen],
-            strata=None if self.strata is None else renumbered(self.strata[chosen]),
-            large_groups=None
-            if self.large_groups is None
-            else renumbered(self.large_groups[chosen]),
+            strata=None if self.strata is None else renumber(self.strata[chosen]),
+            large_groups=None if self.large_groups is None else renumber(self.large_groups[chosen]),
         )
 
     def is_learnable(self, chosen: np.ndarray) -> bool:
@@ -157,7 +155,7 @@ class Cohort:
     def harmonized_by(self, combat: Harmonization | None) -> "Cohort":
         if combat is None:
             return self
-        edges = harmonized(combat, self.edges(), self.covariates)
+        edges = apply_combat(combat, self.edges(), self.covariates)
         table = EdgeTable.adopt(self.table.layout, edges)
         return replace(self, table=table, rows=np.arange(self.n), harmonize=False)
 

@@ -6,6 +6,8 @@ from typing import Literal
 
 import numpy as np
 
+from connreg.solvers.arithmetic import with_reference_level
+
 
 @dataclass(frozen=True)
 class Term:
@@ -24,8 +26,7 @@ class Term:
 
     def indicators(self, covariates: np.ndarray) -> np.ndarray:
         """(n, levels), with the first level's column restored."""
-        block = covariates[:, self.columns]
-        return np.column_stack([1 - block.sum(axis=1), block])
+        return with_reference_level(covariates[:, self.columns])
 
 
 def spline_degrees(n: int) -> int:

@@ -5,14 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 _FEW_GROUPS = 10
-_LARGE_GROUP = 8  # participants, on average: more than a family has
+_LARGE_GROUP = 8  # participants, on average: more than a group of relatives has
 
 
 @dataclass(frozen=True)
 class Grouping:
     """Each array numbers the rows from 0."""
 
-    clusters: np.ndarray  # the independent units, which draws, shuffles and sign flips move whole
+    clusters: np.ndarray  # independent of each other; draws, shuffles and flips move them whole
     strata: np.ndarray | None = None  # scores, shuffles and tests compare within these
     large_groups: np.ndarray | None = None  # held out whole, though they are strata
 
@@ -24,12 +24,12 @@ def find_grouping(
     sites: np.ndarray | None,
     groups_are_covariate: bool,
 ) -> Grouping:
-    """Tell families from sites among the groups that folds keep together.
+    """Tell small groups, such as relatives, from large ones, such as sites.
 
-    Many small groups are a sample of independent units. A few large ones are not: two sites cannot
-    be resampled, and what they differ in says nothing about connectivity. So those are strata, and
-    the units are their participants. An outcome that belongs to whole groups leaves nothing to
-    compare within them, so there the groups remain the units, however few.
+    Many small groups are a sample of independent clusters. A few large ones are not: two sites
+    cannot be resampled, and what they differ in says nothing about connectivity. So those are
+    strata, and the clusters are their participants. An outcome that belongs to whole groups leaves
+    nothing to compare within them, so there the groups remain the clusters, however few.
     """
     if groups is None:
         return Grouping(people, sites)
@@ -38,9 +38,9 @@ def find_grouping(
     varied = np.unique(groups[(y != y[first[groups]]).reshape(len(y), -1).any(axis=1)])
     if not groups_are_covariate and not (are_large and 2 * len(varied) >= n_groups):
         return Grouping(groups, sites)
-    strata = groups if sites is None else renumbered(groups * (sites.max() + 1) + sites)
+    strata = groups if sites is None else renumber(groups * (sites.max() + 1) + sites)
     return Grouping(people, strata, groups)
 
 
-def renumbered(labels: np.ndarray) -> np.ndarray:
+def renumber(labels: np.ndarray) -> np.ndarray:
     return np.unique(labels, return_inverse=True)[1]

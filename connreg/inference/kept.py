@@ -20,10 +20,10 @@ from connreg.inference.sign_flips import (
     edge_blocks,
     net_edges,
     precise_projections,
-    ratio,
 )
 from connreg.inference.verdict import ALPHA
 from connreg.models.base import Problem
+from connreg.solvers.arithmetic import ratio
 from connreg.solvers.marginal import adjusted_norms, score_statistics
 
 FALSE_SHARE = 0.1  # of the kept list, expected under shuffling
@@ -39,12 +39,12 @@ def edge_scores(adjustment: Adjustment, coef: np.ndarray) -> np.ndarray:
     edges = cohort.table.layout.pack(coef).reshape(adjustment.n_levels, -1)
     scores = np.zeros((2, *edges.shape), dtype=np.float32)
     # In the outcome's own units a contribution could leave float32's range.
-    unit = cohort.y.std() * np.sqrt(cohort.n) if cohort.family.name == "gaussian" else 1
+    outcome_scale = cohort.y.std() * np.sqrt(cohort.n) if cohort.family.name == "gaussian" else 1
     for level, columns, net in edge_blocks(adjustment, np.count_nonzero(edges, axis=0) > 0):
         own, each = edges[level, columns], Scores.of(adjustment, level, net)
         shrink = ratio(each.model_variance, np.maximum(each.robust_variance, each.model_variance))
         spread = np.sqrt(np.einsum("ik,ik->k", net, net) * shrink)
-        scores[0, level, columns] = np.abs(own) * spread / unit
+        scores[0, level, columns] = np.abs(own) * spread / outcome_scale
         scores[1, level, columns] = np.maximum(np.sign(own) * each.z, 0)
     return scores.reshape(2, -1)
 
@@ -55,11 +55,15 @@ def plain_edge_scores(problem: Problem, coef: np.ndarray) -> np.ndarray:
     edges = (design.layout.pack(coef) * design.scale).reshape(-1, design.n_edges)
     spread = np.nan_to_num(adjusted_norms(design, glm.basis, glm.weights), posinf=0)
     marginal = np.maximum(np.sign(edges) * score_statistics(design, glm), 0)
-    unit = np.linalg.norm(glm.y - glm.y.mean(axis=0)) if glm.family.name == "gaussian" else 1
-    return np.array([np.abs(edges) * spread / unit, marginal], dtype=np.float32).reshape(2, -1)
+    outcome_scale = (
+        np.linalg.norm(glm.y - glm.y.mean(axis=0)) if glm.family.name == "gaussian" else 1
+    )
+    return np.array([np.abs(edges) * spread / outcome_scale, marginal], dtype=np.float32).reshape(
+        2, -1
+    )
 
 
-def standing_out(scores: np.ndarray) -> tuple[np.ndarray, float]:
+def select_edges(scores: np.ndarray) -> tuple[np.ndarray, float]:
     """Which edges to keep, and the p-value of the strongest together.
 
     ``scores`` is (1 + shuffles, 2, edges), with the real fit first. Each score becomes -log p, and
@@ -124,10 +128,10 @@ def _minus_log_p(scores: np.ndarray, discount: float) -> np.ndarray:
     evidence = np.zeros(scores.shape, dtype=np.float32)
     high = scores > pool[0]
     shares = (top - pool.searchsorted(scores[high])) / scores.size
-    rarity, tail = -np.log(shares), pool[-len(scores) :]
+    minus_log_p, tail = -np.log(shares), pool[-len(scores) :]
     if tail[0] > 0 and (scale := (np.median(tail) - tail[0]) / np.log(2)):
         beyond = (scores[high] - tail[0]) / scale
         extrapolated = np.log(scores.size / len(tail)) + beyond
-        rarity = np.where(beyond > 0, np.maximum(rarity, extrapolated), rarity)
-    evidence[high] = np.maximum(rarity - np.log(discount), 0)
+        minus_log_p = np.where(beyond > 0, np.maximum(minus_log_p, extrapolated), minus_log_p)
+    evidence[high] = np.maximum(minus_log_p - np.log(discount), 0)
     return evidence

@@ -4,7 +4,8 @@ import numpy as np
 
 from connreg.inference.adjustment import Projection
 from connreg.inference.cohort import Cohort
-from connreg.inference.sign_flips import net_edges, ratio
+from connreg.inference.sign_flips import net_edges
+from connreg.solvers.arithmetic import ratio
 
 
 def activation_pattern(stored: Cohort, prediction: np.ndarray) -> np.ndarray:

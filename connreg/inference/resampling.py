@@ -7,7 +7,7 @@ import numpy as np
 
 from connreg.errors import ConnregError
 from connreg.inference.cohort import FOLDS, Cohort, stream
-from connreg.inference.grouping import renumbered
+from connreg.inference.grouping import renumber
 
 
 def assign_folds(cohort: Cohort, n_folds: int, repeat: int = 0) -> np.ndarray:
@@ -15,7 +15,7 @@ def assign_folds(cohort: Cohort, n_folds: int, repeat: int = 0) -> np.ndarray:
 
     With no more groups than folds, each group is a fold.
     """
-    folds = cohort.fold_units
+    folds = cohort.fold_groups
     if folds.max() + 1 > n_folds:
         split = _dealt if _balances_sites(cohort) else _stratified
         folds = split(cohort, n_folds, stream(cohort.seed, FOLDS, repeat))
@@ -62,7 +62,7 @@ def _dealt(cohort: Cohort, n_folds: int, rng: np.random.Generator) -> np.ndarray
         folds[cluster] = fold = min(zip(*loads, lot, range(n_folds), strict=True))[-1]
         for load in loads:
             load[fold] += size
-    return renumbered(folds[cohort.clusters])
+    return renumber(folds[cohort.clusters])
 
 
 def _stratified(cohort: Cohort, n_folds: int, rng: np.random.Generator) -> np.ndarray:
@@ -74,14 +74,14 @@ def _stratified(cohort: Cohort, n_folds: int, rng: np.random.Generator) -> np.nd
         strata = ranks * min(10, max(1, cohort.n // (2 * n_folds))) // cohort.n
     if np.bincount(strata).max() < n_folds:
         strata = np.zeros_like(strata)
-    grouped = cohort.fold_units.max() + 1 < cohort.n
+    grouped = cohort.fold_groups.max() + 1 < cohort.n
     seed = int(rng.integers(2**32))
     splitter = StratifiedGroupKFold if grouped else StratifiedKFold
     folds = np.empty(cohort.n, dtype=int)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # of a class smaller than the number of folds
         splits = splitter(n_folds, shuffle=True, random_state=seed).split(
-            strata, strata, cohort.fold_units
+            strata, strata, cohort.fold_groups
         )
         for fold, (_, held_out) in enumerate(splits):
             folds[held_out] = fold

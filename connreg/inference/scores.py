@@ -10,6 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from connreg.results.study import METRICS
+from connreg.solvers.arithmetic import ratio
 from connreg.solvers.families import FAMILIES, Family
 from connreg.solvers.glm import Glm
 
@@ -133,16 +134,17 @@ class Predictions:
         return [np.flatnonzero(self.strata == stratum) for stratum in np.unique(self.strata)]
 
 
+def chance_level(metric: str, baseline: float) -> float:
+    """The score of guessing. An accuracy has no fixed one, so the baseline's stands for it."""
+    return {"auc": 0.5, "r": 0.0}.get(metric, baseline)
+
+
 def auc(y: np.ndarray, values: np.ndarray) -> float:
     return float(_concordance(y, values, np.ones((1, len(y))), [np.arange(len(y))])[0])
 
 
 def _average(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    return _quotient(weights @ values, weights.sum(axis=1))
-
-
-def _quotient(top: np.ndarray, bottom: np.ndarray) -> np.ndarray:
-    return top / np.where(bottom > 0, bottom, np.nan)
+    return ratio(weights @ values, weights.sum(axis=1), undefined=np.nan)
 
 
 def _concordance(
@@ -167,7 +169,7 @@ def _concordance(
         size = np.maximum(n1 + n0, 1)
         wins += np.einsum("ij,ij->j", positives, beaten) / 2 / size
         pairs += n1 * n0 / size
-    return _quotient(wins, pairs)
+    return ratio(wins, pairs, undefined=np.nan)
 
 
 def _correlation(

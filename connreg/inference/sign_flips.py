@@ -19,6 +19,7 @@ import numpy as np
 
 from connreg.inference.adjustment import Adjustment, Projection
 from connreg.inference.cohort import Cohort
+from connreg.solvers.arithmetic import ratio
 
 _BLOCK_BYTES = 1 << 19
 _FILLING_ROUNDS = 20
@@ -74,11 +75,6 @@ class Scores:
     def flipped(self, signs: np.ndarray) -> np.ndarray:
         """z under each flip: (flips, k), for signs (flips, clusters)."""
         return signs @ ratio(self.products, np.sqrt(self.robust_variance)).astype(np.float32)
-
-
-def ratio(top: np.ndarray, bottom: np.ndarray) -> np.ndarray:
-    """top / bottom, and 0 where bottom is."""
-    return top / np.where(bottom > 0, bottom, np.inf)
 
 
 def draw_signs(n_flips: int, n_clusters: int, rng: np.random.Generator) -> np.ndarray:

@@ -91,7 +91,7 @@ class Tuning:
         self.cohort, self.search = cohort, search
         self.grid: Grid = search.model.grid(cohort.problem(), search.grid_size, search.given)
         # With each group a fold, there is only one way to split.
-        n_repeats = search.n_repeats if cohort.fold_units.max() >= search.n_folds else 1
+        n_repeats = search.n_repeats if cohort.fold_groups.max() >= search.n_folds else 1
         self.splits = [assign_folds(cohort, search.n_folds, r) for r in range(n_repeats)]
         self.paths = search.model.paths(self.grid)
         self.folds = [

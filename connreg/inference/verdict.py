@@ -9,6 +9,7 @@ from connreg.inference.cohort import FLIPS, stream
 from connreg.inference.covariates import indicators_of
 from connreg.inference.held_out import GridPredictions
 from connreg.inference.repeats import Repeats
+from connreg.inference.scores import chance_level
 from connreg.inference.sign_flips import Scores, draw_signs, net_of
 
 ALPHA = 0.05
@@ -31,7 +32,7 @@ class PredictionTest:
         """The test must pass, and the score must beat both chance and the covariates'."""
         if self.p_value is None:
             return None
-        chance = {"auc": 0.5, "r": 0.0}.get(metric, baseline)
+        chance = chance_level(metric, baseline)
         return bool(self.p_value <= ALPHA and score > max(baseline, chance))
 
 

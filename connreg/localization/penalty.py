@@ -74,7 +74,7 @@ def held_out_losses(
     return np.array(losses)
 
 
-def sparsest_good(losses: np.ndarray) -> int:
+def choose_by_one_standard_error(losses: np.ndarray) -> int:
     """The largest penalty within one standard error of the best, with the folds paired."""
     extra = losses - losses[losses.mean(axis=1).argmin()]
     errors = extra.std(axis=1, ddof=1) / np.sqrt(losses.shape[1])

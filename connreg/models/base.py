@@ -68,8 +68,10 @@ class Parameter:
             ):
                 return self.kind(number)
             limit = "above" if self.positive else "of at least"
-            allowed = f"a {'whole ' * (self.kind is int)}number {limit} {self.minimum:g}"
-            allowed += f" and at most {self.maximum:g}" * math.isfinite(self.maximum)
+            noun = "whole number" if self.kind is int else "number"
+            allowed = f"a {noun} {limit} {self.minimum:g}"
+            if math.isfinite(self.maximum):
+                allowed += f" and at most {self.maximum:g}"
         raise UsageError(f"{self.name} cannot be {text!r}", f"Give {allowed}.")
 
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from connreg.errors import UsageError
 from connreg.models.base import Axes, Model, Parameter, Params, Problem, penalty_axis
+from connreg.solvers.degrees_of_freedom import degrees_of_freedom
 from connreg.solvers.estimate import Estimate
-from connreg.solvers.freedom import degrees_of_freedom
 from connreg.solvers.penalties import PENALTIES, Nuclear, Penalty
 from connreg.solvers.spectral import solve_spectral, steepest_direction, strength_to_shrink
 from connreg.solvers.spinner import Iterate, solve_spinner

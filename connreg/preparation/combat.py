@@ -10,6 +10,7 @@ The outcome has no part in it, so a held-out outcome is never needed.
 import numpy as np
 
 from connreg.results.fit import Harmonization
+from connreg.solvers.arithmetic import ratio, with_reference_level
 
 FEWEST_AT_SITE = 2  # a variance needs two
 _BLOCK_BYTES = 4 << 20
@@ -22,7 +23,7 @@ def learn_combat(
 
     A site with under two participants here, and an edge that does not vary, are left as they are.
     """
-    indicators = _site_indicators(covariates, site_columns)
+    indicators = with_reference_level(covariates[:, site_columns])
     others = np.delete(np.arange(covariates.shape[1]), np.r_[0, site_columns])
     centre = np.average(covariates[:, others], axis=0, weights=weights)
     design = np.column_stack([indicators, covariates[:, others] - centre])
@@ -41,31 +42,31 @@ def learn_combat(
         sizes[:, part] = members.sum(axis=1, keepdims=True)
         if holes.any():  # filled with the site's mean, and not counted
             sizes[:, part] = members @ ~holes
-            means = _quotient(members @ np.nan_to_num(block), sizes[:, part])
+            means = ratio(members @ np.nan_to_num(block), sizes[:, part])
             block[holes] = (indicators @ means)[holes]
         fitted[:, part] = solver @ block
         residuals = block - design @ fitted[:, part]
         residuals[holes] = 0
         squares[:, part] = members @ residuals**2
 
-    grand_mean = _quotient(np.sum(sizes * fitted[:n_sites], axis=0), sizes.sum(axis=0))
-    sigma = np.sqrt(_quotient(squares.sum(axis=0), sizes.sum(axis=0)))
+    grand_mean = ratio(np.sum(sizes * fitted[:n_sites], axis=0), sizes.sum(axis=0))
+    sigma = np.sqrt(ratio(squares.sum(axis=0), sizes.sum(axis=0)))
     varies = sigma > 1e-6 * np.abs(fitted[:n_sites]).max(axis=0)
     shift, scale = np.zeros_like(squares), np.ones_like(squares)
     for site in np.flatnonzero(indicators.sum(axis=0) >= FEWEST_AT_SITE):
         if (own := varies & (sizes[site] >= FEWEST_AT_SITE)).any():
             gamma = (fitted[site, own] - grand_mean[own]) / sigma[own]
-            gamma, delta = _shrunk(gamma, squares[site, own] / sigma[own] ** 2, sizes[site, own])
+            gamma, delta = _shrink(gamma, squares[site, own] / sigma[own] ** 2, sizes[site, own])
             shift[site, own], scale[site, own] = gamma * sigma[own], np.sqrt(delta)
     kept = np.zeros((covariates.shape[1], edges.shape[1]))
     kept[0], kept[others] = grand_mean - centre @ fitted[n_sites:], fitted[n_sites:]
     return Harmonization(kept, shift, scale, site_columns.start)
 
 
-def harmonized(combat: Harmonization, edges: np.ndarray, covariates: np.ndarray) -> np.ndarray:
+def apply_combat(combat: Harmonization, edges: np.ndarray, covariates: np.ndarray) -> np.ndarray:
     """(x - z @ b - shift[s]) / scale[s] + z @ b, as a new array. A new site is left as it is."""
     columns = slice(combat.first_column, combat.first_column + len(combat.shift) - 1)
-    indicators, result = _site_indicators(covariates, columns), edges.copy()
+    indicators, result = with_reference_level(covariates[:, columns]), edges.copy()
     for site, (shift, scale) in enumerate(zip(combat.shift, combat.scale, strict=True)):
         rows = np.flatnonzero(indicators[:, site] == 1)
         step = max(1, _BLOCK_BYTES // (8 * edges.shape[1]))
@@ -75,7 +76,7 @@ def harmonized(combat: Harmonization, edges: np.ndarray, covariates: np.ndarray)
     return result
 
 
-def _shrunk(
+def _shrink(
     gamma: np.ndarray, squares: np.ndarray, sizes: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """One site's posterior means, under a normal prior on gamma and an inverse gamma one on delta.
@@ -96,12 +97,3 @@ def _shrunk(
         if np.max(np.abs(delta / before - 1)) < 1e-5:
             break
     return posterior, delta
-
-
-def _site_indicators(covariates: np.ndarray, columns: slice) -> np.ndarray:
-    block = covariates[:, columns]
-    return np.column_stack([1 - block.sum(axis=1), block])
-
-
-def _quotient(top: np.ndarray, bottom: np.ndarray) -> np.ndarray:
-    return top / np.where(bottom > 0, bottom, np.inf)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from connreg.layout import Layout
-from connreg.preparation.combat import harmonized
+from connreg.preparation.combat import apply_combat
 from connreg.preparation.embedding import embed
 from connreg.results.fit import Harmonization
 
@@ -32,7 +32,7 @@ class Preparation:
             names = [f"row {number}" for number in range(len(edges))]
             embed(self.layout, prepared, diagonals, self.embedded_from, names)
         if self.harmonization:
-            prepared = harmonized(self.harmonization, prepared, covariates)
+            prepared = apply_combat(self.harmonization, prepared, covariates)
         prepared -= self.edge_means
         prepared[np.isnan(prepared)] = 0
         return prepared

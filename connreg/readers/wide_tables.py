@@ -128,8 +128,8 @@ def _participants_rows(grid: Grid, who: int | None, columns: list[int]) -> Grid:
     """Without totals, repeated headers, and the row of descriptions in NDA's tables."""
     kept, dropped = [], []
     for i, row in enumerate(grid.rows):
-        described = i == 0 and not any(is_value(row[j]) for j in columns)
-        if described or tuple(row) == grid.header:
+        is_descriptions = i == 0 and not any(is_value(row[j]) for j in columns)
+        if is_descriptions or tuple(row) == grid.header:
             continue
         if who is not None and (is_missing(row[who]) or _SUMMARY.fullmatch(spelling(row[who]))):
             dropped.append(f"line {grid.lines[i]} ({row[who] or 'no id'})")

@@ -22,7 +22,7 @@ class CrossValidation(Analysis):
     nested: bool
     # Out of fold: probabilities of the positive level or of each level, or the expected outcome.
     predictions: np.ndarray
-    lift: np.ndarray  # the same less each training set's average, on which AUC and r are computed
+    lift: np.ndarray  # centred predictions: less each training set's average; for AUC and r
     score: float
     score_interval: tuple[float, float]
     tuning_score: float

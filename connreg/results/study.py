@@ -23,7 +23,7 @@ class Study:
     y: np.ndarray  # (n,): the outcome, or its place in `levels`
     covariates: np.ndarray  # (n, d), with the intercept's ones first
     covariate_names: tuple[str, ...]  # (d,)
-    units: np.ndarray  # (n,): rows with the same number stay together in folds and draws
+    units: np.ndarray  # (n,): the clusters, whose rows stay together in folds and draws
     levels: tuple[str, ...] = ()  # of two, the second is the positive one
     # Each covariate's levels, the first being the reference; empty for a number.
     coding: dict[str, list[str]] = field(default_factory=dict)

@@ -51,7 +51,7 @@ def demo(rng: np.random.Generator, n: int = 100, signal: float = 1.0) -> Demo:
     for (members, sign), level in zip(_CLIQUES, severity, strict=True):
         coupling = np.sqrt(np.clip(0.45 + 0.2 * signal * sign * level, 0, None))
         series[..., members] += coupling[:, None, None] * signals(1)
-        truth[np.ix_(members, members)] = sign * bool(signal)
+        truth[np.ix_(members, members)] = sign if signal else 0
     score = 20 + 5 * severity.mean(axis=0) + 0.1 * (age - 40) + 2 * rng.normal(size=n)
     participants = {
         "group": ["patient" if value else "control" for value in patient],

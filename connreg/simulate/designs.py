@@ -60,8 +60,8 @@ def spectral(
     family: str = "gaussian",
 ) -> Simulated:
     """Zhou and Li: a product of two sparse 0/1 factors, 64 x 64, and five covariates."""
-    chance = np.sqrt(1 - (1 - density) ** (1 / rank))
-    left, right = (rng.random((2, 64, rank)) < chance).astype(float)
+    probability = np.sqrt(1 - (1 - density) ** (1 / rank))
+    left, right = (rng.random((2, 64, rank)) < probability).astype(float)
     truth = left @ right.T
     matrices, covariates = rng.normal(size=(n, 64, 64)), rng.normal(size=(n, 5))
     y = draw_outcome(np.tensordot(matrices, truth) + covariates.sum(axis=1), family, rng)

@@ -19,8 +19,8 @@ class Screen:
 
 def screen_edges(design: Design, glm: Glm) -> Screen:
     r = np.clip(partial_correlations(design, glm), -1 + 1e-15, 1 - 1e-15)
-    freedom = max(glm.weights.sum() - glm.basis.shape[1] - 1, 1)
-    return Screen(np.sign(r), 2 * stdtr(freedom, -np.abs(r) * np.sqrt(freedom / (1 - r**2))))
+    degrees = max(glm.weights.sum() - glm.basis.shape[1] - 1, 1)
+    return Screen(np.sign(r), 2 * stdtr(degrees, -np.abs(r) * np.sqrt(degrees / (1 - r**2))))
 
 
 def solve_cpm(

@@ -84,9 +84,9 @@ class SparsePrecision(NoiseModel):
 
     def update(self, residual: np.ndarray) -> Noise:
         spread = np.sqrt(residual.diagonal() + self.mu)
-        units = np.outer(spread, spread)
-        scaled, bounds = residual / units, self.mu / units
-        sparse, dual, rho = self._state or (np.eye(len(units)), np.zeros_like(units), 0.1)
+        scales = np.outer(spread, spread)
+        scaled, bounds = residual / scales, self.mu / scales
+        sparse, dual, rho = self._state or (np.eye(len(scales)), np.zeros_like(scales), 0.1)
         for iteration in range(2000):
             values, axes = np.linalg.eigh(rho * sparse - dual - scaled)
             values = (values + np.sqrt(values**2 + 4 * rho)) / (2 * rho)
@@ -103,4 +103,6 @@ class SparsePrecision(NoiseModel):
         self._state = sparse, dual, rho
         cost = np.vdot(scaled, precision) + np.vdot(bounds, np.abs(precision))
         cost += 2 * np.log(spread).sum() - np.log(values).sum()
-        return Noise(precision / units, (axes / values) @ axes.T * units, cost / (2 * len(units)))
+        return Noise(
+            precision / scales, (axes / values) @ axes.T * scales, cost / (2 * len(scales))
+        )

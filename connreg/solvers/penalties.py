@@ -81,9 +81,10 @@ class Power(Penalty):
         """
         power, t = self.shape - 1, step * self.strength * self.shape
         # Below the least value of the left side there is no root.
-        least = (
-            (-t * power) ** (1 / (1 - power)) * (1 - 1 / power) if power < 0 else t * (not power)
-        )
+        if power < 0:
+            least = (-t * power) ** (1 / (1 - power)) * (1 - 1 / power)
+        else:
+            least = t if power == 0 else 0.0
         rooted = v > least * (1 + 1e-9)
         w = v[rooted]
         for _ in range(60):
@@ -129,9 +130,8 @@ class Scad(Penalty):
 
     def derivatives(self, w: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         lam, eta = self.strength, self.shape
-        return np.clip((eta * lam - w) / (eta - 1), 0, lam), ((w > lam) & (w < eta * lam)) / (
-            1 - eta
-        )
+        first = np.clip((eta * lam - w) / (eta - 1), 0, lam)
+        return first, ((w > lam) & (w < eta * lam)) / (1 - eta)
 
     def _candidates(self, v: np.ndarray, step: float) -> list[np.ndarray]:
         lam, eta = self.strength, self.shape

@@ -98,7 +98,10 @@ def localize(recorded: Recording, settings: Settings, params: dict[str, list[flo
         losses = penalty.held_out_losses(
             data, make_problem, penalties, tol, settings.seed, not given
         )
-        chosen, path = penalties[penalty.sparsest_good(losses)], {"held_out_loss": losses.mean(1)}
+        chosen, path = (
+            penalties[penalty.choose_by_one_standard_error(losses)],
+            {"held_out_loss": losses.mean(1)},
+        )
         fits = penalty.fit_path(problem, penalties[: len(losses)], tol)
         if not given and chosen == penalties[-1]:
             warn("The smallest penalty tried was best. Give smaller ones with --param lambda=A,B.")

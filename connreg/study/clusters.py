@@ -39,14 +39,14 @@ def find_clusters(
 
 def name_duplicates(copies: Sequence[Duplicates], names: Sequence[str]) -> tuple[str, ...]:
     """Warn of the copies, and return each set in words. ``names`` has one for each row."""
-    described = []
+    descriptions = []
     for each in copies:
         sign = " = " if each.identical else " ~ "
-        described.append(sign.join(names[place] for place in each.places))
+        descriptions.append(sign.join(names[place] for place in each.places))
     if copies:
         warn(
             f"There are identical (=) or nearly identical (~) matrices, in "
-            f"{count(len(copies), 'set')}: {listing(described, 10)}. Each set stays together in "
+            f"{count(len(copies), 'set')}: {listing(descriptions, 10)}. Each set stays together in "
             "folds and draws. If a scan was entered twice, leave out the copy with --where."
         )
-    return tuple(described)
+    return tuple(descriptions)

@@ -5,7 +5,7 @@ import numpy as np
 from connreg.inference.cohort import Cohort, response
 from connreg.inference.confounds import CURVED, curvature_p_value
 from connreg.inference.covariates import Term
-from connreg.inference.grouping import find_grouping, renumbered
+from connreg.inference.grouping import find_grouping, renumber
 from connreg.messages import inform, warn
 from connreg.preparation.embedding import detect_source, embed, refusal
 from connreg.results.connectomes import Connectomes
@@ -47,7 +47,7 @@ def cohort_of(study: Study, connectomes: Connectomes, seed: int) -> Cohort:
         for place, row in enumerate(rows):  # the shared products need not run over the others
             edges[place] = edges[row]
         edges, rows = edges[: len(rows)], np.arange(len(rows))
-    people = renumbered(np.array(study.participant_ids)) if study.people is None else study.people
+    people = renumber(np.array(study.participant_ids)) if study.people is None else study.people
     grouping = find_grouping(
         study.y,
         people,

@@ -44,7 +44,7 @@ def propose(variables: Variables) -> Proposal:
         return min(fitting, key=plainness, default=None)
 
     site, motion = find("site", len(rows) / 3), find("motion")
-    groups = find("family", len(rows) - 1)
+    groups = find("relatives", len(rows) - 1)
     if groups and len(columns[groups].levels()) < len(rows) / 10:  # such as a family history
         groups = None
     numeric = [name for name in (find("age"), motion) if name and columns[name].is_numeric]

@@ -11,7 +11,8 @@ _PATTERNS = {
     r"( ?(id|ids|code|coded|no|nr|num|number|name|index|idx|label|model|type|serial|l|\d+))*",
     "category": r"(.* )?(race|ethnicity|ethnic|diagnosis|dx|genotype|category|protocol|arm)( .*)?",
     "age": r"(.* )?age( .*)?",
-    "family": r"(.* )?(family|fam|famid|familyid|household|pedigree|litter|sibship|twin pair|pair)"
+    "relatives": r"(.* )?"
+    r"(family|fam|famid|familyid|household|pedigree|litter|sibship|twin pair|pair)"
     r"( (id|no|nr|number|code))?",
     "sex": r"(.* )?(sex|gender|male|female)( .*)?",
     "motion": r"(.* )?(mean ?fd|fd ?mean|fd|mfd|motion|framewise displacement)( .*)?",

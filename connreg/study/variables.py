@@ -79,11 +79,11 @@ class Variables:
 
     def described_levels(self, name: str) -> dict[str, str]:
         """The names that BIDS sidecars, such as participants.json, give to a column's values."""
-        described: dict[str, str] = {}
+        labels: dict[str, str] = {}
         for table in self.tables:
             if table.has(name) and (sidecar := table.path.with_suffix(".json")).is_file():
-                described |= levels_in(sidecar, name)
-        return described
+                labels |= levels_in(sidecar, name)
+        return labels
 
     def _overlaid(self, earlier: Column, later: Column, rows: np.ndarray) -> Column:
         if later.missing.all():

@@ -26,14 +26,14 @@ def batches_of(plan: Plan) -> Sequence[Sequence[int]]:
     return plan.batches or [[index] for index in range(len(plan.tasks))]
 
 
-def with_a_task_for_each_batch(plan: Plan) -> Plan:
+def pack_batches(plan: Plan) -> Plan:
     if not plan.batches:
         return plan
     tasks = [[plan.tasks[index] for index in batch] for batch in plan.batches]
     return replace(plan, tasks=tasks, work=_Together(plan.work), batches=())
 
 
-def separated(plan: Plan, number: int, output: Arrays) -> Iterator[tuple[int, Arrays]]:
+def unpack_batch(plan: Plan, number: int, output: Arrays) -> Iterator[tuple[int, Arrays]]:
     """Each task's index and output, from its batch's. The batch's warnings go with the first."""
     if not plan.batches:
         yield number, output

@@ -12,7 +12,7 @@ from connreg.store.codec import to_plain
 from connreg.store.container import check_result_path
 from connreg.store.files import save
 from connreg.store.provenance import record
-from connreg.tasks.batches import batches_of, separated, with_a_task_for_each_batch
+from connreg.tasks.batches import batches_of, pack_batches, unpack_batch
 from connreg.tasks.fingerprint import fingerprint
 from connreg.tasks.journal import Journal
 from connreg.tasks.local import run_locally
@@ -77,8 +77,8 @@ def _fill(journal: Journal, plan: Plan, mine: Sequence[int], execution: Executio
         inform(f"Resuming: {done} of {total} tasks were already finished.")
     if not pending:
         return
-    with closing(_start(with_a_task_for_each_batch(plan), pending, execution)) as finished:
-        outputs = (list(separated(plan, number, output)) for number, output in finished)
+    with closing(_start(pack_batches(plan), pending, execution)) as finished:
+        outputs = (list(unpack_batch(plan, number, output)) for number, output in finished)
         for index, output in tracked(outputs, plan.step.replace("_", "-"), total, done):
             journal.add(index, output)
 

@@ -68,10 +68,10 @@ def read_study(text: str, commands: Commands) -> StudyFile:
     tables = _tables(document, commands)
     settings = _slurm(document.get("slurm", {}))
     build = build_step(output, _build_options(tables["build-connectomes"], output, commands))
-    described = _describe_outcomes(tables["study"], document.get("outcome", {}), commands)
+    by_outcome = _describe_outcomes(tables["study"], document.get("outcome", {}), commands)
     outcomes = [
         _outcome(values, folder, tables, build, commands)
-        for values, folder in zip(described.values(), folder_names(list(described)), strict=True)
+        for values, folder in zip(by_outcome.values(), folder_names(list(by_outcome)), strict=True)
     ]
     steps = [build, *(step for each in outcomes for step in (each.chooser, *each.steps))]
     overview = Step("overview", "overview", output, needs=tuple(steps))
@@ -167,7 +167,7 @@ def _describe_outcomes(study: Values, own_tables: Any, commands: Commands) -> di
     del keys["outcome"]
     to_fit = {key: study[key] for key in OF_AN_OUTCOME if key in study and len(names) > 1}
     common = {key: texts for key, texts in study.items() if key not in to_fit}
-    described = {}
+    by_outcome = {}
     for name in names:
         own = read_values(own_tables.get(name, {}), f"[outcome.{name}]", keys, lists=("model",))
         values = common | own | {"outcome": [name]}
@@ -180,15 +180,15 @@ def _describe_outcomes(study: Values, own_tables: Any, commands: Commands) -> di
             raise UsageError("harmonize needs the sites", "Name their column with site.")
         columns = Columns(values)
         columns.check()
-        described[name] = _without_the_outcome(values | columns.fitting(to_fit))
+        by_outcome[name] = _without_the_outcome(values | columns.fitting(to_fit))
     for key, texts in to_fit.items():
-        if not (takers := [name for name in names if described[name].get(key) == texts]):
+        if not (takers := [name for name in names if by_outcome[name].get(key) == texts]):
             raise UsageError(
                 f"{key} in [study] fits none of the outcomes",
                 "Correct it, or give it to one outcome under [outcome.NAME].",
             )
         inform(f"{key} in [study] applies to {listing(takers)}.")
-    return described
+    return by_outcome
 
 
 def _without_the_outcome(values: Values) -> Values:

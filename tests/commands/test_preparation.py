@@ -10,7 +10,7 @@ from benchmarks import null_designs
 from benchmarks.null_designs import DESIGNS, LAYOUT
 from connreg import ConnectomeRegressor, load
 from connreg.layout import Layout
-from connreg.preparation.combat import harmonized, learn_combat
+from connreg.preparation.combat import apply_combat, learn_combat
 from tests.helpers import write_study, write_table
 
 RNG = np.random.default_rng(0)
@@ -114,7 +114,9 @@ def test_combat_is_neurocombats():
     edges = rng.normal(size=(53, 40)) * rng.uniform(0.5, 2, (3, 40))[site]
     edges += rng.normal(size=(3, 40))[site] + 0.02 * np.outer(age, rng.normal(size=40))
     covariates = np.column_stack([np.ones(53), age, site == 1, site == 2])
-    ours = harmonized(learn_combat(edges, covariates, slice(2, 4), np.ones(53)), edges, covariates)
+    ours = apply_combat(
+        learn_combat(edges, covariates, slice(2, 4), np.ones(53)), edges, covariates
+    )
     table = pd.DataFrame({"site": site, "age": age})
     theirs = neuroCombat(edges.T, table, "site", continuous_cols=["age"])["data"].T
     assert ours == pytest.approx(theirs, abs=1e-3)

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from connreg.errors import ConnregError
-from connreg.inference.kept import standing_out
+from connreg.inference.kept import select_edges
 from connreg.inference.nulls import Shuffler
 from connreg.inference.resampling import assign_folds, draw_training_counts
 from tests.helpers import cohort, draw
@@ -81,15 +81,15 @@ def test_kept_rule_is_quiet_on_correlated_noise_and_finds_a_signal():
     def scores():
         return np.abs(rng.normal(size=(41, 2, 300)) + 2 * rng.normal(size=(41, 1, 1)))
 
-    assert np.mean([standing_out(scores())[0].any() for _ in range(300)]) < 0.08
+    assert np.mean([select_edges(scores())[0].any() for _ in range(300)]) < 0.08
     for kind in (0, 1):
         planted = np.abs(rng.normal(size=(41, 2, 300)))
         planted[0, kind, :15] += 5
-        kept, p_value = standing_out(planted)
+        kept, p_value = select_edges(planted)
         assert kept[:15].all() and kept[15:].sum() <= 4 and p_value == 1 / 41
     single = np.abs(rng.normal(size=(101, 2, 2000)))
     single[0, :, 7] = 9
-    assert np.flatnonzero(standing_out(single)[0]).tolist() == [7]
+    assert np.flatnonzero(select_edges(single)[0]).tolist() == [7]
 
 
 def test_one_overwhelming_edge_among_few_is_always_kept():
@@ -97,4 +97,4 @@ def test_one_overwhelming_edge_among_few_is_always_kept():
     for _ in range(30):
         scores = np.abs(rng.normal(size=(21, 2, 15)))
         scores[0, :, 3] = 12
-        assert standing_out(scores)[0][3]
+        assert select_edges(scores)[0][3]

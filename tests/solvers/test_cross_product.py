@@ -3,7 +3,8 @@ import pytest
 
 from connreg.layout import Layout
 from connreg.solvers.cross_product import cross_product
-from connreg.solvers.design import Design, EdgeTable
+from connreg.solvers.design import Design
+from connreg.solvers.edge_table import EdgeTable
 
 
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])

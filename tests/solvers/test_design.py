@@ -56,10 +56,10 @@ def test_covariates_only_fit_agrees_with_scikit_learn(family):
         expected = PoissonRegressor(alpha=0, tol=1e-10).fit(X[:, 1:], y).predict(X[:, 1:])
     else:
         labels = y if y.ndim == 1 else y.argmax(axis=1)
-        chances = (
+        probabilities = (
             LogisticRegression(C=1e12, tol=1e-10).fit(X[:, 1:], labels).predict_proba(X[:, 1:])
         )
-        expected = chances[:, 1] if y.ndim == 1 else chances
+        expected = probabilities[:, 1] if y.ndim == 1 else probabilities
     assert glm.family.mean(glm.covariates @ glm.beta(glm.null_eta)) == pytest.approx(
         expected, abs=1e-5
     )

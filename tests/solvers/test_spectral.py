@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from scipy.integrate import quad
 
 from connreg.models.table import MODELS
-from connreg.solvers.freedom import degrees_of_freedom
+from connreg.solvers.degrees_of_freedom import degrees_of_freedom
 from connreg.solvers.penalties import PENALTIES
 from connreg.solvers.spectral import solve_spectral
 from tests.helpers import draw, linear_predictor, loss, problem

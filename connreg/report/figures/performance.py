@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from connreg.accounts.words import METRIC_NAMES
+from connreg.inference.scores import chance_level
 from connreg.report.figures import style
 from connreg.results.cv import CrossValidation
 
@@ -51,7 +52,7 @@ def _ranked(cv: CrossValidation, values: np.ndarray) -> np.ndarray:
 def sites(cv: CrossValidation) -> Figure:
     figure = style.new_figure(7, 1.3 + 0.26 * len(cv.site_scores))
     axes, largest = figure.add_subplot(), max(site["n"] for site in cv.site_scores.values())
-    chance = {"auc": 0.5, "r": 0.0}.get(cv.metric, cv.baseline_metrics[cv.metric])
+    chance = chance_level(cv.metric, cv.baseline_metrics[cv.metric])
     axes.axvspan(*cv.score_interval, color=style.NEGATIVE, alpha=0.1, linewidth=0)
     axes.axvline(cv.score, color=style.NEGATIVE, label="All sites, with the 95% interval")
     axes.axvline(chance, linestyle=":", color=style.GREY, label="Chance")
@@ -68,13 +69,16 @@ def sites(cv: CrossValidation) -> Figure:
 
 
 def _calibration(axes: Any, cv: CrossValidation) -> None:
-    chances, y = cv.predictions.ravel(), cv.study.y
+    probabilities, y = cv.predictions.ravel(), cv.study.y
     if cv.predictions.ndim == 2:
         y = np.eye(cv.predictions.shape[1])[y.astype(int)].ravel()
-    bins = np.array_split(np.argsort(chances), int(np.clip(len(y) // 20, 2, 10)))
+    bins = np.array_split(np.argsort(probabilities), int(np.clip(len(y) // 20, 2, 10)))
     axes.plot([0, 1], [0, 1], ":", color=style.GREY)
     axes.plot(
-        [chances[b].mean() for b in bins], [y[b].mean() for b in bins], "o-", color=style.NEGATIVE
+        [probabilities[b].mean() for b in bins],
+        [y[b].mean() for b in bins],
+        "o-",
+        color=style.NEGATIVE,
     )
     axes.set(xlabel="Predicted probability", ylabel="Observed share", aspect="equal")
 

@@ -1,0 +1,113 @@
+"""From the refits to each edge's frequency and median, and to the kept edges."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import islice
+
+import numpy as np
+
+from connreg.accounts.edges import with_account
+from connreg.inference.adjustment import Adjustment
+from connreg.inference.cohort import Cohort
+from connreg.inference.kept import (
+    FEWEST_SHUFFLES,
+    edge_scores,
+    flip_p_value,
+    plain_edge_scores,
+    select_edges,
+)
+from connreg.inference.verdict import ALPHA
+from connreg.messages import warn
+from connreg.results.bootstrap import Bootstrap
+from connreg.results.fit import Fit
+from connreg.steps.bootstrap.settings import Settings
+from connreg.steps.bootstrap.tasks import Job
+from connreg.steps.inputs import warn_unconverged
+from connreg.tasks.plan import Arrays
+
+
+def reduce(settings: Settings, fit: Fit, job: Job, outputs: Iterator[Arrays]) -> Bootstrap:
+    layout, gaps = fit.study.recipe.layout, []
+
+    def take(count: int) -> Iterator[Arrays]:
+        for output in islice(outputs, count):
+            gaps.append(float(output["gap"]))
+            yield output
+
+    frequency, median = _aggregate(take(settings.replicates), settings.replicates, fit)
+    test, n_stable_shuffled = _EdgeTest(), None
+    if settings.permutations:
+        size = layout.pack(fit.coef).size
+        counts = np.zeros(size)
+        for output in take(settings.replicates):
+            counts += np.unpackbits(output["support"], count=size)
+        n_stable_shuffled = int(np.sum(counts / settings.replicates >= settings.threshold))
+        test = _test_edges(fit, job.cohort, take(settings.permutations), settings.permutations)
+    missed = sum(gap > job.tol for gap in gaps)
+    warn_unconverged(missed, len(gaps), max(gaps), job.tol)
+    result = Bootstrap(
+        study=fit.study,
+        model=fit.model,
+        tol=job.tol,
+        seed=job.cohort.seed,
+        params=fit.params,
+        n_replicates=settings.replicates,
+        threshold=settings.threshold,
+        frequency=frequency,
+        median=median,
+        n_unconverged=missed,
+        n_permutations=settings.permutations,
+        kept=None if test.kept is None else test.kept & (np.sign(median) == np.sign(fit.coef)),
+        n_stable_shuffled=n_stable_shuffled,
+        edge_p_value=test.p_value,
+        tested=settings.permutations >= FEWEST_SHUFFLES and not test.obstacle,
+    )
+    return with_account(result, job.cohort, test.obstacle) if test.is_robust else result
+
+
+@dataclass(frozen=True)
+class _EdgeTest:
+    kept: np.ndarray | None = None
+    p_value: float | None = None
+    obstacle: str | None = None
+    is_robust: bool = True
+
+
+def _test_edges(fit: Fit, cohort: Cohort, shuffles: Iterator[Arrays], count: int) -> _EdgeTest:
+    """Compare the real fit's scores with the shuffled fits', and its edges' z with sign flips."""
+    layout, adjustment = fit.study.recipe.layout, Adjustment(cohort)
+    scores = np.empty((1 + count, 2, layout.pack(fit.coef).size), dtype=np.float32)
+    for number, output in enumerate(shuffles, 1):
+        is_robust = "robust" in output  # shards of format version 1 have plain scores
+        scores[number] = output["robust" if is_robust else "scores"]
+    if is_robust:
+        scores[0] = edge_scores(adjustment, fit.coef)
+    else:
+        scores[0] = plain_edge_scores(cohort.problem(), fit.coef)
+    chosen, p_value = select_edges(scores)
+    kept = layout.unpack(chosen.reshape(*fit.coef.shape[:-2], -1))
+    if not is_robust:
+        return _EdgeTest(kept, p_value, is_robust=False)
+    if obstacle := adjustment.obstacle():
+        warn(f"No edge can be kept: {obstacle}.")
+        return _EdgeTest(np.zeros_like(kept), obstacle=obstacle)
+    p_value = max(p_value, flip_p_value(adjustment))
+    return _EdgeTest(kept & (p_value <= ALPHA), p_value)
+
+
+def _aggregate(draws: Iterator[Arrays], count: int, fit: Fit) -> tuple[np.ndarray, np.ndarray]:
+    """How often each entry is not zero, and its median."""
+    layout = fit.study.recipe.layout
+    edges = np.empty((*layout.pack(fit.coef).shape, count), dtype=np.float32)
+    diagonals, present = [], np.zeros(edges.shape[:-1])
+    for number, draw in enumerate(draws):
+        edges[..., number] = draw["edges"]
+        present += draw["edges"] != 0
+        diagonals.append(draw["diagonal"])
+    frequency = layout.unpack(present / count)
+    median = layout.unpack(np.median(edges, axis=-1, overwrite_input=True).astype(float))
+    if layout.symmetric:
+        nodes = np.arange(layout.n_rows)
+        frequency[..., nodes, nodes] = np.mean(np.not_equal(diagonals, 0), axis=0)
+        median[..., nodes, nodes] = np.median(diagonals, axis=0)
+    return frequency, median

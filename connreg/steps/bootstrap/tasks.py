@@ -1,0 +1,105 @@
+"""The tasks of a bootstrap. Each is one fit."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from connreg.inference.adjustment import Adjustment
+from connreg.inference.cohort import DRAWS, SHUFFLED_DRAWS, SHUFFLES, Cohort, stream
+from connreg.inference.kept import (
+    edge_scores,
+)
+from connreg.inference.nulls import Shuffler
+from connreg.inference.resampling import draw_training_counts
+from connreg.models.base import Model, Params, Problem
+from connreg.solvers.estimate import Estimate
+from connreg.solvers.together import Routine, finish_all
+from connreg.tasks.plan import Arrays
+
+
+@dataclass(frozen=True)
+class Job:
+    """What all the tasks share."""
+
+    cohort: Cohort
+    model: Model
+    params: Params
+    tol: float
+
+    def shuffle(self, number: int) -> Cohort:
+        return self.shuffler.draw(stream(self.cohort.seed, SHUFFLES, number))
+
+    @cached_property
+    def shuffler(self) -> Shuffler:
+        return Shuffler(self.cohort)
+
+    @cached_property
+    def whole(self) -> Problem:
+        """Shuffles change only the outcome, so they share the preparation and the Gram matrix."""
+        return self.cohort.problem()
+
+    @cached_property
+    def first_shuffle(self) -> Cohort:
+        return self.shuffle(0)
+
+    def fit(self, problem: Problem) -> Routine[Estimate]:
+        """Every fit starts cold: starting at the full fit would favour its edges."""
+        return self.model.routine(problem, self.params, self.tol)
+
+
+def _draw_problem(cohort: Cohort, purpose: int, number: int) -> Problem:
+    counts = draw_training_counts(cohort, stream(cohort.seed, purpose, number))
+    return cohort.subset(counts > 0).problem(counts[counts > 0])
+
+
+@dataclass(frozen=True)
+class Draw:
+    """A fit to one bootstrap sample."""
+
+    number: int
+
+    def run(self, job: Job) -> Routine[Arrays]:
+        problem = _draw_problem(job.cohort, DRAWS, self.number)
+        estimate = yield from job.fit(problem)
+        coef = problem.design.on_input_scale(estimate.coef)[0]
+        return {
+            "gap": np.array(estimate.gap),
+            "edges": problem.design.layout.pack(coef).astype(np.float32),
+            "diagonal": coef.diagonal(axis1=-2, axis2=-1),
+        }
+
+
+@dataclass(frozen=True)
+class ShuffledDraw:
+    """A fit to one bootstrap sample of the first shuffled outcome."""
+
+    number: int
+
+    def run(self, job: Job) -> Routine[Arrays]:
+        problem = _draw_problem(job.first_shuffle, SHUFFLED_DRAWS, self.number)
+        estimate = yield from job.fit(problem)
+        support = problem.design.layout.pack(estimate.coef) != 0
+        return {"gap": np.array(estimate.gap), "support": np.packbits(support)}
+
+
+@dataclass(frozen=True)
+class Shuffle:
+    """A fit to one shuffled outcome."""
+
+    number: int
+
+    def run(self, job: Job) -> Routine[Arrays]:
+        cohort = job.shuffle(self.number)
+        problem = replace(job.whole, glm=cohort.glm())
+        estimate = yield from job.fit(problem)
+        coef = problem.design.on_input_scale(estimate.coef)[0]
+        return {"gap": np.array(estimate.gap), "robust": edge_scores(Adjustment(cohort), coef)}
+
+
+Task = Draw | ShuffledDraw | Shuffle
+
+
+def work(job: Job, batch: Sequence[Task]) -> list[Arrays]:
+    return finish_all([task.run(job) for task in batch])

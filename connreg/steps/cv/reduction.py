@@ -1,0 +1,96 @@
+"""From the tasks' held-out predictions to scores and a verdict."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import islice
+
+import numpy as np
+
+from connreg.accounts.prediction import with_account
+from connreg.inference.adjustment import Adjustment
+from connreg.inference.assessment import assess
+from connreg.inference.repeats import Repeats
+from connreg.inference.tuning import PathFit, Tuning
+from connreg.inference.verdict import judge_predictions
+from connreg.messages import warn
+from connreg.results.cv import CrossValidation
+from connreg.results.study import Study
+from connreg.steps.cv.settings import Settings
+from connreg.steps.inputs import warn_unconverged
+from connreg.study.checks import (
+    check_confounds,
+    site_scores,
+    warn_of_grid_edge,
+)
+from connreg.tasks.plan import Arrays
+
+
+def reduce(
+    settings: Settings, study: Study, tuning: Tuning, outputs: Iterator[Arrays]
+) -> CrossValidation:
+    permuted = list(islice(outputs, settings.permutations))
+    outer = list(islice(outputs, len(tuning.folds) if settings.nested else 0))
+    tuned = tuning.collect([PathFit(**output) for output in outputs])
+    gaps = np.concatenate([tuned.gaps.ravel(), *(output["gaps"] for output in permuted + outer)])
+    tol, best = tuning.search.tol, tuned.choose()
+    warn_unconverged(int(np.sum(gaps > tol)), len(gaps), gaps.max(), tol)
+    warn_of_grid_edge(tuning, tuned, best)
+
+    assessment, gains, p_value = assess(tuned), None, None
+    if permuted:
+        gains = np.array([output["gain"] for output in permuted])
+        p_value = float(1 + np.sum(gains >= assessment.gain - 1e-12)) / (1 + len(gains))
+    scored, chosen = tuned, best
+    if outer:
+        scored, chosen = tuning.collect_nested(outer), 0
+        assessment = assess(scored)
+    splits, shape = scored.points[chosen].splits, tuning.grid.numbers.shape
+    result = CrossValidation(
+        study=study,
+        model=settings.model,
+        tol=tol,
+        seed=settings.seed,
+        axes=tuning.grid.axes,
+        best_params=tuning.grid.points[best],
+        folds=tuning.splits[0],
+        losses=tuned.deviances.mean(axis=1).reshape(shape),
+        scores=np.reshape([point.score() for point in tuned.points], shape),
+        gaps=tuned.gaps.max(axis=1).reshape(shape),
+        n_unconverged=int(np.sum(gaps > tol)),
+        nested=settings.nested,
+        predictions=splits[0].mean,
+        lift=splits[0].centred,
+        score=assessment.metrics[study.metric],
+        score_interval=assessment.interval,
+        tuning_score=tuned.points[best].score(),
+        metrics=assessment.metrics | splits[0].calibration(),
+        baseline_metrics=assessment.baseline_metrics,
+        baseline_lift=tuned.baseline.splits[0].centred,
+        gain_interval=assessment.gain_interval,
+        permutation_gains=gains,
+        p_value=p_value,
+        plain_metrics=splits[0].metrics(),
+        site_scores=site_scores(study, scored.points[chosen]),
+        repeat_scores=np.array([split.score() for split in splits]) if len(splits) > 1 else None,
+        strata=tuning.cohort.strata,
+        called=splits[0].called_classes() if study.family == "multinomial" else None,
+    )
+    if tuned.splits[0].edge_parts is None:  # shards of format version 1 lack what the test needs
+        return result
+    return _add_verdict(result, scored, chosen)
+
+
+def _add_verdict(cv: CrossValidation, held_out: Repeats, chosen: int) -> CrossValidation:
+    """The result with its verdict, its checks of confounds, and its account of itself."""
+    adjustment = Adjustment(held_out.cohort)
+    test = judge_predictions(adjustment, held_out, chosen)
+    if test.obstacle:
+        warn(f"No verdict is possible: {test.obstacle}.")
+    parts = [split.edge_parts[chosen] for split in held_out.splits if split.edge_parts is not None]
+    cv = replace(
+        cv,
+        finding=test.is_finding(cv.metric, cv.score, cv.baseline_metrics[cv.metric]),
+        finding_p_value=test.p_value,
+        confound_checks=check_confounds(cv.study, adjustment, np.mean(parts, axis=0)),
+    )
+    return with_account(cv, held_out.cohort, test)
