@@ -1,7 +1,13 @@
 """Honest scores, with intervals, from out-of-fold predictions.
 
 An interval is for the score that the model, trained as it was here, would reach on new
-participants from the same population and the same sites.
+participants from the same population and the same sites. With q the 2.5% and the 97.5% quantile of
+the resamples' scores, and G clusters, its limits are
+
+    score + (q - score) * sqrt(variance) * t(G - 1, 0.975) / 1.96 * sqrt(G / (G - 1))
+
+``variance`` is ``WIDENING``, or that over e - 1 where resamples are scored on the rows left out.
+The interval always holds the score, and is never narrower than independent rows would make it.
 """
 
 from collections import defaultdict

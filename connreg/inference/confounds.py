@@ -47,6 +47,11 @@ def association(
 ) -> tuple[float, float] | None:
     """How closely a confound goes with some values, given the covariates, and the p-value.
 
+        F = (R2 / k) / ((1 - R2) / (clusters - d - k))
+
+    R2 is the share of the values, (n,) or (n, levels), that the confound's k columns explain, once
+    the d columns of the covariates are taken from both.
+
     For a confound in numbers that is the partial correlation with its ranks. For one in words, and
     for three or more classes, it is the root of the share of variance explained. The F test counts
     clusters, not rows. None means that the covariates hold the confound already.

@@ -109,7 +109,14 @@ def _largest(values: np.ndarray) -> np.ndarray:
 
 
 def _p_value_of_strongest(values: np.ndarray) -> float:
-    """The first row against the others, by the best standardised sum of its top 1, 3, 10 or 30."""
+    """The first row against the others, by the best standardised sum of its top 1, 3, 10 or 30.
+
+        S[b, k]     = sum of the k largest values of row b
+        strength[b] = max over k of (S[b, k] - mean of S[:, k]) / (sd of S[:, k])
+        p           = share of the rows with strength[b] >= strength[0]
+
+    values is (1 + shuffles or flips, edges).
+    """
     tops = _largest(values).astype(float)
     sums = np.array([tops[:, :length].sum(axis=1) for length in _LENGTHS]).T
     strength = ((sums - sums.mean(axis=0)) / np.maximum(sums.std(axis=0), 1e-9)).max(axis=1)

@@ -1,4 +1,14 @@
-"""Outcomes under the null hypothesis: free of the edges, with the covariates and groups intact."""
+"""Outcomes under the null hypothesis: free of the edges, with the covariates and groups intact.
+
+With a random permutation pi of the rows, and the covariates-only model's mean m and distribution
+function F, a shuffled outcome (n,) is
+
+    y[pi[i]]                          without covariates other than the site
+    m[i] + (y - m)[pi[i]]             for numbers (Freedman and Lane, 1983)
+    the quantile u[pi[i]] of F[i]     for classes and counts
+
+u[i] is uniform between F[i] just below y[i] and F[i] at y[i] (Dunn and Smyth, 1996).
+"""
 
 from collections import defaultdict
 from dataclasses import replace

@@ -71,7 +71,12 @@ class Repeats:
         return int(self.choices(np.ones((1, self.cohort.n)))[0])
 
     def choices(self, counts: np.ndarray) -> np.ndarray:
-        """The best point for each row of counts. Of equals it is the first, which is simplest."""
+        """The best point for each row of counts. Of equals it is the first, which is simplest.
+
+            choice[b] = argmin over the grid points g of sum_i counts[b, i] * deviances[g, i]
+
+        counts is (resamples, n). With ``by_score`` it is the point with the highest score instead.
+        """
         if self.by_score:
             return np.nan_to_num([point.scores(counts) for point in self.points]).argmax(axis=0)
         totals = counts @ self.deviances.T

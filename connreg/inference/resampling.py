@@ -1,4 +1,4 @@
-"""Folds and bootstrap draws. A cluster (a participant, a family or a site) is never split."""
+"""Folds and bootstrap draws. A cluster (a participant, relatives or a site) is never split."""
 
 import warnings
 from collections import defaultdict
@@ -17,7 +17,7 @@ def assign_folds(cohort: Cohort, n_folds: int, repeat: int = 0) -> np.ndarray:
     """
     folds = cohort.fold_groups
     if folds.max() + 1 > n_folds:
-        split = _dealt if _balances_sites(cohort) else _stratified
+        split = _deal_folds if _balances_sites(cohort) else _stratify_folds
         folds = split(cohort, n_folds, stream(cohort.seed, FOLDS, repeat))
     for fold in range(folds.max() + 1):
         if folds.max() == 0 or not cohort.is_learnable(folds != fold):
@@ -33,7 +33,7 @@ def _balances_sites(cohort: Cohort) -> bool:
     return cohort.strata is not None and cohort.large_groups is None
 
 
-def _dealt(cohort: Cohort, n_folds: int, rng: np.random.Generator) -> np.ndarray:
+def _deal_folds(cohort: Cohort, n_folds: int, rng: np.random.Generator) -> np.ndarray:
     """Sort the clusters by site and outcome, and deal them to the folds like cards.
 
     Each goes to the fold that has the fewest of its site and class, and then the fewest of its
@@ -65,7 +65,7 @@ def _dealt(cohort: Cohort, n_folds: int, rng: np.random.Generator) -> np.ndarray
     return renumber(folds[cohort.clusters])
 
 
-def _stratified(cohort: Cohort, n_folds: int, rng: np.random.Generator) -> np.ndarray:
+def _stratify_folds(cohort: Cohort, n_folds: int, rng: np.random.Generator) -> np.ndarray:
     from sklearn.model_selection import StratifiedGroupKFold, StratifiedKFold
 
     strata = cohort.classes
@@ -85,11 +85,15 @@ def _stratified(cohort: Cohort, n_folds: int, rng: np.random.Generator) -> np.nd
         )
         for fold, (_, held_out) in enumerate(splits):
             folds[held_out] = fold
-    return np.unique(folds, return_inverse=True)[1]
+    return renumber(folds)
 
 
 class ClusterSampler:
-    """Draws clusters with replacement, each stratum keeping its number of them."""
+    """Draws clusters with replacement, each stratum keeping its number of them.
+
+    A stratum's G clusters get counts from a multinomial with G trials and equal probabilities. Each
+    row has its cluster's count, so a draw is (n,).
+    """
 
     def __init__(self, cohort: Cohort) -> None:
         self._clusters = cohort.clusters

@@ -94,6 +94,15 @@ class Predictions:
         return (odds.round(9) + np.log(self.study_mean)).argmax(axis=1)
 
     def weighted_metrics(self, weights: np.ndarray) -> dict[str, np.ndarray]:
+        """Each metric, (resamples,). All means are weighted, and mu is the predicted mean.
+
+        r_squared          1 - mean((y - mu) ** 2) / variance(y)
+        mae                mean(|y - mu|)
+        deviance           the mean deviance, for counts
+        balanced_accuracy  the mean over the classes of the share called rightly
+        log_loss           half the mean deviance
+        brier              mean((y - mu) ** 2), summed over three or more classes
+        """
         y, deviance = self.y, _average(self.deviances(), weights)
         values = {self.metric: self.scores(weights)}
         errors = y - self.mean
@@ -152,7 +161,10 @@ def _concordance(
 ) -> np.ndarray:
     """The AUC: the share of pairs of a positive and a negative that are in the right order.
 
-    A tie counts half. Strata are averaged with weights n1 * n0 / (n1 + n0), after van Elteren.
+        AUC = sum over such pairs (i, j) of w[i] * w[j] * (values[i] > values[j]) / (n1 * n0)
+
+    n1 and n0 are the classes' summed weights w. A tie counts half. Strata are averaged with weights
+    n1 * n0 / (n1 + n0), after van Elteren.
     """
     wins, pairs = np.zeros((2, len(weights)))
     for rows in strata:
@@ -175,7 +187,12 @@ def _concordance(
 def _correlation(
     y: np.ndarray, values: np.ndarray, weights: np.ndarray, strata: list[np.ndarray]
 ) -> np.ndarray:
-    """Pearson's r of the deviations from each stratum's means; 0 for a constant prediction."""
+    """Pearson's r of the deviations from each stratum's means; 0 for a constant prediction.
+
+        r = sum(w * a * b) / sqrt(sum(w * a ** 2) * sum(w * b ** 2))
+
+    a and b are y and the values, less their means in each stratum under the weights w.
+    """
     yy, yv, vv = np.zeros((3, len(weights)))
     for rows in strata:
         a, b = y[rows] - y[rows].mean(), values[rows] - values[rows].mean()

@@ -51,7 +51,13 @@ def held_out_losses(
     seed: int,
     stop_early: bool,
 ) -> np.ndarray:
-    """(penalties tried, folds): the squared error of each fold's average, whitened if possible."""
+    """(penalties tried, folds): the squared error of each fold's average, whitened if possible.
+
+        loss = trace(R' @ M @ R) / (n * q)
+
+    R (n, q) is the held-out average less its prediction. M is the pseudo-inverse of the
+    repetitions' scatter, or the identity if there are too few samples to estimate that.
+    """
     r, n, q = data.epochs.shape
     folds = np.random.default_rng(seed).permutation(r) % min(_FOLDS, r)
     problems = [make_problem(data.subset(folds != fold)) for fold in range(folds.max() + 1)]
@@ -75,7 +81,11 @@ def held_out_losses(
 
 
 def choose_by_one_standard_error(losses: np.ndarray) -> int:
-    """The largest penalty within one standard error of the best, with the folds paired."""
+    """The largest penalty within one standard error of the best, with the folds paired.
+
+    It is the first k with mean(d[k]) <= sd(d[k]) / sqrt(folds), where d[k] = losses[k] -
+    losses[best]. losses is (penalties, folds), with the penalties falling.
+    """
     extra = losses - losses[losses.mean(axis=1).argmin()]
     errors = extra.std(axis=1, ddof=1) / np.sqrt(losses.shape[1])
     return int(np.argmax(extra.mean(axis=1) <= errors))

@@ -52,7 +52,7 @@ class Scaled:
 
     @classmethod
     def of(cls, recording: Recording, rescale: bool) -> "Scaled":
-        """Algorithm 2 of the paper: unit rows of the gain, then unit columns.
+        """Algorithm 2 of Bertrand et al. (2019): unit rows of the gain, then unit columns.
 
         A source's orientations are made orthonormal. With one scale for all three, a source whose
         orientations look alike would outbid its neighbours, and draw their signals to itself.
@@ -100,6 +100,7 @@ class Scaled:
 
 
 def scatter(epochs: np.ndarray) -> np.ndarray:
+    """sum_l D_l @ D_l' / (q * r), (n, n), where D_l is epoch l of (r, n, q) less their mean."""
     mean = epochs.mean(axis=0)
     total = sum((epoch - mean) @ (epoch - mean).T for epoch in epochs)
     return np.asarray(total) / (len(epochs) * epochs.shape[2])

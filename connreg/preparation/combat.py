@@ -81,7 +81,12 @@ def _shrink(
 ) -> tuple[np.ndarray, np.ndarray]:
     """One site's posterior means, under a normal prior on gamma and an inverse gamma one on delta.
 
-    ``squares`` are the summed squared residuals about gamma. The priors match the edges' moments.
+    ``squares`` are the summed squared residuals about gamma. The priors match the edges' moments:
+    gamma's has ``mean`` and the variance ``spread``, and delta's has ``shape`` and ``rate``. With m
+    participants, these two equations are iterated for all edges:
+
+        gamma* = (m * spread * gamma + delta * mean) / (m * spread + delta)
+        delta  = ((squares + m * (gamma - gamma*) ** 2) / 2 + rate) / (m / 2 + shape - 1)
     """
     delta = squares / (sizes - 1)
     if len(gamma) < 2 or not delta.any():

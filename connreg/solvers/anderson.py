@@ -1,4 +1,12 @@
-"""Anderson acceleration of a fixed-point iteration."""
+"""Anderson acceleration of a fixed-point iteration.
+
+For the last m points x[j] of a map T, with residuals r[j] = T(x[j]) - x[j]:
+
+    w    = argmin |sum_j w[j] * r[j]|, subject to sum_j w[j] = 1
+    next = sum_j w[j] * (x[j] + relaxation * r[j])
+
+Points may have any shape (Anderson, 1965; Walker and Ni, 2011).
+"""
 
 import numpy as np
 from scipy.linalg.lapack import dposv

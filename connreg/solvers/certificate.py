@@ -1,4 +1,10 @@
-"""The duality gap of a SpINNEr iterate, computed in float64 from the data themselves."""
+"""The duality gap of a SpINNEr iterate, computed in float64 from the data themselves.
+
+    gap = (objective at x - dual objective at a feasible alpha) / (objective at x - perfect fit's)
+
+x holds the coefficients as in ``MatrixSpace``, and alpha (n,) is a scaled residual. No dual value
+exceeds the optimum, so the gap bounds the error however x was found.
+"""
 
 from dataclasses import dataclass
 

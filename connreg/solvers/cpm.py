@@ -1,4 +1,12 @@
-"""Connectome-based predictive modelling: select edges, sum them by sign, regress on the sums."""
+"""Connectome-based predictive modelling: select edges, sum them by sign, regress on the sums.
+
+    t[e]    = r[e] * sqrt(df / (1 - r[e] ** 2))
+    S+[i]   = sum of E[i, e] over the edges with r[e] > 0 and p[e] < threshold; S- likewise
+    eta[i]  = a * S+[i] + b * S-[i] + covariates[i] @ beta
+
+E is (n, n_edges), r (n_edges,) holds the edges' partial correlations with y, and p is two-sided,
+from Student's t. The method is that of Shen et al. (2017).
+"""
 
 from dataclasses import dataclass
 

@@ -1,4 +1,12 @@
-"""The degrees of freedom of a spectral fit, for any design."""
+"""The degrees of freedom of a spectral fit, for any design.
+
+    df = rank of the covariates + sum_k s[k] / (1 + s[k])
+
+s are the eigenvalues of F @ inv(H) @ F.T. F (n, k) holds the matrices' coordinates along the k
+directions that keep B's rank, weighted by the root of the loss's curvature and net of the
+covariates. H (k, k) is the penalty's Hessian in those directions. Zhou and Li (2014) use the
+degrees of freedom for AIC and BIC.
+"""
 
 import numpy as np
 

@@ -1,4 +1,14 @@
-"""Outcome distributions with their canonical links. Every function acts on each observation."""
+"""Outcome distributions with their canonical links. Every function acts on each observation.
+
+    family       loss(eta, y)                     mean mu        variance
+    gaussian     (y - eta) ** 2 / 2               eta            1
+    binomial     log(1 + exp(eta)) - y * eta      expit(eta)     mu * (1 - mu)
+    poisson      exp(eta) - y * eta               exp(eta)       mu
+    multinomial  log(sum(exp(eta))) - y @ eta     softmax(eta)   mu * (1 - mu), for each level
+
+"Family" has this sense throughout the code (McCullagh and Nelder, 1989). Related participants are
+a group or a cluster.
+"""
 
 from abc import ABC, abstractmethod
 from functools import reduce

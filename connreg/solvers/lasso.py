@@ -1,4 +1,10 @@
-"""The weighted lasso on the edges, by Newton steps on a working set."""
+"""The weighted lasso on the edges, by Newton steps on a working set.
+
+    minimise  loss(E @ x + covariates @ beta) + sum_e weights[e] * |x[e]|
+
+E is (n, n_edges), and x is ``copies`` times the edges of B (Tibshirani, 1996). This is SpINNEr
+without its nuclear norm.
+"""
 
 import numpy as np
 from scipy.linalg import LinAlgError, cho_factor, cho_solve, cholesky, solve_triangular

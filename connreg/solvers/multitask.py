@@ -1,4 +1,13 @@
-"""Row-sparse regression with a learned noise: CLaR and its relatives, by block descent."""
+"""Row-sparse regression with a learned noise: CLaR and its relatives, by block descent.
+
+For r repetitions Y_l (n sensors, q times), a gain X (n, p) and sources B (p, q), CLaR is
+
+    minimise  sum_l trace(R_l' inv(S) R_l) / (2 n q r) + trace(S) / (2 n) + lambda * sum_j |B_j|_F
+
+over B and S (n, n), where R_l = Y_l - X @ B and no eigenvalue of S is below a floor (Bertrand,
+Massias, Gramfort and Salmon, 2019). B_j holds the rows of source j, one for each orientation. The
+relatives replace the first two terms with another cost from ``noise``.
+"""
 
 from dataclasses import dataclass
 

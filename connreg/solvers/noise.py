@@ -1,7 +1,8 @@
-"""How each multi-task estimator models the sensors' noise.
+"""How each multi-task estimator models the sensors' noise (Bertrand et al., 2019).
 
-An update takes the residuals' covariance, sum_l R_l R_l' / (q r), and returns the best noise for
-it. Costs are per sensor, so that every model's block step has the threshold lambda * n * q.
+An update takes the residuals' covariance C = sum_l R_l R_l' / (q r), which is (n, n), and returns
+the best noise for it. Costs are per sensor, so that every model's block step has the threshold
+lambda * n * q.
 """
 
 from abc import ABC, abstractmethod
@@ -24,7 +25,10 @@ class NoiseModel(ABC):
 
 
 class White(NoiseModel):
-    """The multi-task lasso: nothing is learned."""
+    """The multi-task lasso: nothing is learned.
+
+    cost = trace(C) / (2 n)
+    """
 
     def update(self, residual: np.ndarray) -> Noise:
         variance, identity = float(residual.diagonal().mean()), np.eye(len(residual))
@@ -33,7 +37,10 @@ class White(NoiseModel):
 
 @dataclass(frozen=True)
 class SquareRoot(NoiseModel):
-    """CLaR and SGCL: the covariance's square root S, with no eigenvalue below the floor."""
+    """CLaR and SGCL: the covariance's square root S, with no eigenvalue below the floor.
+
+    cost = (trace(inv(S) @ C) + trace(S)) / (2 n)
+    """
 
     floor: float
 
@@ -47,7 +54,10 @@ class SquareRoot(NoiseModel):
 
 @dataclass(frozen=True)
 class Likelihood(NoiseModel):
-    """Gaussian maximum likelihood, with no standard deviation below the floor."""
+    """Gaussian maximum likelihood, with no standard deviation below the floor.
+
+    cost = (trace(inv(Sigma) @ C) + log det Sigma) / (2 n)
+    """
 
     floor: float
 
@@ -72,7 +82,9 @@ def _bolder(variances: np.ndarray, axes: np.ndarray, scales: np.ndarray) -> np.n
 
 
 class SparsePrecision(NoiseModel):
-    """MRCER: the graphical lasso, with mu on every entry of the precision.
+    """MRCER: the graphical lasso, with mu on every entry of the precision P.
+
+        cost = (trace(P @ C) - log det P + mu * sum(|P|)) / (2 n)
 
     scikit-learn's leaves the diagonal free and fails on a singular covariance. This is ADMM on the
     correlation's scale, and goes on from its last call.

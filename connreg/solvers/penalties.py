@@ -1,4 +1,4 @@
-"""Zhou and Li's penalties P(w; lambda, eta) on one singular value w >= 0."""
+"""Zhou and Li's (2014) penalties P(w; lambda, eta) on one singular value w >= 0."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
@@ -37,6 +37,8 @@ class Penalty(ABC):
 
 
 class ElasticNet(Penalty):
+    """lambda * ((eta - 1) * w ** 2 / 2 + (2 - eta) * w)."""
+
     default_shape, shapes = 1.5, "from 1 to 2"
 
     def is_valid(self) -> bool:
@@ -55,6 +57,8 @@ class ElasticNet(Penalty):
 
 
 class Nuclear(ElasticNet):
+    """lambda * w, which sums to the nuclear norm."""
+
     default_shape, shapes = 1.0, "1"
 
     def is_valid(self) -> bool:
@@ -62,6 +66,8 @@ class Nuclear(ElasticNet):
 
 
 class Power(Penalty):
+    """lambda * w ** eta."""
+
     default_shape, shapes = 0.5, "above 0 and at most 2"
 
     def is_valid(self) -> bool:
@@ -118,6 +124,8 @@ class Log(Penalty):
 
 
 class Scad(Penalty):
+    """Fan and Li's (2001): the slope is lambda up to w = lambda, and falls to 0 at eta * lambda."""
+
     default_shape, shapes = 3.7, "above 2"
 
     def is_valid(self) -> bool:
@@ -143,6 +151,8 @@ class Scad(Penalty):
 
 
 class Mcp(Penalty):
+    """Zhang's (2010): lambda * w - w ** 2 / (2 * eta) up to w = eta * lambda, and then constant."""
+
     default_shape, shapes = 3.0, "above 0"
 
     def is_valid(self) -> bool:

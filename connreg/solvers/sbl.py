@@ -1,4 +1,10 @@
-"""Symmetric bilinear regression: B as a sum of cliques, by coordinate descent."""
+"""Symmetric bilinear regression: B as a sum of cliques, by coordinate descent.
+
+    eta[i] = sum_h scales[h] * vectors[h] @ A[i] @ vectors[h] + covariates[i] @ beta
+
+A is (n, p, p), symmetric and with a zero diagonal. The K vectors (K, p) are made sparse by the
+penalty in ``CliqueSolver``, so that each marks a clique (Wang, Zhang and Dunson, 2019).
+"""
 
 from dataclasses import dataclass
 

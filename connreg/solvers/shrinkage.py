@@ -1,4 +1,10 @@
-"""Soft-thresholding of singular values, for a sequence of matrices that change slowly."""
+"""Soft-thresholding of singular values, for a sequence of matrices that change slowly.
+
+    shrink(U @ diag(s) @ V') = U @ diag(max(s - threshold, 0)) @ V'
+
+This (p, q) matrix minimises |B - M|_F^2 / 2 + threshold * |B|_*, where M is the argument (Cai,
+Candes and Shen, 2010).
+"""
 
 import numpy as np
 from scipy.linalg import get_lapack_funcs

@@ -1,4 +1,11 @@
-"""Regression with a penalty on each singular value, by a monotone accelerated proximal method."""
+"""Regression with a penalty on each singular value, by a monotone accelerated proximal method.
+
+    minimise  loss(<A[i], B> + covariates[i] @ beta) + sum_k P(k-th singular value of B)
+
+A is (n, p, q), B is (p, q), and P is one of ``penalties`` (Zhou and Li, 2014). Each step moves
+along the gradient and applies P's proximal map to the singular values. Where P is not convex, the
+answer is a stationary point and need not be the best one.
+"""
 
 from dataclasses import dataclass, replace
 

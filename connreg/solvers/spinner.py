@@ -1,5 +1,10 @@
 """SpINNEr: matrix regression under a nuclear and an entrywise penalty, by ADMM.
 
+    minimise  loss(<A[i], B> + covariates[i] @ beta) + lambda_nuclear * |B|_* + sum(W * |B|)
+
+A is (n, p, q), and B and the entrywise weights W are (p, q) (Brzyski et al., 2024 and 2026). Below,
+E (n, n_edges) holds the edges of A, x those of B, and alpha (n,) is the residual.
+
 At the optimum the gradient G = alpha @ E splits into Z + L, where Z has spectral norm at most
 lambda_nuclear and L lies within the entrywise bounds. ADMM on that constraint, with the
 coefficients x as its multiplier, updates Z, alpha and L in turn:
