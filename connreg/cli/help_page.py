@@ -1,6 +1,8 @@
-"""The layout of --help: options in groups, with the required ones marked."""
+"""The layout of --help: options in groups, with the required ones marked, and then examples."""
 
 import click
+
+from connreg.cli.examples import EXAMPLES
 
 _GROUPS = {
     "Reading the files": "atlas nodes input-type variable time-axis triangle id-pattern t-r",
@@ -38,3 +40,9 @@ class Command(click.Command):
             if rows:
                 with formatter.section(title):
                     formatter.write_dl(rows)
+
+    def format_epilog(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        """The examples are not rewrapped, so that they can be copied into a shell."""
+        with formatter.section("Examples"):
+            for line in EXAMPLES[self.name or ""].strip().splitlines():
+                formatter.write(f"  {line}\n")

@@ -85,10 +85,12 @@ def _fail(message: str, status: int = 1) -> NoReturn:
 def main() -> None:
     """Does connectivity predict an outcome, and through which connections?
 
+    A whole study takes two commands. Between them, name the outcome in study.toml.
+
     \b
-    connreg build-connectomes INPUT -o connectomes.h5
-    connreg cv connectomes.h5 --participants TABLE --outcome COLUMN -o cv.h5
-    connreg fit cv.h5 -o fit.h5
-    connreg bootstrap fit.h5 -o bootstrap.h5
-    connreg report cv.h5 fit.h5 bootstrap.h5 -o report
+      connreg init INPUT --participants TABLE
+      connreg run study.toml
+
+    `run` chains build-connectomes, cv, fit, bootstrap, associate and report, which also work one at
+    a time. `connreg simulate` writes data to try them on, and each command's --help has examples.
     """

@@ -4,6 +4,7 @@ from typing import Any
 import click
 
 from connreg.cli import options
+from connreg.cli.help_page import Command
 
 _USED = ("build-connectomes", "cv", "fit", "bootstrap", "associate", "report")
 
@@ -16,7 +17,7 @@ def step_commands() -> dict[str, click.Command]:
     }
 
 
-@click.command("run", short_help="Run a whole study, from its input to its reports.")
+@click.command("run", cls=Command, short_help="Run a whole study, from its input to its reports.")
 @click.argument("study", type=options.PATH, metavar="STUDY.toml")
 @click.option("--dry-run", is_flag=True, help="Check the file, and show which steps are to do.")
 @click.option("--slurm", is_flag=True, help="Submit the steps as job arrays with dependencies.")
