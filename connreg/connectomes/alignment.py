@@ -154,7 +154,9 @@ def _listed_nodes(files: Sequence[Extracted], table: NodeTable | None) -> Names:
     return tuple(map(str, range(first, last + 1)))
 
 
-def aligned(file: Extracted, rows: np.ndarray, columns: np.ndarray, layout: Layout) -> np.ndarray:
+def align_edges(
+    file: Extracted, rows: np.ndarray, columns: np.ndarray, layout: Layout
+) -> np.ndarray:
     """The file's edges in the cohort's layout. Regions that it lacks are missing."""
     own = Layout(*file.shape, file.symmetric)
     if own == layout and all(np.array_equal(a, np.arange(len(a))) for a in (rows, columns)):

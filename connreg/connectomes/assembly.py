@@ -6,8 +6,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from connreg.connectomes.alignment import Axis, CountedRegionsError, aligned, common_axis, labels_of
-from connreg.connectomes.connectivity import transformed
+from connreg.connectomes.alignment import (
+    Axis,
+    CountedRegionsError,
+    align_edges,
+    common_axis,
+    labels_of,
+)
+from connreg.connectomes.connectivity import apply_transform
 from connreg.connectomes.extraction import QUALITY, Extracted
 from connreg.errors import ConnregError
 from connreg.layout import Layout
@@ -58,7 +64,7 @@ def assemble(
     while placed:  # each file is let go once its edges are in place
         origin, extracted, places = placed.pop()
         weight = np.nan_to_num(extracted.quality["volumes_kept"], nan=1.0)
-        edges = aligned(extracted, *places, layout)
+        edges = align_edges(extracted, *places, layout)
         own = np.full((len(edges), layout.n_rows), np.nan, dtype=np.float32)
         if layout.symmetric:
             own[:, places[0]] = extracted.diagonal
@@ -73,7 +79,7 @@ def assemble(
         rows, own_diagonals, weights, origins, measured = zip(*runs.pop(key), strict=True)
         diagonals[place] = _mean(own_diagonals, weights)
         wanted = transform if earlier == "none" else "none"
-        cohort[place] = transformed(_mean(rows, weights), wanted, origins[0].file)
+        cohort[place] = apply_transform(_mean(rows, weights), wanted, origins[0].file)
         motion[place] = _mean([np.array(run["mean_fd"]) for run in measured], weights)
 
     recipe = Recipe(

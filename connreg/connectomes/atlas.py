@@ -138,7 +138,7 @@ def _labels(image: Image) -> np.ndarray:
 def _from_volume(path: Path, table_path: Path | None) -> Atlas:
     image = Image.open(path)
     labels = _labels(image)
-    table = _joined(np.unique(labels[labels > 0]).tolist(), table_path, path)
+    table = _join_table(np.unique(labels[labels > 0]).tolist(), table_path, path)
     volume = _volume(labels, image, table.ids or ())
     if table.nodes.coordinates is None:
         located = replace(table.nodes, coordinates=_centroids(volume, len(table.nodes.names)))
@@ -150,7 +150,7 @@ def _from_volume(path: Path, table_path: Path | None) -> Atlas:
     return Atlas(path.name, table, tuple(filter(None, (path, table_path))), space, volume)
 
 
-def _joined(present: list[int], table_path: Path | None, image: Path) -> NodeTable:
+def _join_table(present: list[int], table_path: Path | None, image: Path) -> NodeTable:
     """The table fixes the nodes, and is joined to the image on the label's value."""
     limits.check_limit(len(present), limits.NODES, "labels", "Use a coarser atlas.", image)
     if table_path is None:
@@ -210,7 +210,7 @@ def _from_dlabel(path: Path, table_path: Path | None) -> Atlas:
         warn(f"{path.name} has {len(file.rows)} maps; the first was used.")
     labels = np.rint(file.values()[0]).astype(int)
     present = np.unique(labels[labels > 0]).tolist()
-    table = _joined(present, table_path, path)
+    table = _join_table(present, table_path, path)
     if table_path is None:
         known = file.rows.label[0]
         names = tuple(str(known[key][0]) if key in known else str(key) for key in present)

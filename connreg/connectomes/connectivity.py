@@ -48,7 +48,7 @@ def connectivity(series: np.ndarray, kind: str) -> tuple[np.ndarray, int]:
     return matrix, len(series)
 
 
-def transformed(edges: np.ndarray, transform: str, file: str) -> np.ndarray:
+def apply_transform(edges: np.ndarray, transform: str, file: str) -> np.ndarray:
     if transform == "fisher-z":
         if np.any(np.abs(edges) > 1 + 1e-5):
             raise ConnregError(

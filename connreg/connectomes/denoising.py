@@ -96,7 +96,11 @@ class Denoising:
         if name == "scrubbing":
             options |= {"fd_threshold": self.fd_threshold, "std_dvars_threshold": 1.5, "scrub": 5}
         self._check_columns(confounds, source)
-        with _staged(confounds, source, name) as image, _FILTERING, warnings.catch_warnings():
+        with (
+            _stage_confounds(confounds, source, name) as image,
+            _FILTERING,
+            warnings.catch_warnings(),
+        ):
             warnings.simplefilter("ignore")
             try:
                 frame, kept = load_confounds_strategy(image, name, **options)
@@ -162,7 +166,9 @@ def _with_cosines(confounds: dict[str, np.ndarray], t_r: float) -> dict[str, np.
 
 
 @contextmanager
-def _staged(confounds: dict[str, np.ndarray], source: Path, strategy: str) -> Iterator[str]:
+def _stage_confounds(
+    confounds: dict[str, np.ndarray], source: Path, strategy: str
+) -> Iterator[str]:
     """Lay the confounds out as nilearn insists, and yield the name of an imaginary image.
 
     It finds them only from an image with a modern fMRIPrep name, and finds their JSON by replacing

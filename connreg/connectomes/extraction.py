@@ -109,7 +109,7 @@ def from_array(
         if rows != columns and sorted(rows) == sorted(set(columns)):
             planes, columns = planes[..., [columns.index(name) for name in rows]], rows
         return replace(
-            _packed(np.array(planes, dtype=float)),
+            _pack_matrices(np.array(planes, dtype=float)),
             row_names=rows,
             column_names=columns,
             transform=array.transform,
@@ -142,7 +142,9 @@ def from_series(
         "volumes_kept": min(kept for _, kept in results),
         "mean_fd": _displacement(run, confounds),
     }
-    return replace(_packed(np.array([m for m, _ in results]), supplied=False), quality=quality)
+    return replace(
+        _pack_matrices(np.array([m for m, _ in results]), supplied=False), quality=quality
+    )
 
 
 def _repetition_time(run: Run, header: float | None) -> float:
@@ -177,7 +179,7 @@ def _displacement(run: Run, confounds: dict[str, np.ndarray] | None) -> float:
     return np.nan
 
 
-def _packed(matrices: np.ndarray, supplied: bool = True) -> Extracted:
+def _pack_matrices(matrices: np.ndarray, supplied: bool = True) -> Extracted:
     _, p, q = matrices.shape
     if min(p, q) < 2:
         raise ConnregError(f"it is {p} x {q}, not a matrix", "Give a row and a column a node.")

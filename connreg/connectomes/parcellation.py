@@ -8,7 +8,7 @@ import numpy as np
 from connreg.connectomes.atlas import SurfaceLabels, VolumeLabels
 from connreg.errors import ConnregError
 from connreg.readers.cifti import Cifti
-from connreg.readers.nifti import Image, scaled
+from connreg.readers.nifti import Image, apply_scaling
 
 LEAST_COVERAGE = 0.5
 
@@ -38,7 +38,7 @@ def parcellate_volumes(
         sums, alive, _ = _stream(image, voxels, owners[voxels], n_nodes)
     covered = np.bincount(owners[voxels[alive]], minlength=n_nodes)
     coverage = covered / np.maximum(in_view, 1) * _share_in_view(atlas, image, n_nodes)
-    return _averaged(sums, covered, coverage, image.repetition_time)
+    return _average_regions(sums, covered, coverage, image.repetition_time)
 
 
 def parcellate_dense(path: Path, atlas: SurfaceLabels, n_nodes: int) -> Parcellated:
@@ -58,10 +58,10 @@ def parcellate_dense(path: Path, atlas: SurfaceLabels, n_nodes: int) -> Parcella
             sums[node] += series
             covered[node] += 1
     sizes = np.bincount(list(atlas.nodes.values()), minlength=n_nodes)
-    return _averaged(sums.T, covered, covered / np.maximum(sizes, 1), file.repetition_time)
+    return _average_regions(sums.T, covered, covered / np.maximum(sizes, 1), file.repetition_time)
 
 
-def _averaged(
+def _average_regions(
     sums: np.ndarray, covered: np.ndarray, coverage: np.ndarray, t_r: float | None
 ) -> Parcellated:
     sums /= np.where(coverage >= LEAST_COVERAGE, covered, np.nan)
@@ -76,7 +76,7 @@ def _stream(
     sums = np.zeros((image.n_volumes, n_nodes))
     alive, broken = np.zeros((2, len(voxels)), dtype=bool)
     for time, volume in enumerate(image.volumes()):
-        values = scaled(volume.take(voxels), image.header)
+        values = apply_scaling(volume.take(voxels), image.header)
         if not (finite := np.isfinite(values)).all():
             broken |= ~finite
             values[~finite] = 0

@@ -56,7 +56,7 @@ def _single(run: Run, settings: Settings) -> Task:
     return Task(run, Origin(run.path.name, (run.participant,), run.session))
 
 
-def _checked(runs: list[Run], settings: Settings, from_manifest: bool) -> list[Task]:
+def _check_runs(runs: list[Run], settings: Settings, from_manifest: bool) -> list[Task]:
     runs = runs if from_manifest else discovery.distinct_runs(runs)
     tasks = [_single(run, settings) for run in runs]
     names = Counter(task.origin.file for task in tasks)
@@ -86,7 +86,7 @@ def _for_images(settings: Settings, runs: list[Run], listed: bool) -> tuple[Job,
     job = Job(settings, Reading("bold"), atlas, atlas.name, atlas.table)
     job.tool = tools.by_name(runs[0].path).name
     job.refused = [(_single(run, settings).origin, reason) for run, reason in refused]
-    return job, _checked(runs, settings, listed)
+    return job, _check_runs(runs, settings, listed)
 
 
 def _for_sources(settings: Settings, runs: list[Run], listed: bool) -> tuple[Job, list[Task]]:
@@ -97,7 +97,7 @@ def _for_sources(settings: Settings, runs: list[Run], listed: bool) -> tuple[Job
         )
     regions = Regions.read(settings.nodes)
     job = Job(settings, Reading("sources"), table=NodeTable(regions.nodes), regions=regions)
-    return job, _checked(runs, settings, listed)
+    return job, _check_runs(runs, settings, listed)
 
 
 def _for_arrays(settings: Settings, runs: list[Run], listed: bool) -> tuple[Job, list[Task]]:
@@ -106,7 +106,7 @@ def _for_arrays(settings: Settings, runs: list[Run], listed: bool) -> tuple[Job,
         raise ConnregError("it is not an image", "Leave out --input-type bold.", runs[0].path)
     runs = discovery.one_parcellation(runs, settings.atlas)
     runs = discovery.one_of(runs, lambda run: run.space, selection.space, "space")
-    tasks = _checked(runs, settings, listed)
+    tasks = _check_runs(runs, settings, listed)
     label = discovery.parcellation_of(runs[0])
     sample = sample_files([task.run.path for task in tasks], settings.read_options)
     if settings.atlas_file is None and settings.atlas == label:

@@ -91,7 +91,7 @@ def _logarithm(matrix: np.ndarray, name: object) -> np.ndarray:
     present = np.flatnonzero((~holes).sum(axis=1) > 1)
     among = np.ix_(present, present)
     if len(present):
-        filled = _completed(matrix[among], holes[among]) if holes[among].any() else matrix[among]
+        filled = _complete(matrix[among], holes[among]) if holes[among].any() else matrix[among]
         matrix[among] = _complete_logarithm(filled, name)
     matrix[holes] = np.nan
     return matrix
@@ -109,7 +109,7 @@ def _complete_logarithm(matrix: np.ndarray, name: object) -> np.ndarray:
     return (vectors * np.log((1 - SHRINKAGE) * values + SHRINKAGE)) @ vectors.T
 
 
-def _completed(matrix: np.ndarray, holes: np.ndarray) -> np.ndarray:
+def _complete(matrix: np.ndarray, holes: np.ndarray) -> np.ndarray:
     """Fill the holes so that the matrix is a correlation matrix, by alternating projections."""
     filled = np.where(holes, np.nanmean(matrix), matrix)
     for _ in range(20):

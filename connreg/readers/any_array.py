@@ -5,7 +5,7 @@ from pathlib import Path
 from connreg.readers import binary_arrays
 from connreg.readers.array import NO_OPTIONS, Array, ReadOptions
 from connreg.readers.cifti import read_parcellated
-from connreg.readers.edge_vectors import folded
+from connreg.readers.edge_vectors import fold_vectors
 from connreg.readers.files import extension, first_bytes
 from connreg.readers.graphml import read_graphml
 from connreg.readers.text_arrays import read_text_array
@@ -26,4 +26,4 @@ def read_array(path: Path, options: ReadOptions = NO_OPTIONS) -> Array:
         array = binary_arrays.read_binary_array(path, options.variable)
     else:
         array = read_text_array(path, options)
-    return folded(array, options.triangle, path)
+    return fold_vectors(array, options.triangle, path)

@@ -23,7 +23,7 @@ def suffix(path: Path) -> str:
 
 def acquisition(path: Path) -> tuple[str, ...]:
     found = entities(path)
-    return tuple(_unpadded(found.get(key, "")) for key in _ACQUISITION)
+    return tuple(_strip_padding(found.get(key, "")) for key in _ACQUISITION)
 
 
 def companion(path: Path, pattern: str, same: tuple[str, ...] = ()) -> Path | None:
@@ -52,7 +52,7 @@ def metadata(path: Path) -> dict[str, Any]:
     A sidecar applies if it lies in the file's folder or above it in the dataset, has the file's
     suffix, and has no entity that the file lacks. The nearer and more specific one wins.
     """
-    own = {(key, _unpadded(label)) for key, label in entities(path).items()}
+    own = {(key, _strip_padding(label)) for key, label in entities(path).items()}
     subjects = dict.fromkeys(("", entities(path).get("sub", "")))
     sidecars = []
     for folder in reversed(_levels(path)):
@@ -60,7 +60,7 @@ def metadata(path: Path) -> dict[str, Any]:
         for other in (file for subject in subjects for file in listed.get(subject, ())):
             if other.suffix != ".json" or suffix(other) != suffix(path):
                 continue
-            theirs = {(key, _unpadded(label)) for key, label in entities(other).items()}
+            theirs = {(key, _strip_padding(label)) for key, label in entities(other).items()}
             if theirs <= own and len(theirs) == other.stem.count("_"):
                 applying.append((len(theirs), other))
         sidecars += [other for _, other in sorted(applying)]
@@ -88,7 +88,7 @@ def _files_by_subject(folder: Path) -> dict[str, list[Path]]:
         return {}
 
 
-def _unpadded(label: str) -> str:
+def _strip_padding(label: str) -> str:
     return str(int(label)) if label.isdecimal() else label
 
 

@@ -11,7 +11,7 @@ from connreg.errors import ConnregError
 from connreg.machine import require_memory
 from connreg.readers import limits
 from connreg.readers.array import Array
-from connreg.readers.nifti import read_blocks, read_header, scaled
+from connreg.readers.nifti import apply_scaling, read_blocks, read_header
 
 _AXES = {
     "dtseries": ("SeriesAxis", "BrainModelAxis"),
@@ -50,7 +50,7 @@ class Cifti:
     def each_column(self) -> Iterator[np.ndarray]:
         """The file is stored by column, so each is one read."""
         for block in read_blocks(self.path, self.header, len(self.rows), len(self.columns)):
-            yield scaled(block, self.header)
+            yield apply_scaling(block, self.header)
 
     def values(self) -> np.ndarray:
         size = 24 * len(self.rows) * len(self.columns)

@@ -109,7 +109,7 @@ def _from_edges(rows: list[list[str]], lines: list[int], delimiter: str, path: P
             "Sum them or keep one.",
             path,
         )
-    return Array(undirected(matrix, first, second), names, names, holds="matrix", edge_list=True)
+    return Array(mirror_edges(matrix, first, second), names, names, holds="matrix", edge_list=True)
 
 
 def _doubt_spellings(names: Names, path: Path) -> None:
@@ -142,7 +142,7 @@ def index_nodes(ends: list[str], path: Path) -> tuple[Names, np.ndarray]:
     return names, np.array([place[name] for name in ends]).reshape(-1, 2).T
 
 
-def undirected(matrices: np.ndarray, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+def mirror_edges(matrices: np.ndarray, first: np.ndarray, second: np.ndarray) -> np.ndarray:
     """Mirror the edges, unless some pair is listed both ways: then each way stands for itself."""
     listed = np.zeros(matrices.shape[-2:], dtype=bool)
     listed[first, second] = first != second

@@ -24,7 +24,7 @@ def triangle_nodes(length: int) -> int | None:
     return p if p >= 3 and p * (p - 1) // 2 == length else None
 
 
-def folded(array: Array, triangle: str | None, path: Path) -> Array:
+def fold_vectors(array: Array, triangle: str | None, path: Path) -> Array:
     """The matrices whose vectors the array holds; the array itself if it holds none."""
     values = array.values
     if array.holds or values.ndim != 2:

@@ -30,16 +30,18 @@ _TEXT_COST = 12  # bytes of memory for each byte of text, once split into cells
 
 def extension(path: Path) -> str:
     """In lower case and without .gz, such as '.tsv', '.nii' or '.dtseries.nii'."""
-    match = re.search(r"(\.(dtseries|ptseries|pconn|dlabel|dscalar))?\.\w+$", _unzipped(path), re.I)
+    match = re.search(
+        r"(\.(dtseries|ptseries|pconn|dlabel|dscalar))?\.\w+$", _strip_compression(path), re.I
+    )
     return match[0].lower() if match else ""
 
 
 def stem(path: Path) -> str:
-    name = _unzipped(path)
+    name = _strip_compression(path)
     return name[: len(name) - len(extension(path))]
 
 
-def _unzipped(path: Path) -> str:
+def _strip_compression(path: Path) -> str:
     return re.sub(r"\.gz$", "", path.name, flags=re.I)
 
 

@@ -66,7 +66,7 @@ def from_rows(sheet: Sheet, path: Path) -> Table | None:
         if all_are("n{4}w.*"):  # FSLeyes: id, colour, name
             return table(["index", "name"], [[row[0], " ".join(row[4:])] for row in rows])
         if not all_are("n{5}w"):
-            return _without_repeats(table(*_numbered(rows, shapes, sheet.delimiter)))
+            return _without_repeats(table(*_read_numbered(rows, shapes, sheet.delimiter)))
     if all_are("n{5}w") and len({row[5] for row in rows}) > 1:  # BrainNet: place, colour, size
         return table(["x", "y", "z", "name"], [[*row[:3], row[5]] for row in rows])
     if all_are("wnnn") and any(cell.startswith("-") for row in rows for cell in row[1:]):
@@ -76,7 +76,7 @@ def from_rows(sheet: Sheet, path: Path) -> Table | None:
     return None
 
 
-def _numbered(
+def _read_numbered(
     rows: list[list[str]], shapes: list[str], delimiter: str
 ) -> tuple[list[str], list[list[str]]]:
     """Rows of an id, a name and perhaps numbers, as FreeSurfer, MRtrix and AAL write them."""

@@ -58,7 +58,7 @@ def read_blocks(path: Path, header: Any, length: int, count: int) -> Iterator[np
         stream.read(1)  # gzip checks its checksum only at the end
 
 
-def scaled(values: np.ndarray, header: Any) -> np.ndarray:
+def apply_scaling(values: np.ndarray, header: Any) -> np.ndarray:
     slope, intercept = float(header["scl_slope"]), float(header["scl_inter"])
     values = values.astype(float)
     if math.isfinite(slope) and slope != 0 and (slope, intercept) != (1, 0):
@@ -128,4 +128,4 @@ class Image:
                 self.path,
             )
         (volume,) = self.volumes()
-        return np.nan_to_num(scaled(volume, self.header)).reshape(self.grid, order="F")
+        return np.nan_to_num(apply_scaling(volume, self.header)).reshape(self.grid, order="F")

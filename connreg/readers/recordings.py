@@ -79,7 +79,7 @@ def read_recording(gain_path: Path, epochs_path: Path, orientations: int | None)
     if projector is not None:
         gain, epochs = np.tensordot(projector, gain, 1), projector @ epochs
     positions = forward.extras.get("source_positions")
-    gain = _oriented(gain, orientations, positions, gain_path)
+    gain = _orient_gain(gain, orientations, positions, gain_path)
     times = trials.extras.get("times", np.empty(0)).ravel()
     return Recording(
         gain,
@@ -151,7 +151,7 @@ def _with_average_reference(projector: np.ndarray | None, eeg: np.ndarray) -> np
     return projector - np.outer(shared, shared @ projector) / (shared @ shared)
 
 
-def _oriented(
+def _orient_gain(
     gain: np.ndarray, orientations: int | None, positions: np.ndarray | None, path: Path
 ) -> np.ndarray:
     columns = gain[0].size

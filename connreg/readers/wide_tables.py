@@ -11,8 +11,8 @@ from connreg.errors import ConnregError
 from connreg.messages import count, listing, warn
 from connreg.readers.array import Array, Names, ReadOptions
 from connreg.readers.edge_names import Edges, edges_in_header, share_of_pairs
-from connreg.readers.edge_tables import index_nodes, undirected
-from connreg.readers.edge_vectors import TRIANGLE_REMEDY, folded, triangle_nodes
+from connreg.readers.edge_tables import index_nodes, mirror_edges
+from connreg.readers.edge_vectors import TRIANGLE_REMEDY, fold_vectors, triangle_nodes
 from connreg.readers.ids import ID_HEADERS, SESSION_HEADERS
 from connreg.readers.numbers import grid_of_numbers, is_fraction, is_missing, is_value
 from connreg.readers.tables import spelling
@@ -75,7 +75,7 @@ def as_wide_table(grid: Grid, options: ReadOptions) -> Array | None:
         return (
             array if len(values) > 1 else replace(array, values=array.values[0], stacked_axis=None)
         )
-    return _identified(array, grid, who, when)
+    return _attach_ids(array, grid, who, when)
 
 
 def _named_id_column(grid: Grid, wanted: str | None) -> int | None:
@@ -164,14 +164,16 @@ def _from_named_edges(values: np.ndarray, edges: Edges, path: Path) -> Array:
             f"{path.name} has columns that join a node to itself, such as the connectivity within "
             "a network. The diagonal of a symmetric matrix is not analysed."
         )
-    return Array(undirected(matrices, first, second), names, names, holds="matrix", stacked_axis=0)
+    return Array(
+        mirror_edges(matrices, first, second), names, names, holds="matrix", stacked_axis=0
+    )
 
 
 def _from_vectors(values: np.ndarray, grid: Grid, who: int, triangle: str | None) -> Array:
     ids, width = tuple(grid.cells(who)), values.shape[1]
     if width > 1:
         fitting = triangle if triangle_nodes(width) else None
-        array = folded(Array(values, participant_ids=ids), fitting, grid.path)
+        array = fold_vectors(Array(values, participant_ids=ids), fitting, grid.path)
         if array.holds:
             return array
     if width < 3:
@@ -194,7 +196,7 @@ def _from_vectors(values: np.ndarray, grid: Grid, who: int, triangle: str | None
     )
 
 
-def _identified(array: Array, grid: Grid, who: int, when: int | None) -> Array:
+def _attach_ids(array: Array, grid: Grid, who: int, when: int | None) -> Array:
     """With ids and sessions. Exact repeats of a row count once."""
     places: dict[tuple[str, str], int] = {}
     for i, row in enumerate(grid.rows):

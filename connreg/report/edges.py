@@ -115,10 +115,6 @@ class EdgeList:
             rows.append(row | ({"level": self.levels[self.level[i]]} if self.levels else {}))
         return rows
 
-    @property
-    def columns(self) -> list[str]:
-        return edge_columns(bool(self.levels))
-
 
 def edge_columns(has_levels: bool) -> list[str]:
     names = ["node_a", "node_b", "network_a", "network_b", "coefficient", "frequency"]

@@ -18,6 +18,12 @@ def tsv(columns: Sequence[str], rows: Iterable[Mapping[str, object]]) -> str:
     return stream.getvalue()
 
 
+def tsv_of_columns(columns: dict[str, list]) -> str:
+    """The same, from each column's values."""
+    rows = (dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True))
+    return tsv(list(columns), rows)
+
+
 def _field(value: object) -> str:
     """Text that a spreadsheet would run as a formula gets an apostrophe, which keeps it text."""
     if value is None or value != value:

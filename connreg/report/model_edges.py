@@ -11,7 +11,7 @@ from connreg.models.table import MODELS
 from connreg.report.blocks import MOST_ROWS, Block, Details, Picture, Table, Text
 from connreg.report.bundle import Bundle
 from connreg.report.drawings import advice_on_nodes, has_places, hub_picture
-from connreg.report.edges import MOST_DRAWN, EdgeList
+from connreg.report.edges import MOST_DRAWN, EdgeList, edge_columns
 from connreg.report.figures import brain, circle, matrices, style
 from connreg.results.bootstrap import Bootstrap
 from connreg.results.study import Analysis
@@ -153,7 +153,7 @@ def _pattern_and_cliques(bundle: Bundle, edges: EdgeList) -> Iterator[Picture]:
 
 def _table(bundle: Bundle, edges: EdgeList) -> Table:
     rows = edges.rows(MOST_ROWS)
-    columns = [name for name in edges.columns if rows[0][name] is not None]
+    columns = [name for name in edge_columns(bool(edges.levels)) if rows[0][name] is not None]
     if bundle.bootstrap and bundle.bootstrap.is_dense:
         columns = [name for name in columns if name not in ("frequency", "stable")]
     shown = "All edges"

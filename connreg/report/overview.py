@@ -2,13 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
-
-import jinja2
 
 from connreg.accounts.words import METRIC_NAMES
 from connreg.report.exports import tsv
+from connreg.report.templating import make_environment
 
 COLUMNS = (
     *("outcome", "model", "n", "metric", "score", "low", "high", "covariates_score", "finding"),
@@ -27,13 +25,7 @@ class OutcomeSummary:
 
 
 def overview_files(outcomes: Sequence[OutcomeSummary], conclusion: str) -> dict[str, bytes]:
-    environment = jinja2.Environment(
-        loader=jinja2.FileSystemLoader(Path(__file__).with_name("templates")),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
+    environment = make_environment()
     page = environment.get_template("index.html").render(
         outcomes=outcomes, conclusion=conclusion, metrics=METRIC_NAMES, position=_position
     )

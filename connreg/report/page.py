@@ -3,9 +3,7 @@
 import base64
 import io
 import warnings
-from pathlib import Path
 
-import jinja2
 import matplotlib
 
 from connreg.accounts.words import target
@@ -17,6 +15,7 @@ from connreg.report.headline import answer
 from connreg.report.methods import write_methods
 from connreg.report.sections import sections
 from connreg.report.tables import tables
+from connreg.report.templating import make_environment
 
 _DPI = 130
 
@@ -33,15 +32,9 @@ def render(bundle: Bundle) -> tuple[dict[str, bytes], list[str]]:
         warnings.filterwarnings("ignore", "Glyph .* missing")  # the SVG keeps the letters as text
         parts = sections(bundle, edges, methods)
         for picture in pictures(block for section in parts for block in section.blocks):
-            files[f"figures/{picture.name}.svg"] = _saved(picture, "svg", {"Date": None})
-            images[picture.name] = base64.b64encode(_saved(picture, "png", {})).decode()
-    environment = jinja2.Environment(
-        loader=jinja2.FileSystemLoader(Path(__file__).with_name("templates")),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
+            files[f"figures/{picture.name}.svg"] = _render_picture(picture, "svg", {"Date": None})
+            images[picture.name] = base64.b64encode(_render_picture(picture, "png", {})).decode()
+    environment = make_environment()
     environment.filters["shown"] = _shown
     page = environment.get_template("report.html").render(
         title=f"Connectivity and {target(bundle.study)}" if bundle.study else "Report",
@@ -53,7 +46,7 @@ def render(bundle: Bundle) -> tuple[dict[str, bytes], list[str]]:
     return files | {"report.html": page.encode()}, sentences
 
 
-def _saved(picture: Picture, form: str, metadata: dict[str, None]) -> bytes:
+def _render_picture(picture: Picture, form: str, metadata: dict[str, None]) -> bytes:
     stream = io.BytesIO()
     picture.figure.savefig(stream, format=form, dpi=_DPI, bbox_inches="tight", metadata=metadata)
     return stream.getvalue()

@@ -12,7 +12,7 @@ from connreg.results.sources import Sources
 
 
 def source_blocks(result: Sources, suffix: str) -> Iterator[Block]:
-    numbers, courses = sources.ranked(result)
+    numbers, courses = sources.rank_sources(result)
     yield Text(f"{count(len(numbers), 'source')}, at {settings_text(result.params)}.")
     yield Picture(
         f"sources{suffix}", sources.locations(result), "The active sources, counted from 0."

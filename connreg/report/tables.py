@@ -27,8 +27,7 @@ def tables(bundle: Bundle, edges: EdgeList | None) -> dict[str, str]:
 
 def _of_columns(table: dict[str, np.ndarray]) -> str:
     columns = {name: values.tolist() for name, values in table.items() if values.ndim == 1}
-    rows = (dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True))
-    return exports.tsv(list(columns), rows)
+    return exports.tsv_of_columns(columns)
 
 
 def _edge_table(edges: EdgeList | None, tested: Associations | None) -> str:

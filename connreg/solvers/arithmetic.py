@@ -1,4 +1,4 @@
-"""Small operations on arrays that the preparation and the statistics share."""
+"""Small operations on arrays that the solvers, the preparation and the statistics share."""
 
 import numpy as np
 

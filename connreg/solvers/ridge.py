@@ -14,6 +14,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from connreg.solvers.arithmetic import ratio
 from connreg.solvers.design import Design
 from connreg.solvers.edge_span import EdgeSpan, spans
 from connreg.solvers.estimate import Estimate
@@ -130,7 +131,7 @@ def _descend(
         moved = moved - covariates.newton_step(curvature * moved)
         bend = np.vecdot(curvature * moved, moved)
         bend += rho * span.dots(direction, direction)
-        length = (span.dots(downhill, direction) / np.where(bend > 0, bend, np.inf))[:, None]
+        length = ratio(span.dots(downhill, direction), bend)[:, None]
 
         done = span.dots(scaled, scaled) <= _SETTLED**2 * span.dots(x, x)
         if done.any():

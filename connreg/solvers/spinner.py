@@ -77,7 +77,7 @@ def spinner_routine(
     objective = Objective(remainder, space, lambda_nuclear, space.vector(l1_weights))
     fastest = design.precision(glm.residual(glm.null_eta))
     if warm:
-        iterate = _moved(warm, lambda_nuclear)
+        iterate = _extrapolate(warm, lambda_nuclear)
     else:
         gradient, empty = space.padded((yield from remainder.gradient_alone())), remainder.alone
         if objective.is_plainly_empty(gradient) and (gap := remainder.gap(empty)) <= tol:
@@ -141,7 +141,7 @@ def _cold_start(objective: Objective, gradient: np.ndarray, dtype: type) -> Iter
     return Iterate(objective.nuclear, zero, zero, zero, eta, float(rho) or 1.0)
 
 
-def _moved(warm: Iterate, lambda_nuclear: float) -> Iterate:
+def _extrapolate(warm: Iterate, lambda_nuclear: float) -> Iterate:
     """Predict the optimum after both penalties change by one factor.
 
     The dual parts then shrink by about that factor, and x grows along its recent direction.

@@ -47,7 +47,7 @@ def plan(settings: Settings) -> Plan:
         reduce=partial(_reduce, job, tasks),
         inputs=list(dict.fromkeys(filter(None, used))),
         worker_memory=4e8,
-        failed=_failed,
+        failed=_has_failed,
     )
 
 
@@ -71,7 +71,7 @@ def _work(job: Job, task: Task) -> Arrays:
         return {"cause": np.array(other + error.cause), "remedy": np.array(error.remedy)}
 
 
-def _failed(task: Task, output: Arrays) -> bool:
+def _has_failed(task: Task, output: Arrays) -> bool:
     """Whether the file was left out, or its confounds gave no motion. Either may be mended."""
     if "cause" in output:
         return True

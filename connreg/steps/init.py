@@ -78,8 +78,8 @@ def _survey(settings: Settings) -> _Survey:
         table = read_table(settings.participants[0], ID_HEADERS)
         ids = table.text(table.find(*ID_HEADERS) or table.header[0])
         remark = f"Add an option here, without its dashes. {error.cause}. {error.remedy}"
-        return _Survey(_named([(name, "") for name in ids]), remarks=[remark])
-    survey = _Survey(_named([(run.participant, run.session) for run in runs]))
+        return _Survey(_without_edges([(name, "") for name in ids]), remarks=[remark])
+    survey = _Survey(_without_edges([(run.participant, run.session) for run in runs]))
     survey.measures_motion = are_images and any(run.confounds for run in runs)
     if are_images:
         survey.options["atlas"] = "schaefer200"
@@ -122,7 +122,7 @@ def _read(settings: Settings) -> _Survey:
     return survey
 
 
-def _named(rows: list[tuple[str, str]]) -> Connectomes:
+def _without_edges(rows: list[tuple[str, str]]) -> Connectomes:
     """Connectomes without edges, to which a table can be joined."""
     ids, sessions = zip(*dict.fromkeys(rows), strict=True)
     recipe = Recipe(Layout(1, 1, True), Nodes(("1",)))

@@ -11,7 +11,7 @@ from connreg.models.table import check_suitable
 from connreg.results.connectomes import Connectomes
 from connreg.results.study import Analysis, Study
 from connreg.store.files import load_as
-from connreg.store.provenance import verified, warn_of_changes
+from connreg.store.provenance import verify_upstream, warn_of_changes
 from connreg.study.cohorts import cohort_of, warn_of_design
 from connreg.study.definition import define_study
 from connreg.study.options import StudyOptions
@@ -35,7 +35,7 @@ def describe_study(path: Path, options: StudyOptions, model: Model | None, seed:
 
 def inherit_study(result: Analysis, path: Path, model: Model, seed: int) -> Inputs:
     """The study travels inside the result. Only the edges are read again."""
-    source = verified(result.provenance.upstream["connectomes"], path)
+    source = verify_upstream(result.provenance.upstream["connectomes"], path)
     warn_of_changes(result, path)
     for text in result.provenance.warnings:
         warn(text, quietly=True)

@@ -13,7 +13,7 @@ import numpy as np
 
 from connreg.errors import ConnregError
 from connreg.models.base import Parameter, parse_params
-from connreg.report.exports import tsv
+from connreg.report.exports import tsv_of_columns
 from connreg.safe import check_output, make_way, write_all
 from connreg.simulate import demo, designs, trials
 from connreg.store.provenance import sha256
@@ -75,7 +75,7 @@ class Settings:
 
 def run(settings: Settings, folder: Path) -> list[str]:
     """Write the study, and return the names of what the folder now holds."""
-    params = _parsed(settings)
+    params = _parse(settings)
     if folder.is_file() or (
         folder.is_dir() and any(folder.iterdir()) and not (folder / _NOTE).exists()
     ):
@@ -101,7 +101,7 @@ def run(settings: Settings, folder: Path) -> list[str]:
     return sorted({name.split("/")[0] for name in files})
 
 
-def _parsed(settings: Settings) -> dict[str, Any]:
+def _parse(settings: Settings) -> dict[str, Any]:
     parsed = parse_params(settings.design, DESIGNS[settings.design][1], settings.params)
     return {name: values[-1] for name, values in parsed.items()}
 
@@ -140,7 +140,7 @@ def _earlier_hashes(note: Path) -> dict[str, str]:
     if not hashes:
         params = {name: [value] for name, value in re.findall(r"--param (\w+)=(\S+)", given)}
         with suppress(ConnregError):
-            hashes = _hashes(_study_files(design, _parsed(Settings(design, params)), int(seed)))
+            hashes = _hashes(_study_files(design, _parse(Settings(design, params)), int(seed)))
     return hashes | own_note
 
 
@@ -149,8 +149,7 @@ def _ids(n: int) -> list[str]:
 
 
 def _columns(columns: dict[str, Any]) -> bytes:
-    rows = (dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True))
-    return tsv(list(columns), rows).encode()
+    return tsv_of_columns(columns).encode()
 
 
 def _binary(save: Callable[..., None], *arrays: np.ndarray, **options: Any) -> bytes:

@@ -72,7 +72,7 @@ def from_plain(value: Any, hint: Any, folder: Path) -> Any:
     if get_origin(hint) is tuple:
         items = value if isinstance(value, list) else [value]  # stored before it was repeatable
         return tuple(from_plain(item, get_args(hint)[0], folder) for item in items)
-    return _located(value, folder) if hint is Path else value
+    return _locate(value, folder) if hint is Path else value
 
 
 def relative(path: Path, folder: Path) -> str:
@@ -81,7 +81,7 @@ def relative(path: Path, folder: Path) -> str:
     return Path(os.path.relpath(whole, folder.resolve())).as_posix()
 
 
-def _located(text: str, folder: Path) -> Path:
+def _locate(text: str, folder: Path) -> Path:
     path = Path(os.path.normpath(folder.resolve() / text))
     return path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path
 
@@ -110,7 +110,7 @@ def _write(group: h5py.Group, name: str, value: Any, hint: Any, folder: Path) ->
 def _read(group: h5py.Group, name: str, hint: Any, folder: Path) -> Any:
     if name in group.attrs:
         value = group.attrs[name]
-        return _located(value, folder) if hint is Path else hint(value)
+        return _locate(value, folder) if hint is Path else hint(value)
     item = group[name]
     if is_dataclass(hint):
         return read_fields(item, hint, folder)

@@ -33,7 +33,7 @@ def record(
         versions=versions(),
         upstream=files,
         warnings=tuple(warnings),
-        inherited=_inherited(files),
+        inherited=_follow_upstream(files),
     )
 
 
@@ -54,7 +54,7 @@ def files_behind(inputs: Iterable[Path], output: Path) -> Iterator[Path]:
     seen = set()
     while waiting:
         path = waiting.pop()
-        if path.resolve() in seen or not (stored := _stored(path)):
+        if path.resolve() in seen or not (stored := _read_provenance(path)):
             continue
         seen.add(path.resolve())
         kind, provenance = stored
@@ -102,20 +102,20 @@ def changes(result: Result, path: Path) -> dict[Path, str]:
 
 def _lineage(kind: str, provenance: Provenance) -> dict[str, Upstream]:
     """The files of all steps up to this one, earliest first, by the step's kind and their role."""
-    earlier = provenance.inherited or _inherited(provenance.upstream)
+    earlier = provenance.inherited or _follow_upstream(provenance.upstream)
     return earlier | {f"{kind} {role}": file for role, file in provenance.upstream.items()}
 
 
-def _inherited(upstream: Mapping[str, Upstream]) -> dict[str, Upstream]:
+def _follow_upstream(upstream: Mapping[str, Upstream]) -> dict[str, Upstream]:
     """Follow the upstream results that are in place. One that has changed tells of another run."""
     files: dict[str, Upstream] = {}
     for role, file in upstream.items():
-        if role in KINDS and not has_changed(file) and (stored := _stored(file.path)):
+        if role in KINDS and not has_changed(file) and (stored := _read_provenance(file.path)):
             files |= _lineage(*stored)
     return files
 
 
-def _stored(path: Path) -> tuple[str, Provenance] | None:
+def _read_provenance(path: Path) -> tuple[str, Provenance] | None:
     """The kind and provenance of a result; None for any other file, and for a missing one."""
     try:
         if not path.is_file():
@@ -140,7 +140,7 @@ def has_changed(upstream: Upstream) -> bool:
         return False
 
 
-def verified(upstream: Upstream, dependent: Path) -> Path:
+def verify_upstream(upstream: Upstream, dependent: Path) -> Path:
     """The path of an upstream file that is still what ``dependent`` was made from."""
     if not upstream.path.is_file():
         raise ConnregError(

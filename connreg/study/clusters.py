@@ -7,6 +7,7 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from connreg.errors import ConnregError
+from connreg.inference.grouping import renumber
 from connreg.messages import count, listing, warn
 from connreg.study.columns import Column
 from connreg.study.duplicates import Duplicates
@@ -16,7 +17,7 @@ def find_clusters(
     ids: Sequence[str], groups: Column | None, copies: Sequence[Duplicates]
 ) -> np.ndarray:
     """Each row's cluster, from 0. Rows that are linked in any of the three ways share one."""
-    people = np.unique(ids, return_inverse=True)[1]
+    people = renumber(np.array(ids))
     links = [(people[each.places[0]], people[place]) for each in copies for place in each.places]
     if groups is not None:
         _, first, group = np.unique(groups.values, return_index=True, return_inverse=True)

@@ -39,7 +39,7 @@ def find_duplicates(edges: np.ndarray, rows: np.ndarray) -> list[Duplicates]:
     rng = np.random.default_rng(0)
     values = _sample(edges, rows[[places[0] for places in equal]], rng)
     found = []
-    for members in _connected(len(equal), _close_pairs(values, rng)):
+    for members in _connected_sets(len(equal), _close_pairs(values, rng)):
         places = tuple(sorted(place for member in members for place in equal[member]))
         if len(members) > 1:
             found.append(Duplicates(places, identical=False))
@@ -99,7 +99,7 @@ def _close_pairs(values: np.ndarray, rng: np.random.Generator) -> set[tuple[int,
     values = values[np.ix_(usable, varying)]
     pairs = _pairs_among(*_ranks(values), rng)
     if np.mean(values == 0) > 0.1:  # the least noise scatters the ranks of a sparse matrix's zeros
-        pairs |= _pairs_among(*_standardised(values), rng)
+        pairs |= _pairs_among(*_standardise(values), rng)
     return {(int(usable[one]), int(usable[other])) for one, other in pairs if (other, one) in pairs}
 
 
@@ -119,7 +119,7 @@ def _pairs_among(
     }
 
 
-def _standardised(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _standardise(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Each row with mean 0 and the spread of ranks, and the mean step between its values.
 
     The outer twentieths are clipped, lest two matrices look alike for one huge edge in common.
@@ -225,7 +225,7 @@ def _count_copies(squares: np.ndarray, dimensions: int) -> np.ndarray:
     return copies
 
 
-def _connected(n: int, pairs: Iterable[tuple[int, int]]) -> list[list[int]]:
+def _connected_sets(n: int, pairs: Iterable[tuple[int, int]]) -> list[list[int]]:
     """The sets of 0 to n - 1 that the pairs join."""
     from scipy.cluster.hierarchy import DisjointSet
 

@@ -14,7 +14,7 @@ from connreg.results.study import Study
 from connreg.study.coding import code_covariates
 from connreg.study.cohorts import source_of
 from connreg.study.columns import Column, level_key
-from connreg.study.outcome import renamed
+from connreg.study.outcome import rename_levels
 from connreg.study.roster import Roster
 from connreg.study.selection import Rule, leaves_nobody
 from connreg.study.variables import Variables
@@ -161,7 +161,7 @@ def code_known_outcome(study: Study, outcome: Column) -> np.ndarray:
     if study.levels:
         codes = dict.fromkeys(map(level_key, study.pooled_levels), 0)
         codes |= {level_key(level): code for code, level in enumerate(study.levels)}
-        names = renamed(outcome.labels().tolist(), study.labels)
+        names = rename_levels(outcome.labels().tolist(), study.labels)
         y = np.array([codes.get(level_key(name), np.nan) for name in names], dtype=float)
     else:
         y = outcome.values if outcome.is_numeric else np.full(len(outcome.values), np.nan)

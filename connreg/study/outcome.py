@@ -58,7 +58,7 @@ def find_labels(given: Sequence[str], outcome: str, variables: Variables) -> Lab
     return Labels(names, from_option=True)
 
 
-def renamed(texts: Sequence[str], names: Mapping[str, str]) -> list[str]:
+def rename_levels(texts: Sequence[str], names: Mapping[str, str]) -> list[str]:
     by_key = {level_key(code): name for code, name in names.items()}
     return [by_key.get(level_key(text), text) for text in texts]
 
@@ -67,7 +67,7 @@ def code_outcome(
     column: Column, family: str | None, positive: str | None, labels: Labels
 ) -> Outcome:
     name, path, codes = column.name, column.path, column.levels()
-    levels = list(dict.fromkeys(renamed(codes, labels.names)))
+    levels = list(dict.fromkeys(rename_levels(codes, labels.names)))
     if len(levels) < 2:
         raise ConnregError(f"{name!r} is {levels[0]} for everyone", "Choose another outcome.", path)
     family = family or _detect_family(column, len(levels), positive, labels)
@@ -90,7 +90,7 @@ def code_outcome(
             "Name one with --positive, drop some with --where, or choose another outcome.",
             path,
         )
-    texts = renamed(column.labels().tolist(), labels.names)
+    texts = rename_levels(column.labels().tolist(), labels.names)
     if family == "multinomial" and len(levels) > 2:
         outcome = Outcome(family, np.array([levels.index(t) for t in texts], float), tuple(levels))
     else:
@@ -126,7 +126,7 @@ def _positive_level(column: Column, levels: list[str], positive: str | None, lab
         )
         return chosen
     by_key = {level_key(level): level for level in levels}
-    for spelled in (*renamed([positive], labels.names), positive):
+    for spelled in (*rename_levels([positive], labels.names), positive):
         if level_key(spelled) in by_key:
             return by_key[level_key(spelled)]
     raise ConnregError(

@@ -34,7 +34,7 @@ class Rule:
                 f"--where {text!r} is not of the form COLUMN OP VALUE",
                 "OP is one of =, !=, <, <=, > and >=. Quote the rule, as in --where 'age < 18'.",
             )
-        column, sign, value = _unquoted(match[1]), match[2].replace("==", "="), match[3]
+        column, sign, value = _unquote(match[1]), match[2].replace("==", "="), match[3]
         if sign in _ORDERINGS:
             if not np.isfinite(_number(value)):
                 raise UsageError(
@@ -43,7 +43,7 @@ class Rule:
                 )
             return cls(column, sign, (value,))
         items = re.findall(r"""\s*("[^"]*"|'[^']*'|[^,]+)""", value)
-        return cls(column, sign, tuple(filter(None, map(_unquoted, items))))
+        return cls(column, sign, tuple(filter(None, map(_unquote, items))))
 
     def __str__(self) -> str:
         values = (f'"{value}"' if re.search(",|^[<>=]", value) else value for value in self.values)
@@ -116,7 +116,7 @@ def leaves_nobody(rule: Rule, column: Column) -> ConnregError:
     )
 
 
-def _unquoted(text: str) -> str:
+def _unquote(text: str) -> str:
     text = text.strip()
     return text[1:-1] if len(text) > 1 and text[0] == text[-1] and text[0] in "'\"" else text
 

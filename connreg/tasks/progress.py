@@ -13,7 +13,9 @@ _LINES = 5
 _QUIET_SECONDS = 60  # at most, between two lines
 
 
-def tracked(batches: Iterable[Sequence[T]], label: str, total: int, done: int = 0) -> Iterator[T]:
+def track_progress(
+    batches: Iterable[Sequence[T]], label: str, total: int, done: int = 0
+) -> Iterator[T]:
     """Yield the finished tasks of each batch. ``done`` of the ``total`` were finished before."""
     if log.isEnabledFor(logging.INFO) and sys.stderr.isatty():
         from tqdm import tqdm

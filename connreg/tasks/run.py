@@ -17,7 +17,7 @@ from connreg.tasks.fingerprint import fingerprint
 from connreg.tasks.journal import Journal
 from connreg.tasks.local import run_locally
 from connreg.tasks.plan import Arrays, Execution, Plan
-from connreg.tasks.progress import tracked
+from connreg.tasks.progress import track_progress
 from connreg.tasks.shards import Shard, write_shard
 from connreg.tasks.worker import WARNINGS
 
@@ -79,7 +79,7 @@ def _fill(journal: Journal, plan: Plan, mine: Sequence[int], execution: Executio
         return
     with closing(_start(pack_batches(plan), pending, execution)) as finished:
         outputs = (list(unpack_batch(plan, number, output)) for number, output in finished)
-        for index, output in tracked(outputs, plan.step.replace("_", "-"), total, done):
+        for index, output in track_progress(outputs, plan.step.replace("_", "-"), total, done):
             journal.add(index, output)
 
 

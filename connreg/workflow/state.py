@@ -135,10 +135,12 @@ class State:
     def _marks(self, path: Path) -> list[str]:
         """A table counts by its content. A scan, or a file in a folder, by its size and date."""
         if path.is_dir():
-            return [f"{file.relative_to(path)} {_dated(file)}" for file in self._files_in(path)]
+            return [
+                f"{file.relative_to(path)} {_stamp_file(file)}" for file in self._files_in(path)
+            ]
         is_scan = path.name.endswith((".nii", ".nii.gz"))
         if is_scan or not os.access(path, os.R_OK) or path.stat().st_size > _HASHED_BYTES:
-            return [_dated(path)]
+            return [_stamp_file(path)]
         return [hashlib.sha256(path.read_bytes()).hexdigest()]
 
     def _files_in(self, top: Path) -> Iterator[Path]:
@@ -155,7 +157,7 @@ class State:
                     yield Path(folder, name)
 
 
-def _dated(path: Path) -> str:
+def _stamp_file(path: Path) -> str:
     if not os.access(path, os.R_OK):
         return "unreadable"
     status = path.stat()

@@ -27,16 +27,18 @@ def _roc(axes: Any, cv: CrossValidation) -> None:
 
     axes.plot([0, 1], [0, 1], ":", color=style.GREY, label="Chance")
     if cv.study.coding:
-        curve = roc_curve(cv.study.y, _ranked(cv, cv.baseline_lift))[:2]
+        curve = roc_curve(cv.study.y, _rank_within_strata(cv, cv.baseline_lift))[:2]
         axes.plot(*curve, "--", color=style.POSITIVE_BETWEEN, label="Covariates only")
     axes.plot(
-        *roc_curve(cv.study.y, _ranked(cv, cv.lift))[:2], color=style.NEGATIVE, label=cv.model
+        *roc_curve(cv.study.y, _rank_within_strata(cv, cv.lift))[:2],
+        color=style.NEGATIVE,
+        label=cv.model,
     )
     axes.set(xlabel="False positive rate", ylabel="True positive rate", aspect="equal")
     axes.legend(loc="lower right")
 
 
-def _ranked(cv: CrossValidation, values: np.ndarray) -> np.ndarray:
+def _rank_within_strata(cv: CrossValidation, values: np.ndarray) -> np.ndarray:
     """With strata, each row's quantile within its own."""
     from scipy.stats import rankdata
 

@@ -9,7 +9,7 @@ from connreg.results.sources import Sources
 MOST_COURSES = 8
 
 
-def ranked(result: Sources) -> tuple[np.ndarray, np.ndarray]:
+def rank_sources(result: Sources) -> tuple[np.ndarray, np.ndarray]:
     """The active sources, strongest first, and their time courses along their main orientation."""
     blocks = result.coef.reshape(-1, result.n_orientations, result.coef.shape[1])[result.active]
     axes = np.linalg.svd(blocks, full_matrices=False)[0][:, :, 0]
@@ -24,7 +24,7 @@ def _colours(count: int) -> list[str]:
 
 
 def locations(result: Sources) -> Figure:
-    sources, courses = ranked(result)
+    sources, courses = rank_sources(result)
     sizes, figure = np.sqrt(np.mean(courses**2, axis=1)), style.new_figure(10, 3.4)
     if result.positions is None:
         axes = figure.add_subplot(xlim=(-1, len(result.coef) // result.n_orientations))
@@ -44,7 +44,7 @@ def locations(result: Sources) -> Figure:
 
 
 def time_courses(result: Sources) -> Figure:
-    sources, courses = ranked(result)
+    sources, courses = rank_sources(result)
     figure = style.new_figure(9, 3.3)
     axes = figure.add_subplot()
     times = np.arange(result.coef.shape[1]) if result.times is None else result.times
