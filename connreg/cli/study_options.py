@@ -56,7 +56,7 @@ study = options.stack(
         type=click.Choice(["none", "log"]),
         default="none",
         show_default=True,
-        help="log: use each correlation matrix's logarithm, which predicts better.",
+        help="log: use each correlation matrix's logarithm, which usually predicts better.",
     ),
     click.option(
         "--harmonize",
