@@ -97,10 +97,10 @@ def _method(result: Bootstrap, cohort: Cohort) -> str:
         sentences.append(
             "Each edge was scored by how rare among all these fits its standardised coefficient "
             "was, or its robust marginal z where that had the coefficient's sign. The strongest "
-            f"edges had to exceed the shuffles' (p at most {ALPHA:g}), and the largest z"
-            f"{design.describe_adjustment(study, cohort)} had to exceed those of {N_FLIPS} sign "
-            f"flips of {design.name_clusters(study, cohort)} likewise (Hemerik et al., 2020). If "
-            "so, the longest top list with an expected shuffled share of at most "
+            f"edges had to exceed the shuffles' (p at most {ALPHA:g}). Likewise, {N_FLIPS} sign "
+            f"flips of {design.name_clusters(study, cohort)} (Hemerik et al., 2020) tested the "
+            f"largest z{design.describe_adjustment(study, cohort)}. If "
+            "both passed, the longest top list with an expected shuffled share of at most "
             f"{FALSE_SHARE:.0%} was kept, less edges whose bootstrap median was zero or of the "
             f"other sign. That left {count(result.n_kept or 0, 'edge')}."
         )

@@ -146,8 +146,10 @@ def _model(analysis: Analysis, bundle: Bundle) -> str:
     if study.edge_weights is not None:
         text += " The L1 weights were supplied."
     if fit := bundle.fit:
+        # Details that the model explains in words are results, and not settings.
+        chosen = {} if model.explain(fit.details) else fit.details
         text += (
-            f" The final fit, at {settings_text(fit.params | fit.details)}, reached {fit.gap:.1g} "
+            f" The final fit, at {settings_text(fit.params | chosen)}, reached {fit.gap:.1g} "
             f"in the {model.convergence}, {'within' if fit.converged else 'short of'} the "
             f"tolerance of {fit.tol:g}."
         )
