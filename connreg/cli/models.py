@@ -13,6 +13,8 @@ def command() -> None:
     def describe(parameter: Parameter, unset: str) -> tuple[str, str]:
         choices = f" One of {', '.join(parameter.choices)}." if parameter.choices else ""
         default = unset if parameter.default is None else f" [default: {parameter.default}]"
+        if parameter.optional:
+            default = " [optional]"
         return parameter.name, parameter.help + choices + default
 
     page = click.HelpFormatter()

@@ -49,6 +49,7 @@ class Parameter:
     minimum: float = 0.0
     maximum: float = math.inf
     positive: bool = False  # whether the minimum itself is refused
+    optional: bool = False  # whether grids leave it out unless it is asked for
 
     def parse(self, text: object) -> Value:
         if self.choices:

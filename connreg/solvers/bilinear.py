@@ -1,6 +1,18 @@
-"""Sparse bilinear logistic regression: B = U V', by proximal descent on U and V in turn."""
+"""Sparse bilinear logistic regression (Shi, Xu and Baraniuk, 2014, arXiv:1404.4104).
+
+With matrices A_i of shape (p, q), covariates x_i, and factors U (p, rank) and V (q, rank), minimise
+
+    mean_i loss(y_i, x_i' beta + <A_i, U V'>)
+        + l1_u |U|_1 + l2_u / 2 |U|_F^2 + l1_v |V|_1 + l2_v / 2 |V|_F^2.
+
+With three or more classes each level has its own U, V and beta. The problem is convex in U and in V
+but not in both, so proximal descent on each in turn finds a local minimum.
+"""
+
+from dataclasses import dataclass
 
 import numpy as np
+from scipy.optimize import minimize_scalar
 
 from connreg.solvers.design import Design
 from connreg.solvers.estimate import Estimate
@@ -33,28 +45,32 @@ def solve_bilinear(
     design: Design,
     glm: Glm,
     rank: int,
-    l1: float,
-    l2: float,
+    l1: float | tuple[float, float],
+    l2: float | tuple[float, float],
     tol: float,
     warm: Factors | None = None,
     history: list[float] | None = None,
 ) -> Estimate:
-    """Minimise loss / n + l1 * (|U|_1 + |V|_1) + l2 / 2 * (|U|_F^2 + |V|_F^2).
+    """Minimise the objective above. Each penalty is one weight for both factors, or U's and V's.
 
     The measure of convergence is the objective's relative fall in a round over both blocks.
     ``history`` receives the objective after each round.
     """
     total = float(glm.weights.sum())
-    net = _ElasticNet(l1 * total, l2 * total)
+    weights = zip(np.broadcast_to(l1, 2), np.broadcast_to(l2, 2), strict=True)
+    nets = [_ElasticNet(float(one) * total, float(two) * total) for one, two in weights]
     factors = list(_start(design, glm, rank, warm))
+    if nets[0] != nets[1]:  # or the first step could empty the factor with the heavier penalty
+        _balance(nets, *factors)
     steps, eta, objective, gap = [0.0, 0.0], glm.null_eta, np.inf, np.inf
     for rounds in range(1, _MAX_ROUNDS + 1):
         for side in (0, 1):
-            block = _Block(glm, _features(design.matrices, factors[1 - side], side), net)
+            block = _Block(glm, _features(design.matrices, factors[1 - side], side), nets[side])
             factors[side], eta, steps[side] = block.descend(factors[side], eta, steps[side])
         offset = block.offset(factors[1])
-        net.balance(*factors)
-        previous, objective = objective, glm.loss(eta) + sum(map(net.value, factors))
+        _balance(nets, *factors)
+        penalty = nets[0].value(factors[0]) + nets[1].value(factors[1])
+        previous, objective = objective, glm.loss(eta) + penalty
         if history is not None:
             history.append(objective / total)
         if rounds > 1 and (gap := glm.relative_gap(previous, objective)) <= tol:
@@ -102,9 +118,10 @@ def _features(matrices: np.ndarray, other: np.ndarray, side: int) -> np.ndarray:
     return product.reshape(len(matrices), *other.shape[:2], -1).astype(float)
 
 
+@dataclass(frozen=True)
 class _ElasticNet:
-    def __init__(self, l1: float, l2: float) -> None:
-        self.l1, self.l2 = l1, l2
+    l1: float
+    l2: float
 
     def value(self, factor: np.ndarray) -> float:
         return float(self.l1 * np.abs(factor).sum() + self.l2 / 2 * np.vdot(factor, factor))
@@ -113,15 +130,29 @@ class _ElasticNet:
         threshold = step * self.l1
         return (factor - factor.clip(-threshold, threshold)) / (1 + step * self.l2)
 
-    def balance(self, u: np.ndarray, v: np.ndarray) -> None:
-        """Rescale each pair, in place, towards its least penalty. The product is unchanged."""
-        for pair in zip(*np.nonzero(_alive(u, v)), strict=True):
-            of_u, of_v = self.value(u[pair]), self.value(v[pair])
-            if of_u > 0 and of_v > 0:
-                ratio = (of_v / of_u) ** 0.25
-                if self.value(u[pair] * ratio) + self.value(v[pair] / ratio) < of_u + of_v:
-                    u[pair] *= ratio
-                    v[pair] /= ratio
+
+def _balance(nets: list[_ElasticNet], u: np.ndarray, v: np.ndarray) -> None:
+    """Rescale each pair, in place, towards its least penalty. The product is unchanged."""
+    for pair in zip(*np.nonzero(_alive(u, v)), strict=True):
+        ratio = _better_ratio(nets, u[pair], v[pair])
+        u[pair] *= ratio
+        v[pair] /= ratio
+
+
+def _better_ratio(nets: list[_ElasticNet], u: np.ndarray, v: np.ndarray) -> float:
+    """A number c for which c u and v / c are penalised no more than u and v."""
+
+    def penalty(ratio: float) -> float:
+        return nets[0].value(u * ratio) + nets[1].value(v / ratio)
+
+    of_u, of_v = nets[0].value(u), nets[1].value(v)
+    if of_u == 0 or of_v == 0:
+        return 1.0
+    if nets[0] == nets[1]:  # exact for squared norms alone, and half the way for L1 norms
+        ratio = (of_v / of_u) ** 0.25
+    else:
+        ratio = np.exp(minimize_scalar(lambda t: penalty(np.exp(t)), bounds=(-20, 20)).x)
+    return ratio if penalty(ratio) < of_u + of_v else 1.0
 
 
 class _Block:
