@@ -12,8 +12,9 @@ demo: .venv/.base
 	@rm -rf demo/report && ln -s results/group/report demo/report
 	@echo "Open demo/report/report.html"
 
+# Three workers keep two cores busy, since some tests wait for a scheduler.
 test: .venv/.dev
-	$(BIN)/python -m pytest -q -n auto --maxprocesses 4
+	$(BIN)/python -m pytest -q -n 3 --dist worksteal
 
 lint: .venv/.dev
 	$(BIN)/ruff check .
@@ -47,5 +48,5 @@ $(BIN)/python:
 	touch $@
 
 .venv/.dev .venv/.bench: .venv/.%: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install -q -e ".[$*]"
+	$(BIN)/python -m pip install -q --no-compile -e ".[$*]"
 	touch $@ .venv/.base
