@@ -16,8 +16,7 @@ from connreg.solvers.families import Family
 from connreg.solvers.glm import Glm
 
 # Each use of randomness has its own stream, so that adding one never changes another.
-FOLDS, RESAMPLES, DRAWS, SHUFFLES, SHUFFLED_DRAWS, PERMUTATIONS, FLIPS = range(7)
-ASSOCIATION_FLIPS = 7
+FOLDS, RESAMPLES, DRAWS, SHUFFLES, SHUFFLED_DRAWS, PERMUTATIONS, FLIPS, ASSOCIATION_FLIPS = range(8)
 
 _CACHE_BYTES = 4 << 20
 _BATCH_BYTES = 400 << 20

@@ -11,7 +11,8 @@ from connreg.solvers.degrees_of_freedom import degrees_of_freedom
 from connreg.solvers.estimate import Estimate
 from connreg.solvers.penalties import PENALTIES, Nuclear, Penalty
 from connreg.solvers.spectral import solve_spectral, steepest_direction, strength_to_shrink
-from connreg.solvers.spinner import Iterate, solve_spinner
+from connreg.solvers.spinner import Iterate, spinner_routine
+from connreg.solvers.together import finish
 
 _CRITERION_POINTS = 40
 _CONTINUATION = 0.5
@@ -104,8 +105,10 @@ def _solve(problem: Problem, penalty: Penalty, tol: float, warm: Estimate | None
     design, glm = problem.design, problem.glm
     if isinstance(penalty, Nuclear):
         start = warm.warm if warm and isinstance(warm.warm, Iterate) else None
-        return solve_spinner(
-            design, glm, penalty.strength, np.zeros(design.layout.shape), tol, start
+        return finish(
+            spinner_routine(
+                design, glm, penalty.strength, np.zeros(design.layout.shape), tol, start
+            )
         )
     return solve_spectral(design, glm, penalty, tol, warm.coef if warm else None)
 

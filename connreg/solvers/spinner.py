@@ -34,7 +34,7 @@ from connreg.solvers.matrix_space import MatrixSpace
 from connreg.solvers.remainder import Remainder
 from connreg.solvers.shrinkage import Shrinker
 from connreg.solvers.sides import gram_diagonal, loss_step
-from connreg.solvers.together import Routine, finish
+from connreg.solvers.together import Routine
 
 MAX_ITERATIONS = 20_000
 _SINGLE_ITERATIONS = 1_000  # float32 is given up after this many
@@ -99,18 +99,6 @@ def spinner_routine(
         distance = np.log(lambda_nuclear / warm.lambda_nuclear)
         iterate = replace(iterate, slope=(iterate.x - warm.x) / distance)
     return _estimate(objective, proof, tol, iterations, iterate)
-
-
-def solve_spinner(
-    design: Design,
-    glm: Glm,
-    lambda_nuclear: float,
-    l1_weights: np.ndarray,
-    tol: float,
-    warm: Iterate | None = None,
-) -> Estimate:
-    """One fit, by itself."""
-    return finish(spinner_routine(design, glm, lambda_nuclear, l1_weights, tol, warm))
 
 
 def _estimate(
