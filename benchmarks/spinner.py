@@ -26,6 +26,8 @@ from connreg.models.spinner import default_weights
 from connreg.models.table import MODELS
 from connreg.results.cv import CrossValidation
 from connreg.simulate import designs
+from connreg.solvers.matrix_space import MatrixSpace
+from connreg.solvers.shrinkage import Shrinker
 from connreg.steps import bootstrap, cv, fit
 from connreg.tasks.plan import Execution
 from connreg.tasks.run import execute
@@ -262,26 +264,18 @@ def lasso(main: cv.Settings, _: Path) -> None:
 
 def floor(main: cv.Settings, _: Path) -> None:
     """An iteration, against the two products and the decomposition that it cannot do without."""
-    from connreg.solvers.shrinkage import Shrinker
-
     cohort = studies.cohort_of(main)
     problem = cohort.problem()
     params = spread_cells(problem)[3]
     seconds, estimate = min((cold_fit(cohort, params) for _ in range(3)), key=lambda run: run[0])
     design, state = problem.design, estimate.warm
     x, alpha = np.ones(design.n_edges, np.float32), np.ones(design.n, np.float32)
-    matrix = 2 * state.rho * estimate.coef + design.layout.unpack(
-        (state.gradient - state.entrywise)[: design.n_edges]
-    )
-    matrix = matrix.astype(np.float32)
+    target = state.rho * state.x + state.gradient - state.entrywise
+    shrinker = partial(Shrinker, MatrixSpace(design.layout), params["lambda_nuclear"])
     steps = {
         "Two float32 products with the edges": lambda: (design.forward(x), design.adjoint(alpha)),
-        "One subspace step": lambda: Shrinker(True, params["lambda_nuclear"], state.vectors)(
-            matrix
-        ),
-        "A full float32 eigendecomposition, for comparison": lambda: Shrinker(
-            True, params["lambda_nuclear"], None
-        )(matrix),
+        "One subspace step": lambda: shrinker(state.vectors)(target),
+        "A full float32 eigendecomposition, for comparison": lambda: shrinker(None)(target),
     }
     rows = [(name, 1e3 * cpu_time(step, 200)[0]) for name, step in steps.items()]
     whole = 1e3 * seconds / estimate.iterations

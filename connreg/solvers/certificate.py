@@ -6,15 +6,28 @@ x holds the coefficients as in ``MatrixSpace``, and alpha (n,) is a scaled resid
 exceeds the optimum, so the gap bounds the error however x was found.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg.lapack import dpotrf
+from scipy.linalg import get_lapack_funcs, norm
 
 from connreg.solvers.design import Design
 from connreg.solvers.matrix_space import MatrixSpace
 from connreg.solvers.remainder import Completion, Remainder
 from connreg.solvers.together import Product, Routine
+
+
+@dataclass(frozen=True)
+class Guess:
+    """What an iteration knows of the optimum, in its own precision."""
+
+    x: np.ndarray
+    eta: np.ndarray
+    gradient: np.ndarray  # about alpha @ E, for alpha the residual at eta
+    z: np.ndarray  # the part of the gradient that the nuclear norm takes up
+    low_rank: np.ndarray  # a second estimate of x
+    rank: int  # of that estimate
 
 
 @dataclass(frozen=True)
@@ -34,9 +47,34 @@ class Objective:
     nuclear: float
     bounds: np.ndarray
 
-    def certify(
-        self, x: np.ndarray, eta: np.ndarray, z: np.ndarray, tol: float, *, final: bool = False
-    ) -> Routine[Certificate]:
+    def looks_proven(self, guess: Guess, tol: float) -> bool:
+        """A forecast of ``certify``, without its products with the edges or its eigenvalues.
+
+        The objective exceeds the dual's value by about penalty(x) - gradient @ x.
+        """
+        remainder, x = self.remainder, guess.x
+        dual = remainder.dual_along(remainder.glm.residual(guess.eta), guess.gradient)
+        penalty = self._rough_nuclear_penalty(guess) + self.bounds @ np.abs(x)
+        objective = min(dual(1) + float(penalty - guess.gradient @ x), remainder.alone.cost)
+        if remainder.glm.relative_gap(objective, dual(1)) > tol:
+            return False
+        divisor = self._affordable_divisor(objective, dual, tol)
+        spectral = self._spectral_part(guess.gradient, guess.z, divisor)
+        return _is_contraction(self.space.matrix(spectral / (divisor * self.nuclear)))
+
+    def _rough_nuclear_penalty(self, guess: Guess) -> float:
+        """z @ x, and what x adds outside the rows and columns of the low-rank estimate.
+
+        There the two differ by noise. A share m / p of its Frobenius norm falls into the m
+        dimensions that are left, and its nuclear norm is about 0.7 * sqrt(m) times that.
+        """
+        layout = self.space.layout
+        left = min(layout.shape) - guess.rank
+        noise = float(norm(guess.x - guess.low_rank, check_finite=False)) / layout.copies**0.5
+        outside = 0.7 * left**0.5 * left / min(layout.shape) * noise
+        return float(guess.z @ guess.x) + self.nuclear * outside
+
+    def certify(self, guess: Guess, tol: float, *, final: bool = False) -> Routine[Certificate]:
         """Bound the distance from the optimum of x or, if it may do, of the empty model.
 
         A residual alpha is dual feasible if it is orthogonal to the covariates and its gradient
@@ -45,7 +83,7 @@ class Objective:
         divided by whatever makes the split feasible. Unless ``final``, a hopeless attempt stops
         early, with an estimate above ``tol``.
         """
-        glm, x = self.remainder.glm, x.astype(float)
+        glm, x, eta = self.remainder.glm, guess.x.astype(float), guess.eta
         alpha = glm.residual(glm.profile(eta, eta))
         design = self.remainder.design
         offset = yield from _offsets(design, x[: self.space.n_edges])
@@ -56,18 +94,33 @@ class Objective:
         if least > tol and not final:
             return Certificate(x, completion, objective, 1.2 * least)
 
-        # Dividing alpha loosens both limits. Spending part of the tolerance on that at the outset
-        # lets the entrywise part take up mismatch that would otherwise inflate the spectral norm.
-        cost = glm.relative_gap(objective, dual(1 + tol)) - least
-        divisor = 1 + 0.9 * tol * min(max(tol - least, 0) / max(cost, 1e-300), 10)
-        while divisor > 1 and glm.relative_gap(objective, dual(divisor)) > tol:
-            divisor = (1 + divisor) / 2  # near the empty model the cost is far from linear
+        divisor = self._affordable_divisor(objective, dual, tol)
         gradient = yield Product(design, alpha, adjoint=True)
-        gradient, limits = self.space.padded(gradient), divisor * self.bounds
-        spectral = gradient - np.minimum(np.maximum(gradient - z, -limits), limits)
+        spectral = self._spectral_part(self.space.padded(gradient), guess.z, divisor)
         if not _is_contraction(self.space.matrix(spectral / (divisor * self.nuclear))):
             divisor = max(divisor, self.space.singular_values(spectral).max() / self.nuclear)
         return Certificate(x, completion, objective, glm.relative_gap(objective, dual(divisor)))
+
+    def _affordable_divisor(
+        self, objective: float, dual: Callable[[float], float], tol: float
+    ) -> float:
+        """About the largest divisor of alpha that leaves the gap within the tolerance.
+
+        Dividing alpha loosens both limits. Spending the tolerance on that at the outset lets the
+        entrywise part take up mismatch that would otherwise inflate the spectral norm.
+        """
+        glm = self.remainder.glm
+        least = glm.relative_gap(objective, dual(1))
+        cost = glm.relative_gap(objective, dual(1 + tol)) - least
+        divisor = 1 + 0.95 * tol * min(max(tol - least, 0) / max(cost, 1e-300), 10)
+        while divisor > 1 and glm.relative_gap(objective, dual(divisor)) > tol:
+            divisor = (1 + divisor) / 2  # near the empty model the cost is far from linear
+        return divisor
+
+    def _spectral_part(self, gradient: np.ndarray, z: np.ndarray, divisor: float) -> np.ndarray:
+        """z, plus whatever of the rest of the gradient the loosened bounds cannot take."""
+        limits = (divisor * self.bounds).astype(gradient.dtype, copy=False)
+        return gradient - np.minimum(np.maximum(gradient - z, -limits), limits)
 
     def _candidate(
         self, x: np.ndarray, offset: np.ndarray, eta: np.ndarray, dual: float, tol: float
@@ -99,5 +152,6 @@ def _offsets(design: Design, x: np.ndarray) -> Routine[np.ndarray]:
 def _is_contraction(matrix: np.ndarray) -> bool:
     """Whether the spectral norm is below 1. A Cholesky factor tells far sooner than eigenvalues."""
     wide = matrix if len(matrix) <= matrix.shape[1] else matrix.T
-    slack = np.eye(len(wide)) - wide @ wide.T
-    return not dpotrf(slack.T, lower=True, overwrite_a=True, clean=False)[1]
+    slack = np.eye(len(wide), dtype=wide.dtype) - wide @ wide.T
+    potrf = get_lapack_funcs("potrf", (slack,))
+    return not potrf(slack.T, lower=True, overwrite_a=True, clean=False)[1]

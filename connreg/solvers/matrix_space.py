@@ -27,6 +27,7 @@ class MatrixSpace:
         return matrix
 
     def vector(self, matrix: np.ndarray) -> np.ndarray:
+        """Of a symmetric matrix, only the upper triangle and the diagonal are read."""
         if not self.layout.symmetric:
             return matrix.ravel()
         return np.concatenate([self.layout.pack(matrix), matrix.diagonal() / _ROOT_TWO])

@@ -48,9 +48,19 @@ class Remainder:
         cost = glm.loss(eta) + float(alpha @ dense) / 2
         return Completion(eta, glm.beta(eta - offset - dense), cost, alpha)
 
-    def dual_along(self, alpha: np.ndarray) -> Callable[[float], float]:
-        """The dual objective at alpha over any divisor. alpha is orthogonal to the covariates."""
-        dense = self.softness * squared_gradient(self.design, alpha) / 2 if self.softness else 0.0
+    def dual_along(
+        self, alpha: np.ndarray, gradient: np.ndarray | None = None
+    ) -> Callable[[float], float]:
+        """The dual objective at alpha over any divisor. alpha is orthogonal to the covariates.
+
+        ``gradient`` stands in for alpha @ E where a rough value will do.
+        """
+        if not self.softness:
+            dense = 0.0
+        elif gradient is None:
+            dense = self.softness * squared_gradient(self.design, alpha) / 2
+        else:
+            dense = self.softness * float(gradient @ gradient) / 2
         return lambda divisor: self.glm.dual(alpha / divisor) - dense / divisor**2
 
     def gap(self, completion: Completion) -> float:

@@ -7,13 +7,15 @@ Candes and Shen, 2010).
 """
 
 import numpy as np
-from scipy.linalg import get_lapack_funcs
+from scipy.linalg import get_blas_funcs, get_lapack_funcs, qr
+
+from connreg.solvers.matrix_space import MatrixSpace
 
 _SPARE = 8  # directions followed beyond those above the threshold
 
 
 class Shrinker:
-    """The proximal map of threshold * nuclear norm.
+    """The proximal map of threshold * nuclear norm, on the vectors of a ``MatrixSpace``.
 
     Only eigenvalues above the threshold matter, and they are few. So for symmetric matrices the
     leading eigenvectors are carried from call to call and refined by one step of filtered subspace
@@ -21,38 +23,44 @@ class Shrinker:
     sequence settles; the caller's duality gap does not rely on it.
     """
 
-    def __init__(self, symmetric: bool, threshold: float, vectors: np.ndarray | None) -> None:
-        self._symmetric, self._threshold = symmetric, threshold
+    def __init__(self, space: MatrixSpace, threshold: float, vectors: np.ndarray | None) -> None:
+        self._space, self._threshold = space, threshold
         self.vectors = vectors  # (k, p), or None when the next call should decompose in full
+        self.rank = 0  # of the last answer
+        self.derivative: Derivative | None = None  # at the last argument, if that was symmetric
 
-    def __call__(self, matrix: np.ndarray) -> np.ndarray:
-        if not self._symmetric:
-            return self._general(matrix)
-        refined = None if self.vectors is None else self._refine(matrix, self.vectors)
-        values, vectors = refined or _eigenpairs(matrix)
-        rank = int(np.count_nonzero(np.abs(values) > self._threshold))
-        self.vectors = self._to_follow(vectors, rank)
-        shrunk = values[:rank] - np.copysign(self._threshold, values[:rank])
-        return (vectors[:rank].T * shrunk) @ vectors[:rank]
+    def __call__(self, target: np.ndarray) -> np.ndarray:
+        matrix = self._space.matrix(target)
+        if not self._space.layout.symmetric:
+            return self._space.vector(self._general(matrix))
+        if self.vectors is None:
+            values, vectors = _eigenpairs(matrix)
+        else:
+            values, vectors = self._refine(matrix, self.vectors)
+        self.rank = int(np.count_nonzero(np.abs(values) > self._threshold))
+        self.vectors = self._to_follow(vectors)
+        if not self.rank:
+            self.derivative = None
+            return np.zeros_like(target)
+        values, vectors = values[: self.rank], vectors[: self.rank]
+        self.derivative = Derivative(self._space, self._threshold, values, vectors)
+        shrunk = values - np.copysign(self._threshold, values)
+        return self._space.vector((vectors.T * shrunk) @ vectors)
 
-    def _refine(
-        self, matrix: np.ndarray, vectors: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray] | None:
-        """Rayleigh-Ritz after a quadratic filter that is small below the threshold."""
+    def _refine(self, matrix: np.ndarray, vectors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Rayleigh-Ritz after the filter u^3 - 0.55 u, where u is an eigenvalue over the threshold.
+
+        Of all cubics, this is about the smallest on the eigenvalues that are not followed.
+        """
         unit = matrix * (1 / self._threshold)
-        vectors = vectors.astype(matrix.dtype, copy=False)
-        vectors = vectors @ unit @ unit - 0.4 * vectors
-        potrf, trtri = get_lapack_funcs(("potrf", "trtri"), (matrix,))
-        factor, failed = potrf(vectors @ vectors.T, lower=True)
-        if failed or not (factor.diagonal() ** 2 > 1e-3 * (factor**2).sum(axis=1)).all():
-            return None
-        basis = trtri(factor, lower=True)[0] @ vectors
+        once = vectors.astype(matrix.dtype, copy=False) @ unit
+        basis = _orthonormal(once @ unit @ unit - 0.55 * once)
         values, rotation = _eigenpairs(basis @ matrix @ basis.T)
         return values, rotation @ basis
 
-    def _to_follow(self, vectors: np.ndarray, rank: int) -> np.ndarray | None:
-        wanted, p = rank + _SPARE + rank // 8, vectors.shape[1]
-        if wanted > 0.7 * p or len(vectors) - rank < _SPARE // 2:
+    def _to_follow(self, vectors: np.ndarray) -> np.ndarray | None:
+        wanted, p = self.rank + _SPARE + self.rank // 8, vectors.shape[1]
+        if not self.rank or wanted > 0.7 * p or len(vectors) - self.rank < _SPARE // 2:
             return None
         return vectors[:wanted]
 
@@ -61,13 +69,58 @@ class Shrinker:
             return self._general(matrix.T).T
         if matrix.dtype == np.float64:
             left, values, right = np.linalg.svd(matrix, full_matrices=False)
+            self.rank = int(np.count_nonzero(values > self._threshold))
             return (left * np.maximum(values - self._threshold, 0)) @ right
         # Squaring in float64 loses nothing that float32 holds, and is twice as fast as an SVD.
         wide = matrix.astype(float)
         squares, left = _eigenpairs(wide @ wide.T)
-        rank = int(np.count_nonzero(squares > self._threshold**2))
+        rank = self.rank = int(np.count_nonzero(squares > self._threshold**2))
         kept = 1 - self._threshold / np.sqrt(squares[:rank])
         return ((left[:rank].T * kept) @ (left[:rank] @ wide)).astype(matrix.dtype)
+
+
+class Derivative:
+    """How the shrinkage of a symmetric matrix changes with it, to first order.
+
+    In the eigenvectors' basis, entry (i, j) of a change is multiplied by the slope of the shrinkage
+    between the eigenvalues e[i] and e[j]. With t the threshold, that slope is
+
+        1                            if both lie beyond t, on the same side
+        1 - 2 t / (|e[i]| + |e[j]|)  if they lie beyond it on opposite sides
+        1 - t / |e[i]|               if only e[i] does; e[j] is unknown, and taken as 0
+        0                            if neither does
+
+    So it needs only the eigenpairs beyond the threshold: ``values`` (r,) and ``vectors`` (r, p).
+    """
+
+    def __init__(
+        self, space: MatrixSpace, threshold: float, values: np.ndarray, vectors: np.ndarray
+    ) -> None:
+        self._space, self._vectors = space, vectors
+        sizes, positive = np.abs(values), values > 0
+        both = 1 - (positive[:, None] != positive) * (2 * threshold / (sizes[:, None] + sizes))
+        self._one = (1 - threshold / sizes)[:, None]
+        self._correction = both / 2 - self._one
+
+    def __call__(self, change: np.ndarray) -> np.ndarray:
+        """The answer is V' H + H' V, for V the vectors and some H (r, p)."""
+        vectors = self._vectors
+        half = vectors @ self._space.matrix(change)
+        within = (half @ vectors.T) * self._correction
+        half *= self._one
+        half += within @ vectors
+        upper = get_blas_funcs("syr2k", (half,))(1.0, vectors.T, half.T, lower=True).T
+        return self._space.vector(upper)
+
+
+def _orthonormal(rows: np.ndarray) -> np.ndarray:
+    """A basis of the rows' span: by a Cholesky factor, unless they are too alike for that."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        products = rows @ rows.T
+    factor, failed = get_lapack_funcs("potrf", (rows,))(products, lower=True)
+    if failed or not np.all(factor.diagonal() ** 2 > 1e-3 * products.diagonal()):
+        return qr(rows.T, mode="economic", check_finite=False)[0].T
+    return get_blas_funcs("trsm", (rows,))(1.0, factor, rows.T, side=1, lower=True, trans_a=1).T
 
 
 def _eigenpairs(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
