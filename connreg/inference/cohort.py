@@ -20,7 +20,7 @@ FOLDS, RESAMPLES, DRAWS, SHUFFLES, SHUFFLED_DRAWS, PERMUTATIONS, FLIPS, ASSOCIAT
 
 _CACHE_BYTES = 4 << 20
 _BATCH_BYTES = 400 << 20
-_LARGEST_BATCH = 25
+_LARGEST_BATCH = 24  # a BLAS works on eight vectors at a time
 
 
 def stream(seed: int, purpose: int, number: int = 0) -> np.random.Generator:

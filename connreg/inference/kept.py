@@ -10,11 +10,14 @@ errors. The first score finds a few strong edges. The second finds diffuse effec
 penalties let shuffled fits reach coefficients as large as the real ones.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from connreg.inference.adjustment import Adjustment
-from connreg.inference.cohort import FLIPS, stream
+from connreg.inference.cohort import FLIPS, Cohort, stream
 from connreg.inference.sign_flips import (
+    Outcomes,
     Scores,
     draw_signs,
     edge_blocks,
@@ -33,20 +36,31 @@ _LENGTHS = (1, 3, 10, 30)  # of the top lists whose strength the two tests weigh
 _MARGINAL_DISCOUNT = 4  # a z must be this many times rarer than a contribution, to rank with it
 
 
-def edge_scores(adjustment: Adjustment, coef: np.ndarray) -> np.ndarray:
-    """(2, levels * n_edges), for a coef on the input's scale."""
-    cohort = adjustment.cohort
-    edges = cohort.table.layout.pack(coef).reshape(adjustment.n_levels, -1)
-    scores = np.zeros((2, *edges.shape), dtype=np.float32)
-    # In the outcome's own units a contribution could leave float32's range.
-    outcome_scale = cohort.y.std() * np.sqrt(cohort.n) if cohort.family.name == "gaussian" else 1
-    for level, columns, net in edge_blocks(adjustment, np.count_nonzero(edges, axis=0) > 0):
-        own, each = edges[level, columns], Scores.of(adjustment, level, net)
+def edge_scores(adjustments: Sequence[Adjustment], coefs: np.ndarray) -> np.ndarray:
+    """(fits, 2, levels * n_edges), for fits to outcomes of one cohort, on the input's scale.
+
+    Outcomes that adjust the edges alike share one pass over them.
+    """
+    first = adjustments[0]
+    if not all(first.adjusts_like(other) for other in adjustments[1:]):
+        pairs = zip(adjustments, coefs, strict=True)
+        return np.concatenate([edge_scores([own], coef[None]) for own, coef in pairs])
+    edges = first.cohort.table.layout.pack(coefs).reshape(len(coefs), first.n_levels, -1)
+    scores = np.zeros((len(coefs), 2, *edges.shape[1:]), dtype=np.float32)
+    outcomes = [Outcomes(adjustments, level) for level in range(first.n_levels)]
+    outcome_scales = np.array([[_outcome_scale(each.cohort)] for each in adjustments])
+    for level, columns, net in edge_blocks(first, np.count_nonzero(edges, axis=(0, 1)) > 0):
+        own, each = edges[:, level, columns], outcomes[level].statistics(net)
         shrink = ratio(each.model_variance, np.maximum(each.robust_variance, each.model_variance))
         spread = np.sqrt(np.einsum("ik,ik->k", net, net) * shrink)
-        scores[0, level, columns] = np.abs(own) * spread / outcome_scale
-        scores[1, level, columns] = np.maximum(np.sign(own) * each.z, 0)
-    return scores.reshape(2, -1)
+        scores[:, 0, level, columns] = np.abs(own) * spread / outcome_scales
+        scores[:, 1, level, columns] = np.maximum(np.sign(own) * each.z, 0)
+    return scores.reshape(len(coefs), 2, -1)
+
+
+def _outcome_scale(cohort: Cohort) -> float:
+    """In the outcome's own units a contribution could leave float32's range."""
+    return float(cohort.y.std() * np.sqrt(cohort.n)) if cohort.family.name == "gaussian" else 1.0
 
 
 def plain_edge_scores(problem: Problem, coef: np.ndarray) -> np.ndarray:

@@ -13,7 +13,6 @@ and the denominator is the same in every flip (Hemerik, Goeman and Finos, 2020).
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -28,38 +27,13 @@ _SAMPLED_EDGES = 1000
 
 
 @dataclass(frozen=True)
-class Scores:
-    """The statistics of k variables."""
+class Statistics:
+    """Of k variables. Each array is (k,), or (outcomes, k)."""
 
-    total: np.ndarray  # (k,): the sum of x * r
-    products: np.ndarray  # (clusters, k): u, from the rescaled residuals
-    model_variance: np.ndarray  # (k,): the total's variance if all clusters were alike
-    n_terms: np.ndarray  # (k,): how many products carry the sum, in effect
-
-    @classmethod
-    def of(cls, adjustment: Adjustment, level: int, net: np.ndarray) -> "Scores":
-        """For the columns of ``net``, (n, k), which are net of the covariates."""
-        errors, squares = adjustment.rescaled_residuals[:, level], net**2
-        expected = adjustment.dispersions[level] * adjustment.weights[:, level]
-        variance, total_squares = expected @ squares, np.ones(len(net)) @ squares
-        if n_pairs := adjustment.n_pairs:
-            # Within clusters: the mean product of two rows' x, times the summed products of r.
-            pairs_x = np.sum(adjustment.cluster_sums(net) ** 2, axis=0) - total_squares
-            pairs_r = np.sum(adjustment.cluster_sums(errors[:, None]) ** 2) - errors @ errors
-            variance = np.maximum(variance + pairs_x / n_pairs * pairs_r, 0)
-        # Kish's effective sizes of x and of r, as shares of n.
-        share_x = ratio(total_squares**2, np.einsum("ik,ik->k", squares, squares)) / len(net)
-        share_r = ratio((errors @ errors) ** 2, np.sum(np.square(errors**2))) / len(net)
-        return cls(
-            adjustment.residuals[:, level] @ net,
-            adjustment.cluster_sums(net * errors[:, None]),
-            variance,
-            adjustment.n_clusters * share_x * share_r,
-        )
-
-    @cached_property
-    def robust_variance(self) -> np.ndarray:
-        return np.einsum("ck,ck->k", self.products, self.products)
+    total: np.ndarray  # the sum of x * r
+    robust_variance: np.ndarray  # the sum of u ** 2
+    model_variance: np.ndarray  # the total's variance if all clusters were alike
+    n_terms: np.ndarray  # how many products carry the sum, in effect
 
     @property
     def z(self) -> np.ndarray:
@@ -72,9 +46,73 @@ class Scores:
         shortfall = np.maximum(self.model_variance - self.robust_variance, 0)
         return ratio(self.total, np.sqrt(self.robust_variance + doubt * shortfall))
 
+
+class Outcomes:
+    """One level's residuals, (outcomes, n), for several outcomes of the same participants."""
+
+    def __init__(self, adjustments: Sequence[Adjustment], level: int) -> None:
+        self._clustering = adjustments[0]
+        self._residuals = np.array([each.residuals[:, level] for each in adjustments])
+        self._errors = np.array([each.rescaled_residuals[:, level] for each in adjustments])
+        self._expected = np.array([a.dispersions[level] * a.weights[:, level] for a in adjustments])
+        squares = self._errors**2
+        total = squares.sum(axis=1, keepdims=True)
+        # Kish's effective size of r as a share of n, and the summed products of r within clusters.
+        self._share = ratio(total**2, np.sum(squares**2, axis=1, keepdims=True)) / squares.shape[1]
+        sums = self._clustering.cluster_sums(self._errors.T).T
+        self._pairs = np.sum(sums**2, axis=1, keepdims=True) - total
+
+    def statistics(self, net: np.ndarray) -> Statistics:
+        """For the columns of ``net``, (n, k), which are net of the covariates."""
+        clustering, squares = self._clustering, net**2
+        variance, total_squares = self._expected @ squares, np.ones(len(net)) @ squares
+        if n_pairs := clustering.n_pairs:
+            # Within clusters: the mean product of two rows' x, times the summed products of r.
+            pairs = np.sum(clustering.cluster_sums(net) ** 2, axis=0) - total_squares
+            variance = np.maximum(variance + pairs / n_pairs * self._pairs, 0)
+            products = (clustering.cluster_sums(net * errors[:, None]) for errors in self._errors)
+            robust = np.array([_column_squares(each) for each in products])
+        else:
+            robust = self._errors**2 @ squares
+        share = ratio(total_squares**2, _column_squares(squares)) / len(net)
+        n_terms = clustering.n_clusters * share * self._share
+        return Statistics(self._residuals @ net, robust, variance, n_terms)
+
+
+@dataclass(frozen=True)
+class Scores(Statistics):
+    """One outcome's statistics, with the products whose signs can be flipped."""
+
+    products: np.ndarray  # (clusters, k): u, from the rescaled residuals
+
+    @classmethod
+    def of(cls, adjustment: Adjustment, level: int, net: np.ndarray) -> "Scores":
+        """For the columns of ``net``, (n, k), which are net of the covariates."""
+        own = Outcomes([adjustment], level).statistics(net)
+        products = adjustment.cluster_sums(net * adjustment.rescaled_residuals[:, level, None])
+        return cls(
+            own.total[0], own.robust_variance[0], own.model_variance[0], own.n_terms[0], products
+        )
+
+    @classmethod
+    def summed(cls, levels: Sequence["Scores"]) -> "Scores":
+        """The scores of the levels' summed products."""
+        products = np.sum([level.products for level in levels], axis=0)
+        return cls(
+            np.sum([level.total for level in levels], axis=0),
+            _column_squares(products),
+            np.sum([level.model_variance for level in levels], axis=0),
+            np.min([level.n_terms for level in levels], axis=0),
+            products,
+        )
+
     def flipped(self, signs: np.ndarray) -> np.ndarray:
         """z under each flip: (flips, k), for signs (flips, clusters)."""
         return signs @ ratio(self.products, np.sqrt(self.robust_variance)).astype(np.float32)
+
+
+def _column_squares(values: np.ndarray) -> np.ndarray:
+    return np.einsum("ik,ik->k", values, values)
 
 
 def draw_signs(n_flips: int, n_clusters: int, rng: np.random.Generator) -> np.ndarray:
@@ -85,7 +123,7 @@ def draw_signs(n_flips: int, n_clusters: int, rng: np.random.Generator) -> np.nd
 def net_of(projection: Projection, values: np.ndarray) -> np.ndarray:
     """Each column less its regression on the covariates; zero if nothing but rounding is left."""
     net, explained = projection.split(values)
-    net[:, np.einsum("ik,ik->k", net, net) <= 1e-13 * explained] = 0
+    net[:, _column_squares(net) <= 1e-13 * explained] = 0
     return net
 
 

@@ -15,8 +15,6 @@ from connreg.inference.resampling import assign_folds
 from connreg.models.base import Axes, Grid, Model, Params
 from connreg.solvers.together import Routine, finish, finish_all
 
-_LARGEST_BATCH = 15  # paths; with more, too few batches would be left to share among the cores
-
 
 @dataclass(frozen=True)
 class Search:
@@ -110,7 +108,7 @@ class Tuning:
 
         A group has paths of like length from the folds of one split, so that they end together.
         """
-        size = min(self.cohort.batch_size(self.search.model), _LARGEST_BATCH)
+        size = self.cohort.batch_size(self.search.model)
         if size < 3:
             return [[number] for number in range(len(self.tasks))]
         groups: dict[tuple[int, int], list[tuple[int, int]]] = {}

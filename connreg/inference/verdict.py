@@ -53,12 +53,7 @@ def judge_predictions(adjustment: Adjustment, held_out: Repeats, chosen: int) ->
         )
         for level in range(adjustment.n_levels)
     ]
-    scores = Scores(
-        np.sum([level.total for level in levels], axis=0),
-        np.sum([level.products for level in levels], axis=0),
-        np.sum([level.model_variance for level in levels], axis=0),
-        np.min([level.n_terms for level in levels], axis=0),
-    )
+    scores = Scores.summed(levels)
     z = scores.z[chosen] / np.sqrt(CROSS_FOLD_VARIANCE)
     if z <= 0:
         return PredictionTest(1.0)

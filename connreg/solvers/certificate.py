@@ -10,7 +10,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import get_lapack_funcs, norm
+from scipy.linalg import norm
 
 from connreg.solvers.design import Design
 from connreg.solvers.matrix_space import MatrixSpace
@@ -60,7 +60,7 @@ class Objective:
             return False
         divisor = self._affordable_divisor(objective, dual, tol)
         spectral = self._spectral_part(guess.gradient, guess.z, divisor)
-        return _is_contraction(self.space.matrix(spectral / (divisor * self.nuclear)))
+        return self.space.is_contraction(spectral / (divisor * self.nuclear))
 
     def _rough_nuclear_penalty(self, guess: Guess) -> float:
         """z @ x, and what x adds outside the rows and columns of the low-rank estimate.
@@ -97,7 +97,7 @@ class Objective:
         divisor = self._affordable_divisor(objective, dual, tol)
         gradient = yield Product(design, alpha, adjoint=True)
         spectral = self._spectral_part(self.space.padded(gradient), guess.z, divisor)
-        if not _is_contraction(self.space.matrix(spectral / (divisor * self.nuclear))):
+        if not self.space.is_contraction(spectral / (divisor * self.nuclear)):
             divisor = max(divisor, self.space.singular_values(spectral).max() / self.nuclear)
         return Certificate(x, completion, objective, glm.relative_gap(objective, dual(divisor)))
 
@@ -138,7 +138,7 @@ class Objective:
     def is_plainly_empty(self, gradient: np.ndarray) -> bool:
         """Whether the gradient at zero, less what the L1 penalty absorbs, is within the other."""
         excess = gradient - np.clip(gradient, -self.bounds, self.bounds)
-        return _is_contraction(self.space.matrix(excess / self.nuclear))
+        return self.space.is_contraction(excess / self.nuclear)
 
 
 def _offsets(design: Design, x: np.ndarray) -> Routine[np.ndarray]:
@@ -147,11 +147,3 @@ def _offsets(design: Design, x: np.ndarray) -> Routine[np.ndarray]:
     if 30 * len(used) < len(x) and design.n * len(used) < 1 << 22:
         return design.columns(used) @ x[used]
     return (yield Product(design, x))
-
-
-def _is_contraction(matrix: np.ndarray) -> bool:
-    """Whether the spectral norm is below 1. A Cholesky factor tells far sooner than eigenvalues."""
-    wide = matrix if len(matrix) <= matrix.shape[1] else matrix.T
-    slack = np.eye(len(wide), dtype=wide.dtype) - wide @ wide.T
-    potrf = get_lapack_funcs("potrf", (slack,))
-    return not potrf(slack.T, lower=True, overwrite_a=True, clean=False)[1]

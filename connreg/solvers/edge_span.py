@@ -8,6 +8,7 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from connreg.solvers.design import Design
+from connreg.solvers.edge_table import prefers_small_products
 
 _SMALL_PRODUCT = 600_000  # multiplications
 
@@ -116,7 +117,7 @@ class ByEdgesRoughly(ByEdges):
 def _inner_by_blocks(few: np.ndarray, many: np.ndarray) -> np.ndarray:
     """few @ many.T, in products so small that a BLAS does not spend its time repacking ``many``."""
     height = _SMALL_PRODUCT // few.size
-    if height < 16:
+    if height < 16 or not prefers_small_products():
         return few @ many.T
     blocks = [few @ many[start : start + height].T for start in range(0, len(many), height)]
     return np.concatenate(blocks, axis=1)

@@ -6,21 +6,23 @@ training set's matrix is some rows of X and a small correction; see ``Design``.
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 from scipy import sparse
 from scipy.linalg.blas import dsyrk
+from threadpoolctl import threadpool_info
 
 from connreg.layout import Layout
 
-# A BLAS multiplies matrices up to about this many operations without first repacking them. With few
-# columns on the other side, repacking would cost more than the product.
+# With AVX-512, OpenBLAS multiplies matrices up to about this many operations without repacking
+# them. With few columns on the other side, repacking would cost more than the product.
 _SMALL_PRODUCT = 900_000
+_SMALL_PRODUCT_KERNELS = {"SkylakeX", "Cooperlake", "SapphireRapids"}
 _TILE = 64  # columns
 TILED_BYTES = 256 << 20  # a larger table is not copied
 _BLOCK_BYTES = 4 << 20
-_CACHED_SHAPE = 32, 2048
+_CACHED_SHAPE = 256, 1024
 
 
 @dataclass(frozen=True)
@@ -105,9 +107,10 @@ class EdgeTable:
     def forward(self, x: np.ndarray) -> np.ndarray:
         """x @ X.T, (k, N), for x (k, n_edges), in the precision of x."""
         if x.dtype == np.float32 and self.values.nbytes <= TILED_BYTES:
-            padded = np.zeros((len(x), len(self._tiles) * _TILE), dtype=np.float32)
+            n_tiles, _, width = self._tiles.shape
+            padded = np.zeros((len(x), n_tiles * width), dtype=np.float32)
             padded[:, : x.shape[1]] = x
-            parts = np.ascontiguousarray(padded.reshape(len(x), -1, _TILE).transpose(1, 2, 0))
+            parts = np.ascontiguousarray(padded.reshape(len(x), -1, width).transpose(1, 2, 0))
             blocks = [(self._tiles[:, rows] @ parts).sum(axis=0) for rows in self._small(len(x))]
             return np.concatenate(blocks).T
         shift = x * self.mean
@@ -131,17 +134,21 @@ class EdgeTable:
 
     @cached_property
     def _tiles(self) -> np.ndarray:
-        """X in float32, as (tiles, N, 64), the last tile padded with zeros."""
+        """X in float32, as (tiles, N, width), the last tile padded with zeros."""
         n_edges = self.layout.n_edges
-        tiles = np.zeros((-(-n_edges // _TILE), len(self.values), _TILE), dtype=np.float32)
-        for tile, start in zip(tiles, range(0, n_edges, _TILE), strict=True):
-            part = self.values[:, start : start + _TILE] - self.mean[start : start + _TILE]
-            tile[:, : part.shape[1]] = part
+        width = _TILE if prefers_small_products() else n_edges
+        tiles = np.zeros((-(-n_edges // width), len(self.values), width), dtype=np.float32)
+        for tile, start in zip(tiles, range(0, n_edges, width), strict=True):
+            part = self.values[:, start : start + width]
+            np.subtract(part, self.mean[start : start + width], out=tile[:, : part.shape[1]])
         rows, columns = self.missing.nonzero()
-        tiles[columns // _TILE, rows, columns % _TILE] = 0
+        tiles[columns // width, rows, columns % width] = 0
         return tiles
 
     def _small(self, k: int) -> list[slice]:
+        """The rows, in as many parts as make each product with k vectors a small one."""
+        if not prefers_small_products():
+            return [slice(None)]
         size = len(self.values)
         height = -(-size // -(-size * k * _TILE // _SMALL_PRODUCT))
         return [slice(start, start + height) for start in range(0, size, height)]
@@ -163,3 +170,9 @@ class EdgeTable:
                 block = buffer[: part.shape[0], : part.shape[1]]
                 block[:] = part
                 yield rows, columns, block
+
+
+@cache
+def prefers_small_products() -> bool:
+    """Whether this BLAS does many small products sooner than one large one."""
+    return any(pool.get("architecture") in _SMALL_PRODUCT_KERNELS for pool in threadpool_info())

@@ -1,6 +1,7 @@
 """Coefficient matrices as vectors, scaled so that symmetric and general problems look alike."""
 
 import numpy as np
+from scipy.linalg import get_lapack_funcs
 
 from connreg.layout import Layout, edge_index
 
@@ -45,3 +46,18 @@ class MatrixSpace:
         if self.layout.symmetric:
             return np.abs(np.linalg.eigvalsh(matrix))
         return np.linalg.svd(matrix, compute_uv=False)
+
+    def is_contraction(self, x: np.ndarray) -> bool:
+        """Whether all of them are below 1. A Cholesky factor tells far sooner than eigenvalues."""
+        matrix = self.matrix(x)
+        if self.layout.symmetric:
+            return _exceeds_minus_identity(-matrix) and _exceeds_minus_identity(matrix)
+        wide = matrix if len(matrix) <= matrix.shape[1] else matrix.T
+        return _exceeds_minus_identity(-(wide @ wide.T))
+
+
+def _exceeds_minus_identity(symmetric: np.ndarray) -> bool:
+    """Whether the identity plus this matrix is positive definite. The matrix is overwritten."""
+    symmetric.flat[:: len(symmetric) + 1] += 1
+    potrf = get_lapack_funcs("potrf", (symmetric,))
+    return not potrf(symmetric.T, lower=True, overwrite_a=True, clean=False)[1]

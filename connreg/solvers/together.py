@@ -60,12 +60,12 @@ def finish_all(routines: Sequence[Routine[T]]) -> list[T]:
 
 
 def _next_to_serve(waiting: dict[int, Product]) -> list[int]:
-    """The largest group of like requests. Those in float64 are few, and count four times."""
+    """The largest group of like requests. The others wait, and their groups grow meanwhile."""
     groups: dict[tuple[int, bool, bool], list[int]] = {}
     for number, request in sorted(waiting.items()):
         is_double = request.vector.dtype == np.float64
         groups.setdefault((id(request.design.table), request.adjoint, is_double), []).append(number)
-    return max(groups.items(), key=lambda item: len(item[1]) * (4 if item[0][2] else 1))[1]
+    return max(groups.values(), key=len)
 
 
 def _served_alone(request: Product) -> np.ndarray:

@@ -81,7 +81,7 @@ def _test_edges(fit: Fit, cohort: Cohort, shuffles: Iterator[Arrays], count: int
         is_robust = "robust" in output  # shards of format version 1 have plain scores
         scores[number] = output["robust" if is_robust else "scores"]
     if is_robust:
-        scores[0] = edge_scores(adjustment, fit.coef)
+        scores[0] = edge_scores([adjustment], fit.coef[None])[0]
     else:
         scores[0] = plain_edge_scores(cohort.problem(), fit.coef)
     chosen, p_value = select_edges(scores)

@@ -8,9 +8,7 @@ import numpy as np
 
 from connreg.inference.adjustment import Adjustment
 from connreg.inference.cohort import DRAWS, SHUFFLED_DRAWS, SHUFFLES, Cohort, stream
-from connreg.inference.kept import (
-    edge_scores,
-)
+from connreg.inference.kept import edge_scores
 from connreg.inference.nulls import Shuffler
 from connreg.inference.resampling import draw_training_counts
 from connreg.models.base import Model, Params, Problem
@@ -90,16 +88,21 @@ class Shuffle:
 
     number: int
 
-    def run(self, job: Job) -> Routine[Arrays]:
-        cohort = job.shuffle(self.number)
-        problem = replace(job.whole, glm=cohort.glm())
-        estimate = yield from job.fit(problem)
-        coef = problem.design.on_input_scale(estimate.coef)[0]
-        return {"gap": np.array(estimate.gap), "robust": edge_scores(Adjustment(cohort), coef)}
+
+def _fit_shuffles(job: Job, shuffles: Sequence[Shuffle]) -> list[Arrays]:
+    cohorts = [job.shuffle(shuffle.number) for shuffle in shuffles]
+    estimates = finish_all([job.fit(replace(job.whole, glm=each.glm())) for each in cohorts])
+    coefs = np.array([job.whole.design.on_input_scale(each.coef)[0] for each in estimates])
+    scores = edge_scores([Adjustment(each) for each in cohorts], coefs)
+    pairs = zip(estimates, scores, strict=True)
+    return [{"gap": np.array(estimate.gap), "robust": own} for estimate, own in pairs]
 
 
 Task = Draw | ShuffledDraw | Shuffle
 
 
 def work(job: Job, batch: Sequence[Task]) -> list[Arrays]:
-    return finish_all([task.run(job) for task in batch])
+    """All tasks of a batch are of one kind."""
+    if shuffles := [task for task in batch if isinstance(task, Shuffle)]:
+        return _fit_shuffles(job, shuffles)
+    return finish_all([task.run(job) for task in batch if not isinstance(task, Shuffle)])
