@@ -39,7 +39,7 @@ _SWEEPS = 2
 # they leave free is about that of its entries which are not zero, times that of its eigenvalues.
 _MOST_FREE = 0.4
 _LAST_SWEPT = 200  # a fit that takes more iterations is left to plain ADMM
-_NEAR = 20  # no gap is within the tolerance while the residual is this many times larger
+_NEAR = 8  # a gap is rarely within the tolerance while the residual is this many times larger
 
 
 @dataclass(frozen=True)
