@@ -93,7 +93,7 @@ def sides(folder: Path) -> None:
 
 
 def chain(folder: Path, n: int = 40_000) -> None:
-    """Every command on one core, with sites and covariates, a 2 x 2 grid and few resamples."""
+    """Every command with its defaults on one core, with sites and a covariate."""
     cohort, rng = studies.cohort_of(studies.lifelike(folder, n, 55)), np.random.default_rng(0)
     ids, layout = [f"sub-{number}" for number in range(n)], cohort.table.layout
     np.savez(folder / "stack.npz", A=layout.unpack(cohort.table.values), participant_id=ids)
@@ -104,9 +104,9 @@ def chain(folder: Path, n: int = 40_000) -> None:
     built, tuned, fitted, resampled = (folder / f"{name}.h5" for name in ("c", "cv", "fit", "b"))
     commands = [
         ["build-connectomes", folder / "stack.npz", "-j1", "-o", built],
-        ["cv", built, *study, "--site=site", "--grid-size=2", "-j1", "-o", tuned],
+        ["cv", built, *study, "--site=site", "-j1", "-o", tuned],
         ["fit", tuned, "-o", fitted],
-        ["bootstrap", fitted, "--replicates=8", "--permutations=19", "-j1", "-o", resampled],
+        ["bootstrap", fitted, "-j1", "-o", resampled],
         ["report", resampled, "-o", folder / "report"],
     ]
     rows = []
@@ -114,6 +114,7 @@ def chain(folder: Path, n: int = 40_000) -> None:
         before = sum(os.times()[2:4])
         peak = watched(["-m", "connreg", *command])[1]
         rows.append((f"`{command[0]}`", sum(os.times()[2:4]) - before, f"{peak / 1e6:,.0f}"))
+        print(*rows[-1], file=sys.stderr)
     print_table((f"n = {n:,}, 55 nodes", "CPU s", "Peak, MB"), rows)
 
 

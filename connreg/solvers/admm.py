@@ -39,7 +39,8 @@ _SWEEPS = 2
 # they leave free is about that of its entries which are not zero, times that of its eigenvalues.
 _MOST_FREE = 0.4
 _LAST_SWEPT = 200  # a fit that takes more iterations is left to plain ADMM
-_NEAR = 8  # a gap is rarely within the tolerance while the residual is this many times larger
+# The gap is rarely less than the residual times the penalties' share of the objective, over this.
+_NEAR = 4
 
 
 @dataclass(frozen=True)
@@ -62,9 +63,10 @@ def iterate_from(
     """Iterate in one precision on the state (T, G), until the gap is proven or the limit met."""
     remainder, space, n_edges = objective.remainder, objective.space, objective.space.n_edges
     rho, softness, nuclear_only = start.rho, remainder.softness, not objective.bounds.any()
+    glm = remainder.glm
     clipped = _Clipper(objective.bounds.astype(dtype))
     shrink = Shrinker(space, objective.nuclear, start.vectors)
-    loss = loss_step(remainder.design, remainder.glm, dtype, rho / (1 + softness * rho), start.eta)
+    loss = loss_step(remainder.design, glm, dtype, rho / (1 + softness * rho), start.eta)
     state: np.ndarray = np.array([rho * start.x + clipped(start.entrywise), start.gradient], dtype)
     gradient = np.zeros_like(state[1])
     anderson = Anderson(state, _MEMORY, relaxation=1.0)
@@ -94,12 +96,14 @@ def iterate_from(
         if iteration == 1 and not start.x.any():
             anderson.reset()  # the step away from zero is unlike all that follow
 
-        is_near = residual <= _NEAR * tol and iteration >= earliest_check
+        penalty = float(gradient @ low_rank) / rho  # as it is at the optimum
+        share = penalty / glm.height(glm.loss(loss.eta) + penalty)
+        is_near = iteration >= earliest_check and residual * share <= _NEAR * tol
         is_overdue = iteration >= min(latest_check, limit)
         if not (is_near or is_overdue or iteration >= next_tuning):
             continue
         x = (low_rank if nuclear_only else total - entrywise) / rho
-        guess = Guess(x, loss.eta, gradient, target - low_rank, low_rank / rho, shrink.rank)
+        guess = Guess(space, x, loss.eta, gradient, target - low_rank)
         if is_overdue or (is_near and objective.looks_proven(guess, tol)):
             proof = yield from objective.certify(guess, tol, final=iteration == limit)
             if proof.gap <= tol:
@@ -161,12 +165,15 @@ def _length(values: np.ndarray) -> float:
 
 
 def _better_rho(rho: float, x: np.ndarray, z: np.ndarray, residual: float) -> float:
-    """A rho near 1.5 |Z| / |x| balances the primal and dual errors; the tail prefers it larger.
+    """A rho near |Z| / |x| balances the primal and dual errors.
 
-    Half or twice the best value costs about half as many iterations again, so rho is left alone
-    when close: a change discards the acceleration's memory and the loss step's factor.
+    A sparse x prefers it larger, and so do the last iterations of a tight tolerance. Half or twice
+    the best value costs about half as many iterations again, so rho is left alone when close: a
+    change discards the acceleration's memory and the loss step's factor.
     """
     if not x.any():
         return rho
-    best = 1.5 * float(norm(z) / norm(x)) * float(np.clip(residual / 2e-3, 0.005, 1)) ** -0.2
+    for_sparsity = max(np.count_nonzero(x) / len(x), 0.03) ** -0.3
+    for_tail = min(max(residual / 2e-3, 0.005), 1) ** -0.2
+    best = float(1.2 * for_sparsity * for_tail * norm(z) / norm(x))
     return rho if rho / 1.5 < best < rho * 1.5 else min(max(best, rho / 4), rho * 4)

@@ -8,9 +8,9 @@ exceeds the optimum, so the gap bounds the error however x was found.
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
-from scipy.linalg import norm
 
 from connreg.solvers.design import Design
 from connreg.solvers.matrix_space import MatrixSpace
@@ -22,12 +22,17 @@ from connreg.solvers.together import Product, Routine
 class Guess:
     """What an iteration knows of the optimum, in its own precision."""
 
+    space: MatrixSpace
     x: np.ndarray
     eta: np.ndarray
     gradient: np.ndarray  # about alpha @ E, for alpha the residual at eta
     z: np.ndarray  # the part of the gradient that the nuclear norm takes up
-    low_rank: np.ndarray  # a second estimate of x
-    rank: int  # of that estimate
+
+    @cached_property
+    def nuclear_norm(self) -> float:
+        """|B|_*, in float64."""
+        values = self.space.singular_values(self.x.astype(float))
+        return float(values.sum()) / self.space.layout.copies
 
 
 @dataclass(frozen=True)
@@ -48,31 +53,25 @@ class Objective:
     bounds: np.ndarray
 
     def looks_proven(self, guess: Guess, tol: float) -> bool:
-        """A forecast of ``certify``, without its products with the edges or its eigenvalues.
+        """A forecast of ``certify`` that needs no product with the edges.
 
-        The objective exceeds the dual's value by about penalty(x) - gradient @ x.
+        The nuclear penalty is at least z @ x, which dismisses most guesses without eigenvalues.
         """
+        if not self._would_do(guess, float(guess.z @ guess.x), tol):
+            return False
+        return self._would_do(guess, self.nuclear * guess.nuclear_norm, tol)
+
+    def _would_do(self, guess: Guess, nuclear_penalty: float, tol: float) -> bool:
+        """The objective exceeds the dual's value by about penalty(x) - gradient @ x."""
         remainder, x = self.remainder, guess.x
         dual = remainder.dual_along(remainder.glm.residual(guess.eta), guess.gradient)
-        penalty = self._rough_nuclear_penalty(guess) + self.bounds @ np.abs(x)
-        objective = min(dual(1) + float(penalty - guess.gradient @ x), remainder.alone.cost)
+        excess = nuclear_penalty + float(self.bounds @ np.abs(x) - guess.gradient @ x)
+        objective = min(dual(1) + excess, remainder.alone.cost)
         if remainder.glm.relative_gap(objective, dual(1)) > tol:
             return False
         divisor = self._affordable_divisor(objective, dual, tol)
         spectral = self._spectral_part(guess.gradient, guess.z, divisor)
         return self.space.is_contraction(spectral / (divisor * self.nuclear))
-
-    def _rough_nuclear_penalty(self, guess: Guess) -> float:
-        """z @ x, and what x adds outside the rows and columns of the low-rank estimate.
-
-        There the two differ by noise. A share m / p of its Frobenius norm falls into the m
-        dimensions that are left, and its nuclear norm is about 0.7 * sqrt(m) times that.
-        """
-        layout = self.space.layout
-        left = min(layout.shape) - guess.rank
-        noise = float(norm(guess.x - guess.low_rank, check_finite=False)) / layout.copies**0.5
-        outside = 0.7 * left**0.5 * left / min(layout.shape) * noise
-        return float(guess.z @ guess.x) + self.nuclear * outside
 
     def certify(self, guess: Guess, tol: float, *, final: bool = False) -> Routine[Certificate]:
         """Bound the distance from the optimum of x or, if it may do, of the empty model.
@@ -89,7 +88,7 @@ class Objective:
         offset = yield from _offsets(design, x[: self.space.n_edges])
         dual = self.remainder.dual_along(alpha)
         unscaled = dual(1)
-        x, completion, objective = self._candidate(x, offset, eta, unscaled, tol)
+        x, completion, objective = self._candidate(guess, offset, unscaled, tol)
         least = glm.relative_gap(objective, unscaled)
         if least > tol and not final:
             return Certificate(x, completion, objective, 1.2 * least)
@@ -123,14 +122,13 @@ class Objective:
         return gradient - np.minimum(np.maximum(gradient - z, -limits), limits)
 
     def _candidate(
-        self, x: np.ndarray, offset: np.ndarray, eta: np.ndarray, dual: float, tol: float
+        self, guess: Guess, offset: np.ndarray, dual: float, tol: float
     ) -> tuple[np.ndarray, Completion, float]:
         """Prefer exact zero where it may meet the tolerance: else it would be many tiny edges."""
-        empty = self.remainder.alone
+        x, empty = guess.x.astype(float), self.remainder.alone
         if x.any() and self.remainder.glm.relative_gap(empty.cost, dual) > 0.8 * tol:
-            fitted = self.remainder.complete(offset, eta)
-            nuclear_norm = self.space.singular_values(x).sum() / self.space.layout.copies
-            objective = fitted.cost + self.nuclear * nuclear_norm + self.bounds @ np.abs(x)
+            fitted = self.remainder.complete(offset, guess.eta, accuracy=max(tol, 1e-6))
+            objective = fitted.cost + self.nuclear * guess.nuclear_norm + self.bounds @ np.abs(x)
             if objective < empty.cost:
                 return x, fitted, float(objective)
         return np.zeros_like(x), empty, empty.cost

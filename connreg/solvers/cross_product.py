@@ -13,10 +13,10 @@ def cross_product(design: Design, weights: np.ndarray, dtype: DTypeLike = np.flo
     """E' diag(weights) E, (n_edges, n_edges), for weights (n,) of which none is negative."""
     total = np.zeros((design.n_edges, design.n_edges), dtype=dtype, order="F")
     update = get_blas_funcs("syrk", dtype=total.dtype)
-    roots = np.sqrt(np.asarray(weights, dtype=float))
+    roots = np.sqrt(weights).astype(dtype)
     gathered: list[np.ndarray] = []
-    for part, block in design.blocks():
-        gathered.append((roots[part, None] * block).astype(dtype, copy=False))
+    for part, block in design.blocks(dtype):
+        gathered.append(roots[part, None] * block)
         if sum(map(len, gathered)) >= _ROWS or part.stop >= design.n:
             total = update(1.0, np.concatenate(gathered).T, beta=1.0, c=total, overwrite_c=True)
             gathered.clear()

@@ -96,10 +96,10 @@ class Design:
             block[place, gaps[(gaps >= first) & (gaps < last)] - first] = 0
         return block
 
-    def blocks(self) -> Iterator[tuple[slice, np.ndarray]]:
-        """E in float64, a few rows at a time."""
-        for part in _slices(self.n, 8 * self.n_edges, _CACHE_BYTES):
-            yield part, self._prepare(self.rows[part], dtype=float)
+    def blocks(self, dtype: DTypeLike = float) -> Iterator[tuple[slice, np.ndarray]]:
+        """E, a few rows at a time."""
+        for part in _slices(self.n, np.dtype(dtype).itemsize * self.n_edges, _CACHE_BYTES):
+            yield part, self._prepare(self.rows[part], dtype=dtype)
 
     def dense(self, dtype: DTypeLike) -> np.ndarray:
         """All of E. Do not write to it."""

@@ -13,6 +13,8 @@ from connreg.solvers.together import Product, Routine, finish
 # A design's cross-product under the rows' own weights, in each precision. It depends on neither
 # the outcome nor the penalties, so no fit depends on which others were made before it.
 _SHARED: WeakKeyDictionary[Design, dict[type, tuple[np.ndarray, np.ndarray]]] = WeakKeyDictionary()
+_SINGLE_CONDITION = 1e5  # the most that a Hessian in float32 may have, as its trace over rho
+_SINGLE_ERROR = 1e-2  # of a step that such a Hessian gives, at most
 _DRIFT = 1.15  # the factor is kept while the mean curvature stays within this ratio
 
 
@@ -35,9 +37,10 @@ class EdgeStep:
         self.alpha = glm.residual(self.eta)
         self._x = np.zeros(design.n_edges)
         self._fitted = np.zeros(glm.n)  # E @ x + covariates @ beta
-        self._adopt(glm.weights, _shared_cross_product(design, glm.weights, dtype))
+        of_edges = _hessian_of_edges(design, glm, dtype, rho)
+        self._adopt(glm.weights, of_edges)
         size = design.n_edges + glm.basis.shape[1]
-        self._factor: np.ndarray = np.zeros((size, size), dtype, order="F")
+        self._factor: np.ndarray = np.zeros((size, size), of_edges.dtype, order="F")
         self._patience = 2 + design.n_edges // 40
 
     def solve(self, u: np.ndarray, accuracy: float = 0.1) -> np.ndarray:
@@ -66,6 +69,8 @@ class EdgeStep:
             self._x, self.eta = self._x + length * d_x, self.eta + length * d_eta
             misfit, residual = np.zeros(glm.n), glm.residual(self.eta)
             error, change = self._felt(residual - self.alpha, d_eta), self.alpha - first
+            if self._factor.dtype != self._dtype:
+                error += float(np.sum((_SINGLE_ERROR * weights * d_eta) ** 2))
             if error <= accuracy**2 * (change @ change) + 1e-24 * (first @ first):
                 break
             self._lost_steps += 1
@@ -91,7 +96,7 @@ class EdgeStep:
         """Renew the Hessian and its factor if they are too far off, and return their W."""
         if self._lost_steps >= self._patience:
             shape = curvature / curvature.max()
-            self._adopt(shape, cross_product(self._design, shape, self._dtype))
+            self._adopt(shape, cross_product(self._design, shape, self._factor.dtype))
         scale = curvature.sum() / self._weights.sum()
         if self._factored_rho != self.rho or not 1 / _DRIFT < scale / self._scale < _DRIFT:
             self._factored_rho, self._scale = self.rho, float(scale)
@@ -118,7 +123,7 @@ class EdgeStep:
         of_edges = yield Product(self._design, residual.astype(self._dtype), adjoint=True)
         downhill = [of_edges - self.rho / self._scale * away, residual @ self.glm.basis]
         trsv = get_blas_funcs("trsv", (self._factor,))
-        half = trsv(self._factor, np.concatenate(downhill).astype(self._dtype), lower=True)
+        half = trsv(self._factor, np.concatenate(downhill).astype(self._factor.dtype), lower=True)
         return trsv(self._factor, half, lower=True, trans=1).astype(float)
 
     def _search(
@@ -140,6 +145,16 @@ class EdgeStep:
                 break
             length /= 2
         return length
+
+
+def _hessian_of_edges(design: Design, glm: Glm, dtype: type, rho: float) -> np.ndarray:
+    """E' diag(weights) E. It only sets the speed, so float32 will do unless rho drowns in it."""
+    curvature = glm.curvature(glm.null_eta).sum() / glm.weights.sum()
+    if design.precision(glm.residual(glm.null_eta)) is np.float32:
+        single = _shared_cross_product(design, glm.weights, np.float32)
+        if dtype is np.float32 or curvature * single.trace(dtype=float) < _SINGLE_CONDITION * rho:
+            return single
+    return _shared_cross_product(design, glm.weights, dtype)
 
 
 def _shared_cross_product(design: Design, weights: np.ndarray, dtype: type) -> np.ndarray:

@@ -54,12 +54,16 @@ class Glm:
         return float(self.weights @ self.family.dual(self.y - alpha / self._row_weights, self.y))
 
     def relative_gap(self, primal: float, dual: float) -> float:
-        """The duality gap as a share of the objective's height above a perfect fit.
+        """The duality gap as a share of the objective's height."""
+        return max(primal - dual, 0.0) / self.height(primal)
 
-        That height is the objective itself, except for counts, whose loss has no natural zero.
+    def height(self, objective: float) -> float:
+        """An objective's height above a perfect fit, kept positive.
+
+        That is the objective itself, except for counts, whose loss has no natural zero.
         """
-        height = max(primal - self._perfect_loss, 1e-10 * (self.null_loss - self._perfect_loss))
-        return max(primal - dual, 0.0) / max(height, self._negligible)
+        least = max(1e-10 * (self.null_loss - self._perfect_loss), self._negligible)
+        return max(objective - self._perfect_loss, least)
 
     def beta(self, fitted: np.ndarray) -> np.ndarray:
         """The coefficients (d,) or (d, levels) for which covariates @ beta is ``fitted``."""

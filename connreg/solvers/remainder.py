@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -35,14 +35,17 @@ class Remainder:
         self.softness = design.layout.copies / penalty
         self._gradient: np.ndarray | None = None
 
-    def complete(self, offset: np.ndarray, start: np.ndarray) -> Completion:
-        """Fit beside ``offset``, from a linear predictor close to the answer."""
+    def complete(self, offset: np.ndarray, start: np.ndarray, accuracy: float = 1e-6) -> Completion:
+        """Fit beside ``offset``, from a linear predictor close to the answer.
+
+        ``accuracy`` is the error that may remain, as a share of that of the start.
+        """
         glm = self.glm
         if not self.softness:
             eta = glm.profile(offset, start)
             return Completion(eta, glm.beta(eta - offset), glm.loss(eta))
         step = loss_step(self.design, glm, np.float64, 1 / self.softness, start)
-        alpha = step.solve(offset, accuracy=1e-6)
+        alpha = step.solve(offset, accuracy)
         dense = self.softness * times_gram(self.design, alpha)
         eta = glm.profile(offset + dense, step.eta)
         cost = glm.loss(eta) + float(alpha @ dense) / 2
@@ -61,7 +64,7 @@ class Remainder:
             dense = self.softness * squared_gradient(self.design, alpha) / 2
         else:
             dense = self.softness * float(gradient @ gradient) / 2
-        return lambda divisor: self.glm.dual(alpha / divisor) - dense / divisor**2
+        return cache(lambda divisor: self.glm.dual(alpha / divisor) - dense / divisor**2)
 
     def gap(self, completion: Completion) -> float:
         """The relative duality gap of a fit beside no offset."""

@@ -26,7 +26,7 @@ class Shrinker:
     def __init__(self, space: MatrixSpace, threshold: float, vectors: np.ndarray | None) -> None:
         self._space, self._threshold = space, threshold
         self.vectors = vectors  # (k, p), or None when the next call should decompose in full
-        self.rank = 0  # of the last answer
+        self.rank = 0  # of the last answer, if that was symmetric
         self.derivative: Derivative | None = None  # at the last argument, if that was symmetric
 
     def __call__(self, target: np.ndarray) -> np.ndarray:
@@ -69,12 +69,11 @@ class Shrinker:
             return self._general(matrix.T).T
         if matrix.dtype == np.float64:
             left, values, right = np.linalg.svd(matrix, full_matrices=False)
-            self.rank = int(np.count_nonzero(values > self._threshold))
             return (left * np.maximum(values - self._threshold, 0)) @ right
         # Squaring in float64 loses nothing that float32 holds, and is twice as fast as an SVD.
         wide = matrix.astype(float)
         squares, left = _eigenpairs(wide @ wide.T)
-        rank = self.rank = int(np.count_nonzero(squares > self._threshold**2))
+        rank = int(np.count_nonzero(squares > self._threshold**2))
         kept = 1 - self._threshold / np.sqrt(squares[:rank])
         return ((left[:rank].T * kept) @ (left[:rank] @ wide)).astype(matrix.dtype)
 

@@ -92,6 +92,7 @@ def _cold_start(objective: Objective, gradient: np.ndarray, dtype: type) -> Iter
     design, glm, eta = remainder.design, remainder.glm, remainder.alone.eta
     penalty = max(objective.nuclear * design.layout.n_rows**0.5 / 2, norm(objective.bounds) / 4)
     curvature = float(gram_diagonal(design, dtype).mean()) * glm.curvature(eta).mean()
+    curvature *= max(1, design.n / design.n_edges)  # the Hessian's mean eigenvalue, zeros aside
     curvature /= 1 + remainder.softness * curvature  # a dense part takes up some of any change
     rho = 2.5 * curvature * min(penalty / max(float(norm(gradient)), 1e-300), 10)
     zero = np.zeros(objective.space.size)

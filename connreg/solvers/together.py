@@ -50,7 +50,7 @@ def finish_all(routines: Sequence[Routine[T]]) -> list[T]:
     while waiting:
         numbers = _next_to_serve(waiting)
         requests = [waiting.pop(number) for number in numbers]
-        if len(routines) > 1 and requests[0].design.shares_table:
+        if _through_table(requests[0], is_alone=len(routines) == 1):
             answers = _served_together(requests)
         else:
             answers = [_served_alone(request) for request in requests]
@@ -66,6 +66,14 @@ def _next_to_serve(waiting: dict[int, Product]) -> list[int]:
         is_double = request.vector.dtype == np.float64
         groups.setdefault((id(request.design.table), request.adjoint, is_double), []).append(number)
     return max(groups.values(), key=len)
+
+
+def _through_table(request: Product, is_alone: bool) -> bool:
+    """A lone fit has its own copy in float32. For float64 the table is read faster than rows."""
+    design = request.design
+    is_most = 2 * design.n > len(design.table.values)
+    is_double = request.vector.dtype == np.float64
+    return design.shares_table and (not is_alone or (is_double and is_most))
 
 
 def _served_alone(request: Product) -> np.ndarray:
