@@ -114,7 +114,6 @@ def chain(folder: Path, n: int = 40_000) -> None:
         before = sum(os.times()[2:4])
         peak = watched(["-m", "connreg", *command])[1]
         rows.append((f"`{command[0]}`", sum(os.times()[2:4]) - before, f"{peak / 1e6:,.0f}"))
-        print(*rows[-1], file=sys.stderr)
     print_table((f"n = {n:,}, 55 nodes", "CPU s", "Peak, MB"), rows)
 
 

@@ -1,6 +1,7 @@
 """A study with its edges: the source of every training set and prediction."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -34,7 +35,11 @@ def response(family: str, y: np.ndarray, n_levels: int) -> np.ndarray:
 
 @dataclass(frozen=True)
 class PreparedProblem(Problem):
-    preparation: Preparation = field(kw_only=True)
+    harmonization: Harmonization | None = None
+
+    @cached_property
+    def preparation(self) -> Preparation:
+        return Preparation(self.design.layout, self.design.centre, self.harmonization)
 
 
 @dataclass(frozen=True)
@@ -140,10 +145,7 @@ class Cohort:
         combat = self.learn_harmonization(weights)
         prepared = self.harmonized_by(combat)
         design = Design(prepared.table, prepared.rows, weights, self.standardize)
-        preparation = Preparation(design.layout, design.centre, combat)
-        return PreparedProblem(
-            design, self.glm(weights), self.edge_weights, self.seed, preparation=preparation
-        )
+        return PreparedProblem(design, self.glm(weights), self.edge_weights, self.seed, combat)
 
     def learn_harmonization(self, weights: np.ndarray | None = None) -> Harmonization | None:
         if not self.harmonize or self.site is None:
@@ -170,12 +172,13 @@ class Cohort:
         A table that fits the cache gains nothing, and nor do training sets with tables of their
         own.
         """
-        if not model.shares_products or self.standardize or self.harmonize:
+        n_edges = self.table.layout.n_edges
+        if not model.shares_products(self.n, n_edges) or self.standardize or self.harmonize:
             return 1
         if self.table.values.nbytes < _CACHE_BYTES:
             return 1
         p, q = self.table.layout.shape
-        each = 300 * p * q + 8 * min(self.n, self.table.layout.n_edges) ** 2
+        each = 300 * p * q + model.bytes_per_participant * self.n + 8 * min(self.n, n_edges) ** 2
         return int(np.clip(_BATCH_BYTES // each, 1, _LARGEST_BATCH))
 
     def worker_memory(self, model: Model) -> float:
@@ -196,7 +199,9 @@ class Cohort:
         if batch > 1 and edges <= TILED_BYTES:
             copies += edges
         each_fit = (
-            400 * n + model.bytes_per_pair * pairs + (300 + model.bytes_per_entry * n) * p * q
+            model.bytes_per_participant * n
+            + model.bytes_per_pair * pairs
+            + (300 + model.bytes_per_entry * n) * p * q
         )
         gram = 8 * n**2 if n <= 2 * n_edges and not self.standardize else 0
         squares = gram + 8 * pairs if model.bytes_per_pair else 0  # and one being made from it

@@ -50,7 +50,9 @@ class TrainingSet:
         """Fit the grid points in turn, each from the one before, and predict the held-out rows."""
         # Harmonised training rows are a table of their own, which lacks the held-out rows.
         in_table = self.problem.design.table is self.held_out.table
-        if in_table and (fits := search.model.fit_at_once(self.problem, points, search.tol)):
+        if in_table and (
+            fits := (yield from search.model.fit_at_once(self.problem, points, search.tol))
+        ):
             parts = fits.edge_parts(self.held_out.rows)
             beta = self.training.with_average_levels(fits.beta)
             return PathFit(parts + (self.held_out.covariates @ beta).T, fits.gaps, parts)

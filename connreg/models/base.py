@@ -117,7 +117,7 @@ class Model(ABC):
     tolerance = 1e-4  # of `fit`; the fits inside resampling get ten times as much
     bytes_per_entry = 0  # of each participant's matrix, if the model needs a copy of its own
     bytes_per_pair = 12  # of participants, or of edges if those are fewer, in each fit
-    shares_products = False  # whether its fits are faster in batches
+    bytes_per_participant = 400  # in each fit
     selects_marginally = False  # each edge on its own, and not given the others
     tuned_by_score = False  # choose the grid point by AUC or r, where held-out loss would mislead
     axes_start_empty = False  # each default axis starts by emptying the part that it penalises
@@ -135,6 +135,10 @@ class Model(ABC):
     ) -> Estimate:
         """Fit one grid point. ``warm`` is this model's estimate of a neighbour, on this problem."""
 
+    def shares_products(self, n: int, n_edges: int) -> bool:
+        """Whether its fits are faster in batches, on a study of this size."""
+        return False
+
     def routine(
         self, problem: Problem, params: Params, tol: float, warm: Estimate | None = None
     ) -> Routine[Estimate]:
@@ -144,8 +148,9 @@ class Model(ABC):
 
     def fit_at_once(
         self, problem: Problem, points: Sequence[Params], tol: float
-    ) -> "PathFits | None":
+    ) -> Routine[PathFits | None]:
         """Fit a whole path together, or return None to have its points fitted in turn."""
+        yield from ()
         return None
 
     def describe(self, problem: Problem, params: Params, estimate: Estimate) -> dict[str, float]:

@@ -8,7 +8,9 @@ from connreg.models.base import Axes, Model, Parameter, Params, Problem, penalty
 from connreg.solvers.cpm import screen_edges, solve_cpm
 from connreg.solvers.edge_span import squared_row_norms
 from connreg.solvers.estimate import Estimate
-from connreg.solvers.ridge import RidgeFits, solve_ridge
+from connreg.solvers.ridge import RidgeFits, ridge_routine
+from connreg.solvers.sides import on_edges_side
+from connreg.solvers.together import Routine, finish
 
 
 class Ridge(Model):
@@ -20,6 +22,10 @@ class Ridge(Model):
     )
     convergence = "relative duality gap"
     parameters = (Parameter("lambda", "Weight of half the squared norm.", positive=True),)
+    bytes_per_participant = 1_500
+
+    def shares_products(self, n: int, n_edges: int) -> bool:
+        return on_edges_side(n, n_edges)  # otherwise the Gram matrix is all that it needs
 
     def tuned_axes(self, problem: Problem, size: int, given: Axes) -> Axes:
         """From about 0.1 degrees of freedom to nearly a perfect fit."""
@@ -30,11 +36,19 @@ class Ridge(Model):
     def fit(
         self, problem: Problem, params: Params, tol: float, warm: Estimate | None = None
     ) -> Estimate:
-        return self.fit_at_once(problem, [params], tol).estimate(0, tol)
+        return finish(self.routine(problem, params, tol))
 
-    def fit_at_once(self, problem: Problem, points: Sequence[Params], tol: float) -> RidgeFits:
+    def routine(
+        self, problem: Problem, params: Params, tol: float, warm: Estimate | None = None
+    ) -> Routine[Estimate]:
+        fits = yield from ridge_routine(problem.design, problem.glm, [float(params["lambda"])], tol)
+        return fits.estimate(0, tol)
+
+    def fit_at_once(
+        self, problem: Problem, points: Sequence[Params], tol: float
+    ) -> Routine[RidgeFits]:
         penalties = [float(params["lambda"]) for params in points]
-        return solve_ridge(problem.design, problem.glm, penalties, tol)
+        return ridge_routine(problem.design, problem.glm, penalties, tol)
 
 
 class Cpm(Model):

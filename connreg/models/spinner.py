@@ -59,7 +59,9 @@ class Spinner(Model):
     )
     parameters: tuple[Parameter, ...] = (_L1, _NUCLEAR)
     takes_weights = True
-    shares_products = True
+
+    def shares_products(self, n: int, n_edges: int) -> bool:
+        return True
 
     def tuned_axes(self, problem: Problem, size: int, given: Axes) -> Axes:
         """Each axis starts where its penalty alone empties the model."""
@@ -105,7 +107,9 @@ class Lasso(Spinner):
     references = Spinner.references[1:]
     parameters = (_L1,)
     bytes_per_pair = 0
-    shares_products = False
+
+    def shares_products(self, n: int, n_edges: int) -> bool:
+        return False
 
 
 class Nuclear(Spinner):

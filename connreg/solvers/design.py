@@ -43,31 +43,33 @@ class Design:
         # A table of many more rows than edges must not be given a Gram matrix for a few of them.
         self._shares_gram = self.shares_table and len(table.values) <= 2 * max(self.n, self.n_edges)
         self._weights = np.ones(self.n) if weights is None else np.asarray(weights, dtype=float)
-        self._learn(self._weights)
+        self.scale = np.ones(self.n_edges, dtype=np.float32)
+        if standardize:
+            self.scale = self._deviations()
 
     def precision(self, residual: np.ndarray) -> type:
         """float32, unless the units of the edges or of this residual would overflow its squares."""
         sizes = np.array([np.abs(self._prepare(self.rows[:3])).max(), np.abs(residual).max()])
         return np.float32 if np.all((sizes > 1e-7) & (sizes < 1e7)) else np.float64
 
-    def _learn(self, weights: np.ndarray) -> None:
+    @cached_property
+    def centre(self) -> np.ndarray:
+        """(n_edges,) in float32. A fit that works on the Gram matrix alone never asks for it."""
+        weights = self._weights
         seen = np.maximum(weights.sum() - weights @ self._missing, 1e-300)
         spread = np.bincount(self.rows, weights, minlength=len(self.table.values))
         if np.all(spread == 1):
-            self.centre = self.table.mean
-        elif self.shares_table:
-            self.centre = self.table.weighted_mean(spread, seen)
-        else:
-            total = np.einsum("i,ie->e", spread, self.table.values)
-            self.centre = (total / seen).astype(np.float32)
-        self.scale = np.ones(self.n_edges, dtype=np.float32)
-        if self._standardize:
-            squares = np.zeros(self.n_edges)
-            for part, block in self.blocks():
-                squares += weights[part] @ block**2
-            self.scale = np.where(squares > 0, np.sqrt(squares / weights.sum()), 1).astype(
-                np.float32
-            )
+            return self.table.mean
+        if self.shares_table:
+            return self.table.weighted_mean(spread, seen)
+        return (np.einsum("i,ie->e", spread, self.table.values) / seen).astype(np.float32)
+
+    def _deviations(self) -> np.ndarray:
+        """Each edge's weighted standard deviation, or 1 where it is constant."""
+        squares = np.zeros(self.n_edges)
+        for part, block in self.blocks():
+            squares += self._weights[part] @ block**2
+        return np.where(squares > 0, np.sqrt(squares / self._weights.sum()), 1).astype(np.float32)
 
     @cached_property
     def informative(self) -> np.ndarray:
@@ -119,14 +121,14 @@ class Design:
         return block / self.scale[edges]
 
     def forward(self, x: np.ndarray) -> np.ndarray:
-        """E @ x."""
+        """x @ E.T, for x of shape (n_edges,) or (k, n_edges)."""
         if x.dtype != np.float32:
-            return np.concatenate([block @ x for _, block in self.blocks()])
+            return np.concatenate([block @ x.T for _, block in self.blocks()]).T
         if self._copy is not None:
-            return self._copy @ x
+            return (self._copy @ x.T).T
         x = x / self.scale
-        shift = self.centre * x
-        return (self.table.values @ x)[self.rows] - shift.sum() + self._missing @ shift
+        shift = (self.centre * x).T
+        return ((self.table.values @ x.T)[self.rows] - shift.sum(axis=0) + self._missing @ shift).T
 
     def adjoint(self, alpha: np.ndarray) -> np.ndarray:
         """alpha @ E, for alpha of shape (n,) or (k, n)."""
@@ -188,7 +190,9 @@ class Design:
             return np.hstack([prepared @ block.T for _, block in self.blocks()])
         # d is the weighted mean of the filled rows, so the products with it are weighted means too.
         inner, shares = self._filled_inner(rows), self._weights / self._weights.sum()
-        own = shares @ inner if rows is self.rows else self._means_of_inner
+        if rows is self.rows:
+            self._means_of_inner = shares @ inner
+        own = self._means_of_inner
         inner -= (inner @ shares)[:, None]
         inner -= own - own @ shares
         return inner
@@ -199,7 +203,7 @@ class Design:
 
     def _filled_inner(self, rows: np.ndarray) -> np.ndarray:
         """Y[rows] @ Y[self.rows].T, where Y = X + M * d has the training mean in its holes."""
-        inner = self.table.gram[np.ix_(rows, self.rows)]
+        inner = self.table.gram[rows].take(self.rows, axis=1)
         if not self.table.missing.nnz:
             return inner
         fills = sparse.csc_array(self.table.missing * self._offset)

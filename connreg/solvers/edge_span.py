@@ -9,6 +9,7 @@ import numpy as np
 
 from connreg.solvers.design import Design
 from connreg.solvers.edge_table import prefers_small_products
+from connreg.solvers.together import Product, Routine
 
 _SMALL_PRODUCT = 600_000  # multiplications
 
@@ -20,11 +21,11 @@ class EdgeSpan(ABC):
         self.design = design
 
     @abstractmethod
-    def adjoint(self, alpha: np.ndarray) -> np.ndarray:
+    def adjoint(self, alpha: np.ndarray) -> Routine[np.ndarray]:
         """The vectors alpha @ E, for alpha (k, n)."""
 
     @abstractmethod
-    def forward(self, vectors: np.ndarray) -> np.ndarray:
+    def forward(self, vectors: np.ndarray) -> Routine[np.ndarray]:
         """E times each vector, (k, n)."""
 
     @abstractmethod
@@ -53,10 +54,12 @@ class EdgeSpan(ABC):
 class ByParticipants(EdgeSpan):
     """alpha @ E is held as [alpha, alpha @ K], with K = E @ E.T, so that E itself is not needed."""
 
-    def adjoint(self, alpha: np.ndarray) -> np.ndarray:
+    def adjoint(self, alpha: np.ndarray) -> Routine[np.ndarray]:
+        yield from ()
         return np.hstack([alpha, _inner_by_blocks(alpha, self.design.gram(np.float64))])
 
-    def forward(self, vectors: np.ndarray) -> np.ndarray:
+    def forward(self, vectors: np.ndarray) -> Routine[np.ndarray]:
+        yield from ()
         return vectors[:, self.design.n :]
 
     def factors(self, a: np.ndarray, b: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -74,11 +77,11 @@ class ByParticipants(EdgeSpan):
 class ByEdges(EdgeSpan):
     """Vectors are held written out, and no (n, n) matrix is made."""
 
-    def adjoint(self, alpha: np.ndarray) -> np.ndarray:
-        return self.design.adjoint(alpha)
+    def adjoint(self, alpha: np.ndarray) -> Routine[np.ndarray]:
+        return (yield Product(self.design, alpha, adjoint=True))
 
-    def forward(self, vectors: np.ndarray) -> np.ndarray:
-        return np.hstack([vectors @ block.T for _, block in self.design.blocks()])
+    def forward(self, vectors: np.ndarray) -> Routine[np.ndarray]:
+        return (yield Product(self.design, vectors))
 
     def factors(self, a: np.ndarray, b: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return a, b
@@ -88,30 +91,15 @@ class ByEdges(EdgeSpan):
 
 
 class ByEdgesRoughly(ByEdges):
-    """The same, with products in single precision, which is enough to search with.
+    """The same, with products in single precision, which is enough to search with."""
 
-    They go through the table that all training sets share. Scaled edges need a copy of their own.
-    """
-
-    def __init__(self, design: Design) -> None:
-        super().__init__(design)
-        self._copy = None if design.shares_table else design.dense(np.float32)
-
-    def adjoint(self, alpha: np.ndarray) -> np.ndarray:
+    def adjoint(self, alpha: np.ndarray) -> Routine[np.ndarray]:
         scaled, sizes = _in_single_precision(alpha)
-        if self._copy is not None:
-            return sizes * (scaled @ self._copy)
-        design = self.design
-        spread = np.zeros((len(alpha), len(design.table.values)), dtype=np.float32)
-        spread[:, design.rows] = scaled
-        return sizes * list(map(design.from_table_adjoint, scaled, design.table.adjoint(spread)))
+        return sizes * (yield Product(self.design, scaled, adjoint=True))
 
-    def forward(self, vectors: np.ndarray) -> np.ndarray:
+    def forward(self, vectors: np.ndarray) -> Routine[np.ndarray]:
         scaled, sizes = _in_single_precision(vectors)
-        if self._copy is not None:
-            return sizes * _inner_by_blocks(scaled, self._copy)
-        design = self.design
-        return sizes * list(map(design.from_table_forward, scaled, design.table.forward(scaled)))
+        return sizes * (yield Product(self.design, scaled))
 
 
 def _inner_by_blocks(few: np.ndarray, many: np.ndarray) -> np.ndarray:

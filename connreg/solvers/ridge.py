@@ -20,6 +20,7 @@ from connreg.solvers.edge_span import EdgeSpan, spans
 from connreg.solvers.estimate import Estimate
 from connreg.solvers.glm import Glm
 from connreg.solvers.remainder import Remainder
+from connreg.solvers.together import Routine
 
 _LEADING_DIRECTIONS = 32
 _MOST_STEPS = 150
@@ -53,19 +54,21 @@ class RidgeFits:
         return Estimate(coef, self.beta[:, k], objective, gap, gap <= tol, iterations)
 
 
-def solve_ridge(design: Design, glm: Glm, penalties: Sequence[float], tol: float) -> RidgeFits:
+def ridge_routine(
+    design: Design, glm: Glm, penalties: Sequence[float], tol: float
+) -> Routine[RidgeFits]:
     """Minimise loss + penalty / 2 * |B|_F^2 for each penalty, to a relative duality gap of tol."""
     rough, span = spans(design)
     rho = np.array(penalties, dtype=float) / design.layout.copies
-    x, eta, iterations = _descend(rough, glm, rho, tol)
-    beta, objectives, gaps = _certify(span, glm, rho, x, eta)
+    x, eta, iterations = yield from _descend(rough, glm, rho, tol)
+    beta, objectives, gaps = yield from _certify(span, glm, rho, x, eta)
     for k in np.flatnonzero(~(gaps <= tol)).tolist():
         newton, own, start = Remainder(design, glm, penalties[k]), slice(k, k + 1), glm.null_eta
         for _ in range(_MOST_NEWTON_ROUNDS):
             fitted = newton.complete(np.zeros(glm.n), start)
             assert fitted.alpha is not None
-            x[k], start = span.adjoint(fitted.alpha[None])[0] / rho[k], fitted.eta
-            beta[:, own], objectives[own], gaps[own] = _certify(
+            x[own], start = (yield from span.adjoint(fitted.alpha[None])) / rho[k], fitted.eta
+            beta[:, own], objectives[own], gaps[own] = yield from _certify(
                 span, glm, rho[own], x[own], start[None]
             )
             iterations[k] += 1
@@ -76,15 +79,15 @@ def solve_ridge(design: Design, glm: Glm, penalties: Sequence[float], tol: float
 
 def _certify(
     span: EdgeSpan, glm: Glm, rho: np.ndarray, x: np.ndarray, near: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+) -> Routine[tuple[np.ndarray, np.ndarray, np.ndarray]]:
     """beta, the objectives and the gaps of x, given linear predictors ``near`` its own.
 
     The dual objective at the residual alpha is glm.dual(alpha) - |alpha @ E|^2 / (2 * rho).
     """
-    offsets = span.forward(x)
+    offsets = yield from span.forward(x)
     eta = np.array([glm.profile(*pair) for pair in zip(offsets, near, strict=True)])
     alpha = glm.residual(eta)
-    pull = span.adjoint(alpha)
+    pull = yield from span.adjoint(alpha)
     primal = _objectives(span, glm, rho, x, eta)
     dual = np.array([glm.dual(row) for row in alpha]) - span.dots(pull, pull) / (2 * rho)
     return glm.beta((eta - offsets).T), primal, _relative_gaps(glm, primal, dual)
@@ -102,13 +105,13 @@ def _objectives(
 
 def _descend(
     span: EdgeSpan, glm: Glm, rho: np.ndarray, tol: float
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+) -> Routine[tuple[np.ndarray, np.ndarray, np.ndarray]]:
     """Return x, the linear predictors (k, n), and the number of steps that each penalty took.
 
     With g the gradient in x, the duality gap is |g|^2 / (2 * rho). A penalty leaves the batch once
     x has settled and that gap is within half of the tolerance.
     """
-    precondition = _Preconditioner(span, glm)
+    precondition = _Preconditioner(span, *(yield from _leading_vectors(span, glm)))
     eta = np.tile(glm.null_eta, (len(rho), 1))
     x, direction, last_downhill = np.zeros((3, len(rho), precondition.directions.shape[1]))
     final_x, final_eta, steps = x.copy(), eta.copy(), np.zeros(len(rho), dtype=int)
@@ -117,7 +120,7 @@ def _descend(
         residual, curvature = glm.residual_and_curvature(eta)
         covariates = _CovariateFit(glm.basis, curvature)
         shift = covariates.newton_step(residual)
-        downhill = span.adjoint(residual - curvature * shift) - rho[:, None] * x
+        downhill = (yield from span.adjoint(residual - curvature * shift)) - rho[:, None] * x
         scaled = precondition(downhill, curvature.mean(axis=1), rho)
 
         # Polak and Ribiere's direction, which starts afresh when the gradients stop being
@@ -127,7 +130,7 @@ def _descend(
         direction = scaled + memory[:, None] * direction
 
         # The step that minimises the quadratic model, with the covariates refitted along it.
-        moved = span.forward(direction)
+        moved = yield from span.forward(direction)
         moved = moved - covariates.newton_step(curvature * moved)
         bend = np.vecdot(curvature * moved, moved)
         bend += rho * span.dots(direction, direction)
@@ -190,22 +193,31 @@ class _CovariateFit:
         return np.vecdot(self._inverses, (residual @ self._basis)[:, None]) @ self._basis.T
 
 
+def _leading_vectors(span: EdgeSpan, glm: Glm) -> Routine[tuple[np.ndarray, np.ndarray]]:
+    """Vectors along which E varies most beside the covariates, and that variation for each.
+
+    They come from two rounds of subspace iteration. The start is random but always the same, and
+    the minimum does not depend on it.
+    """
+
+    def beside_covariates(rows: np.ndarray) -> np.ndarray:
+        return rows - rows @ glm.basis @ glm.basis.T
+
+    images = beside_covariates(np.random.default_rng(0).random((_LEADING_DIRECTIONS, glm.n)))
+    for _ in range(2):
+        vectors = yield from span.adjoint(images / np.abs(images).max(initial=1e-300))
+        images = beside_covariates((yield from span.forward(vectors)))
+    return vectors, images
+
+
 class _Preconditioner:
     """Roughly the inverse of curvature * E.T @ E + rho, with the covariates taken out of E.
 
     A few directions carry much of the variance of connectomes, and they are what slows a descent.
-    Two rounds of subspace iteration find them, and all others are given the least of their
-    eigenvalues. The start is random but always the same, and the minimum does not depend on it.
+    Those have their own eigenvalues here, and all others are given the least of them.
     """
 
-    def __init__(self, span: EdgeSpan, glm: Glm) -> None:
-        def beside_covariates(rows: np.ndarray) -> np.ndarray:
-            return rows - rows @ glm.basis @ glm.basis.T
-
-        images = beside_covariates(np.random.default_rng(0).random((_LEADING_DIRECTIONS, glm.n)))
-        for _ in range(2):
-            vectors = span.adjoint(images / np.abs(images).max(initial=1e-300))
-            images = beside_covariates(span.forward(vectors))
+    def __init__(self, span: EdgeSpan, vectors: np.ndarray, images: np.ndarray) -> None:
         squares, axes = np.linalg.eigh(span.inner(vectors, vectors))
         kept = squares > 1e-10 * max(squares[-1], 0)
         whiten = (axes[:, kept] / np.sqrt(squares[kept])).T

@@ -19,7 +19,10 @@ T = TypeVar("T")
 
 @dataclass(frozen=True)
 class Product:
-    """A request for E @ vector or, if ``adjoint``, vector @ E; in the vector's precision."""
+    """A request for E @ vector or, if ``adjoint``, vector @ E; in the vector's precision.
+
+    Several vectors may be given as the rows of a matrix, and are then answered as rows.
+    """
 
     design: Design
     vector: np.ndarray
@@ -69,11 +72,14 @@ def _next_to_serve(waiting: dict[int, Product]) -> list[int]:
 
 
 def _through_table(request: Product, is_alone: bool) -> bool:
-    """A lone fit has its own copy in float32. For float64 the table is read faster than rows."""
+    """A lone fit multiplies single vectors in float32 by its own copy of the edges.
+
+    Its other products go through the table too, unless most of the table is not in its rows.
+    """
     design = request.design
     is_most = 2 * design.n > len(design.table.values)
-    is_double = request.vector.dtype == np.float64
-    return design.shares_table and (not is_alone or (is_double and is_most))
+    suits_copy = request.vector.dtype == np.float32 and request.vector.ndim == 1
+    return design.shares_table and (not is_alone or (is_most and not suits_copy))
 
 
 def _served_alone(request: Product) -> np.ndarray:
@@ -83,12 +89,16 @@ def _served_alone(request: Product) -> np.ndarray:
 
 def _served_together(requests: Sequence[Product]) -> list[np.ndarray]:
     table, first = requests[0].design.table, requests[0]
-    if not first.adjoint:
-        products = table.forward(np.array([request.vector for request in requests]))
-        pairs = zip(requests, products, strict=True)
-        return [request.design.from_table_forward(request.vector, row) for request, row in pairs]
-    spread = np.zeros((len(requests), len(table.values)), dtype=first.vector.dtype)
-    for row, request in zip(spread, requests, strict=True):
-        row[request.design.rows] = request.vector
-    pairs = zip(requests, table.adjoint(spread), strict=True)
-    return [request.design.from_table_adjoint(request.vector, row) for request, row in pairs]
+    rows = [row for own in requests for row in np.atleast_2d(own.vector)]
+    designs = [own.design for own in requests for _ in np.atleast_2d(own.vector)]
+    if first.adjoint:
+        spread = np.zeros((len(rows), len(table.values)), dtype=first.vector.dtype)
+        for whole, design, row in zip(spread, designs, rows, strict=True):
+            whole[design.rows] = row
+        answers = map(Design.from_table_adjoint, designs, rows, table.adjoint(spread))
+    else:
+        answers = map(Design.from_table_forward, designs, rows, table.forward(np.array(rows)))
+    return [
+        next(answers) if own.vector.ndim == 1 else np.array([next(answers) for _ in own.vector])
+        for own in requests
+    ]

@@ -10,7 +10,8 @@ from connreg.inference.tuning import Search, Tuning
 from connreg.models.base import Model
 from connreg.models.table import MODELS
 from connreg.solvers import ridge
-from connreg.solvers.ridge import solve_ridge
+from connreg.solvers.ridge import ridge_routine
+from connreg.solvers.together import finish
 from tests.helpers import cohort, draw, linear_predictor, loss, problem
 
 FAMILIES = ["gaussian", "binomial", "poisson"]
@@ -26,7 +27,7 @@ def test_a_path_reaches_the_minima_of_cvxpy_and_its_gaps_bound_its_errors(
     A, y, X = draw(family, shape)
     counts, penalties = np.arange(60) % 3 + 1, [3000, 100, 3]
     study, rows = problem(A, y, X, family, weights=counts), np.repeat(np.arange(60), counts)
-    fits = solve_ridge(study.design, study.glm, penalties, 1e-3)
+    fits = finish(ridge_routine(study.design, study.glm, penalties, 1e-3))
     centred = (A - A[rows].mean(axis=0)).reshape(60, -1)[rows]
     for k, penalty in enumerate(penalties):
         coef, beta = cp.Variable(centred.shape[1]), cp.Variable(2)
@@ -46,9 +47,9 @@ def test_a_path_reaches_the_minima_of_cvxpy_and_its_gaps_bound_its_errors(
 @pytest.mark.parametrize("family", FAMILIES)
 def test_newton_steps_finish_what_the_descent_leaves(family, shape, monkeypatch):
     study = problem(*draw(family, shape), family)
-    expected = solve_ridge(study.design, study.glm, [50, 5], 1e-10)
+    expected = finish(ridge_routine(study.design, study.glm, [50, 5], 1e-10))
     monkeypatch.setattr(ridge, "_MOST_STEPS", 1)
-    fits = solve_ridge(study.design, study.glm, [50, 5], 1e-10)
+    fits = finish(ridge_routine(study.design, study.glm, [50, 5], 1e-10))
     assert max(*fits.gaps, *expected.gaps) <= 1e-10
     assert fits.edge_parts(np.arange(9)) == pytest.approx(
         expected.edge_parts(np.arange(9)), abs=1e-4
