@@ -35,12 +35,7 @@ from connreg.solvers.together import Routine
 _RELAXATION = 1.5
 _MEMORY = 5
 _SWEEPS = 2
-# Holding G makes x overshoot, unless the penalties pin down most of its directions. The share that
-# they leave free is about that of its entries which are not zero, times that of its eigenvalues.
-_MOST_FREE = 0.4
 _LAST_SWEPT = 200  # a fit that takes more iterations is left to plain ADMM
-# The gap is rarely less than the residual times the penalties' share of the objective, over this.
-_NEAR = 4
 
 
 @dataclass(frozen=True)
@@ -63,14 +58,13 @@ def iterate_from(
     """Iterate in one precision on the state (T, G), until the gap is proven or the limit met."""
     remainder, space, n_edges = objective.remainder, objective.space, objective.space.n_edges
     rho, softness, nuclear_only = start.rho, remainder.softness, not objective.bounds.any()
-    glm = remainder.glm
     clipped = _Clipper(objective.bounds.astype(dtype))
     shrink = Shrinker(space, objective.nuclear, start.vectors)
-    loss = loss_step(remainder.design, glm, dtype, rho / (1 + softness * rho), start.eta)
+    loss = loss_step(remainder.design, remainder.glm, dtype, rho / (1 + softness * rho), start.eta)
     state: np.ndarray = np.array([rho * start.x + clipped(start.entrywise), start.gradient], dtype)
     gradient = np.zeros_like(state[1])
     anderson = Anderson(state, _MEMORY, relaxation=1.0)
-    next_tuning, earliest_check, latest_check = 3, 2, 30
+    checks, next_tuning = _CheckSchedule(objective, tol, limit), 3
 
     for iteration in range(1, limit + 1):
         entrywise = clipped(state[0])
@@ -87,8 +81,8 @@ def iterate_from(
         moved *= _RELAXATION
         moved += state
         entrywise = clipped(total)
-        not_zero = np.count_nonzero(total != entrywise) / space.size
-        is_pinned = not_zero * shrink.rank < _MOST_FREE * space.layout.n_rows
+        sparse = total - entrywise
+        is_pinned = _is_pinned(sparse, shrink.rank / space.layout.n_rows)
         if shrink.derivative and is_pinned and iteration <= _LAST_SWEPT:
             for _ in range(_SWEEPS):
                 _sweep(moved, clipped, target, low_rank, shrink.derivative)
@@ -96,22 +90,15 @@ def iterate_from(
         if iteration == 1 and not start.x.any():
             anderson.reset()  # the step away from zero is unlike all that follow
 
-        penalty = float(gradient @ low_rank) / rho  # as it is at the optimum
-        share = penalty / glm.height(glm.loss(loss.eta) + penalty)
-        is_near = iteration >= earliest_check and residual * share <= _NEAR * tol
-        is_overdue = iteration >= min(latest_check, limit)
-        if not (is_near or is_overdue or iteration >= next_tuning):
-            continue
-        x = (low_rank if nuclear_only else total - entrywise) / rho
+        x = (low_rank if nuclear_only else sparse) / rho
         guess = Guess(space, x, loss.eta, gradient, target - low_rank)
-        if is_overdue or (is_near and objective.looks_proven(guess, tol)):
+        if checks.is_overdue(iteration) or checks.is_promising(iteration, guess, residual):
             proof = yield from objective.certify(guess, tol, final=iteration == limit)
             if proof.gap <= tol:
                 break
-            earliest_check = iteration + 1 + iteration // 10
-            latest_check = iteration + 20 + iteration // 4
-            if is_overdue:
+            if checks.is_overdue(iteration):
                 shrink.vectors = None  # they may have missed a direction
+            checks.postpone(iteration)
         if iteration >= next_tuning:
             next_tuning = iteration + 2 + iteration // 3
             if (better := _better_rho(rho, x, guess.z, residual)) != rho:
@@ -120,6 +107,29 @@ def iterate_from(
                 anderson.reset()
     end = Iterate(objective.nuclear, x, entrywise, gradient, loss.eta, rho, shrink.vectors)
     return end, proof, iteration
+
+
+class _CheckSchedule:
+    """A certificate costs several iterations, so it waits until it is likely to succeed."""
+
+    def __init__(self, objective: Objective, tol: float, limit: int) -> None:
+        self._objective, self._tol, self._limit = objective, tol, limit
+        self._earliest, self._latest = 2, 30
+
+    def is_overdue(self, iteration: int) -> bool:
+        return iteration >= min(self._latest, self._limit)
+
+    def is_promising(self, iteration: int, guess: Guess, residual: float) -> bool:
+        """The gap is rarely under a quarter of the residual times the penalties' share."""
+        glm, penalty = self._objective.remainder.glm, float(guess.gradient @ guess.x)
+        share = penalty / glm.height(glm.loss(guess.eta) + penalty)
+        if iteration < self._earliest or residual * share / 4 > self._tol:
+            return False
+        return self._objective.looks_proven(guess, self._tol)
+
+    def postpone(self, iteration: int) -> None:
+        self._earliest = iteration + 1 + iteration // 10
+        self._latest = iteration + 20 + iteration // 4
 
 
 class _Clipper:
@@ -141,6 +151,15 @@ def _shrinkage_target(state: np.ndarray, entrywise: np.ndarray) -> np.ndarray:
     return target
 
 
+def _is_pinned(sparse: np.ndarray, share_of_rank: float) -> bool:
+    """Whether the penalties fix most directions of x. If not, holding G would let x overshoot.
+
+    The share that they leave free is about that of its entries which are not zero, times that of
+    its eigenvalues.
+    """
+    return _share_not_zero(sparse) * share_of_rank < 0.4
+
+
 def _sweep(
     state: np.ndarray,
     clipped: _Clipper,
@@ -160,6 +179,10 @@ def _sweep(
     state[0] += step
 
 
+def _share_not_zero(values: np.ndarray) -> float:
+    return int(np.count_nonzero(values != 0)) / len(values)
+
+
 def _length(values: np.ndarray) -> float:
     return float(np.vdot(values, values)) ** 0.5
 
@@ -173,7 +196,7 @@ def _better_rho(rho: float, x: np.ndarray, z: np.ndarray, residual: float) -> fl
     """
     if not x.any():
         return rho
-    for_sparsity = max(np.count_nonzero(x) / len(x), 0.03) ** -0.3
+    for_sparsity = max(_share_not_zero(x), 0.03) ** -0.3
     for_tail = min(max(residual / 2e-3, 0.005), 1) ** -0.2
     best = float(1.2 * for_sparsity * for_tail * norm(z) / norm(x))
     return rho if rho / 1.5 < best < rho * 1.5 else min(max(best, rho / 4), rho * 4)

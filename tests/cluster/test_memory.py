@@ -10,6 +10,7 @@ from connreg.layout import Layout
 from connreg.models.table import MODELS
 from connreg.solvers.edge_table import EdgeTable
 from connreg.solvers.families import FAMILIES
+from connreg.steps.bootstrap.tasks import Draw, Job, work
 
 OVERHEAD = 2.5e8  # the interpreter and its libraries, which are not traced
 
@@ -30,6 +31,22 @@ def test_a_fit_stays_within_the_estimate_on_either_side(monkeypatch, name, n):
     try:
         problem = cohort.problem()
         model.fit(problem, model.grid(problem, 3, {}).points[-1], 1e-2)
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert 0.3 < peak / (cohort.worker_memory(model) - OVERHEAD) < 1.25
+
+
+@pytest.mark.parametrize(("name", "n", "p"), [("spinner", 250, 100), ("ridge", 6000, 20)])
+def test_a_batch_of_draws_stays_within_the_estimate(name, n, p):
+    edges = np.random.default_rng(0).standard_normal((n, p * (p - 1) // 2), np.float32)
+    cohort, model = cohort_of(edges, p), MODELS[name]
+    job = Job(cohort, model, model.grid(cohort.problem(), 3, {}).points[-1], 1e-2)
+    size = cohort.batch_size(model)
+    assert size > 8
+    tracemalloc.start()
+    try:
+        work(job, [Draw(number) for number in range(size)])
         peak = tracemalloc.get_traced_memory()[1]
     finally:
         tracemalloc.stop()

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 from connreg.errors import ConnregError
 from connreg.models.table import MODELS
-from connreg.solvers import spinner
+from connreg.solvers import admm, spinner
 from connreg.solvers.separation import is_separable
 from tests.helpers import draw, linear_predictor, loss, problem
 
@@ -190,3 +190,13 @@ def test_fits_converge_where_the_empty_model_is_almost_good_enough(monkeypatch):
     nuclear, l1 = 0.03 * np.linalg.norm(study.gradient, 2), np.abs(study.gradient).max()
     for share in np.linspace(0.85, 0.95, 101):
         assert SPINNER.fit(study, penalties(nuclear, share * l1), 1e-3).converged, share
+
+
+def test_sweeps_between_the_penalties_save_iterations(monkeypatch):
+    study = problem(*draw("binomial", (40, 40)), "binomial")
+    points = SPINNER.grid(study, 10, {}).points[55::11]
+    swept = [SPINNER.fit(study, params, 1e-4) for params in points]
+    monkeypatch.setattr(admm, "_SWEEPS", 0)
+    plain = [SPINNER.fit(study, params, 1e-4) for params in points]
+    assert [e.objective for e in swept] == pytest.approx([e.objective for e in plain], rel=1e-4)
+    assert sum(e.iterations for e in swept) < 0.7 * sum(e.iterations for e in plain)

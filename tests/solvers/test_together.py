@@ -9,13 +9,14 @@ from connreg.models.table import MODELS
 from connreg.solvers import edge_table
 from connreg.solvers.design import Design
 from connreg.solvers.edge_table import EdgeTable
-from connreg.solvers.together import Product, finish_all
+from connreg.solvers.together import Product, finish, finish_all
 from tests.helpers import cohort, draw, symmetric, write_study
 
 
-@pytest.mark.parametrize("tiled_bytes", [0, 1 << 30])
+@pytest.mark.parametrize(("tiled_bytes", "small"), [(0, False), (1 << 30, False), (1 << 30, True)])
 @pytest.mark.parametrize(("dtype", "error"), [(np.float32, 1e-3), (np.float64, 1e-9)])
-def test_shared_products_are_each_training_sets_own(monkeypatch, tiled_bytes, dtype, error):
+def test_shared_products_are_each_training_sets_own(monkeypatch, tiled_bytes, small, dtype, error):
+    monkeypatch.setattr(edge_table, "prefers_small_products", lambda: small)
     monkeypatch.setattr(edge_table, "TILED_BYTES", tiled_bytes)
     rng = np.random.default_rng(0)
     A = symmetric(rng, 40, 15) + 3
@@ -34,17 +35,22 @@ def test_shared_products_are_each_training_sets_own(monkeypatch, tiled_bytes, dt
         x, alpha = rng.normal(size=105).astype(dtype), rng.normal(size=len(rows)).astype(dtype)
         assert (yield Product(design, x)) == pytest.approx(E @ x, abs=error)
         assert (yield Product(design, alpha, adjoint=True)) == pytest.approx(alpha @ E, abs=error)
+        x, alpha = np.array([x, -x / 2]), np.array([alpha, -alpha / 2])
+        assert (yield Product(design, x)) == pytest.approx(x @ E.T, abs=error)
+        assert (yield Product(design, alpha, adjoint=True)) == pytest.approx(alpha @ E, abs=error)
         return len(rows)
 
     samples = [np.sort(rng.permutation(40)[:size]) for size in (15, 25, 35)]
     routines = [check(rows, rng.integers(1, 4, len(rows)).astype(float)) for rows in samples]
     assert finish_all(routines) == [15, 25, 35]
+    assert [finish(check(rows, np.ones(len(rows)))) for rows in samples] == [15, 25, 35]
 
 
-@pytest.mark.parametrize("name", ["spinner", "adaptive-spinner"])
+@pytest.mark.parametrize("name", ["spinner", "adaptive-spinner", "ridge"])
 def test_a_batch_reaches_the_optima_of_single_fits(name):
-    study, model = cohort(*draw("binomial", (12, 12)), "binomial"), MODELS[name]
-    params = {"lambda_l1": 2, "lambda_nuclear": 4}
+    shape = (6, 6) if name == "ridge" else (12, 12)  # ridge shares only if the edges are fewer
+    study, model = cohort(*draw("binomial", shape), "binomial"), MODELS[name]
+    params = {"lambda_l1": 2, "lambda_nuclear": 4, "lambda": 10}
     problems = [study.subset(np.arange(60) % 4 != fold).problem() for fold in range(4)]
     together = finish_all([model.routine(problem, params, 1e-6) for problem in problems])
     for problem, estimate in zip(problems, together, strict=True):
@@ -52,10 +58,11 @@ def test_a_batch_reaches_the_optima_of_single_fits(name):
         assert estimate.converged and estimate.coef == pytest.approx(alone.coef, abs=2e-3)
 
 
-def test_batched_shards_merge_to_the_same_bytes(cli, tmp_path, monkeypatch):
+@pytest.mark.parametrize("model", ["spinner", "ridge"])
+def test_batched_shards_merge_to_the_same_bytes(cli, tmp_path, monkeypatch, model):
     monkeypatch.chdir(tmp_path)
     A, y, _ = draw("gaussian")
-    study = write_study(cli, tmp_path, A, y=y)
+    study = [*write_study(cli, tmp_path, A, y=y), f"--model={model}"]
     cli("cv", *study, "--grid-size=3", "-o", "single.h5")
     monkeypatch.setattr(cohorts, "_CACHE_BYTES", 0)
     for command in (
