@@ -1,21 +1,41 @@
 """CPU time of the default cv, fit and bootstrap on one core, against another checkout's.
 
-    python -m benchmarks.chain OTHER_CHECKOUT [REPLICATES]
+    python -m benchmarks.chain OTHER_CHECKOUT [--replicates N] [STUDY ...]
 
 With fewer replicates than 300, and a third as many shuffles, the bootstrap's time is scaled up.
 """
 
+import argparse
 import os
 import subprocess
 import sys
 import tempfile
+from dataclasses import dataclass
 from pathlib import Path
+
+import numpy as np
 
 from benchmarks.common import print_table, real_data
 from connreg import load
 
 HERE = Path(__file__).parents[1]
-STUDIES = {"ABIDE NYU": "abide/nyu", "ABIDE, 15 scanners": "abide/multisite.npz"}
+
+
+@dataclass(frozen=True)
+class Study:
+    source: str = "abide/multisite.npz"
+    options: tuple[str, ...] = ()  # of cv
+    has_holes: bool = False  # a tenth of the participants lose a region each
+    only_cv: bool = False
+
+
+STUDIES = {
+    "nyu": Study("abide/nyu"),
+    "multisite": Study(),
+    "adjusted": Study(options=("--covariates=SITE_ID,AGE_AT_SCAN,SEX,func_mean_fd",)),
+    "missing": Study(has_holes=True),
+    "nested": Study(options=("--nested", "--grid-size=5"), only_cv=True),
+}
 
 
 def cpu_seconds(checkout: Path, folder: Path, *arguments: object) -> float:
@@ -26,34 +46,51 @@ def cpu_seconds(checkout: Path, folder: Path, *arguments: object) -> float:
     return sum(os.times()[2:4]) - before
 
 
-def chain(checkout: Path, data: Path, source: str, replicates: int) -> tuple[list[float], float]:
-    """The three steps' seconds, and the tuning score."""
+def with_holes(source: Path, folder: Path) -> Path:
+    arrays, rng = dict(np.load(source)), np.random.default_rng(0)
+    for matrix in arrays["correlation"][::10]:
+        region = rng.integers(len(matrix))
+        matrix[region] = matrix[:, region] = np.nan
+    np.savez(folder / "holes.npz", **arrays)
+    return folder / "holes.npz"
+
+
+def chain(checkout: Path, data: Path, study: Study, replicates: int) -> tuple[list[float], float]:
+    """The steps' seconds, and the tuning score."""
     table = data / "abide/Phenotypic_V1_0b_preprocessed1.csv"
+    outcome = "--participants", table, "--outcome=DX_GROUP"
     resampling = f"--replicates={replicates}", f"--permutations={replicates // 3}"
     with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
-        cpu_seconds(checkout, folder, "build-connectomes", data / source)
-        steps = (
-            ("cv", "connectomes.h5", "--participants", table, "--outcome=DX_GROUP"),
-            ("fit", "cv.h5"),
-            ("bootstrap", "fit.h5", *resampling),
-        )
-        seconds = [cpu_seconds(checkout, folder, *step) for step in steps]
-        seconds[2] *= 300 / replicates
+        folder, source = Path(name), data / study.source
+        if study.has_holes:
+            source = with_holes(source, folder)
+        cpu_seconds(checkout, folder, "build-connectomes", source)
+        seconds = [cpu_seconds(checkout, folder, "cv", "connectomes.h5", *outcome, *study.options)]
+        if not study.only_cv:
+            seconds.append(cpu_seconds(checkout, folder, "fit", "cv.h5"))
+            resampled = cpu_seconds(checkout, folder, "bootstrap", "fit.h5", *resampling)
+            seconds.append(resampled * 300 / replicates)
         return seconds, load(folder / "cv.h5").tuning_score
 
 
-def rows(other: Path, data: Path, replicates: int):
-    for name, source in STUDIES.items():
-        runs = [chain(checkout, data, source, replicates) for checkout in (HERE, other)]
+def rows(other: Path, data: Path, names: list[str], replicates: int):
+    for name in names:
+        runs = [chain(checkout, data, STUDIES[name], replicates) for checkout in (HERE, other)]
         (ours, score), (theirs, their_score) = runs
         times = (" + ".join(f"{part:.0f}" for part in side) for side in (ours, theirs))
         yield name, *times, sum(theirs) / sum(ours), f"{score:.4f} and {their_score:.4f}"
 
 
 if __name__ == "__main__":
-    if (folder_of_data := real_data()) is None or len(sys.argv) < 2:
-        sys.exit(f"{__doc__}\nIt needs CONNREG_TEST_DATA.")
-    count = int(sys.argv[2]) if sys.argv[2:] else 300
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("other", type=Path)
+    parser.add_argument("studies", nargs="*", help=f"of {', '.join(STUDIES)}; by default, all")
+    parser.add_argument("--replicates", type=int, default=300)
+    given = parser.parse_intermixed_args()
+    if (folder_of_data := real_data()) is None:
+        parser.error("it needs CONNREG_TEST_DATA")
+    chosen = given.studies or list(STUDIES)
     header = "Study", "cv + fit + bootstrap, s", "The other's", "Times faster", "`tuning_score`"
-    print_table(header, rows(Path(sys.argv[1]).resolve(), folder_of_data.resolve(), count))
+    print_table(
+        header, rows(given.other.resolve(), folder_of_data.resolve(), chosen, given.replicates)
+    )

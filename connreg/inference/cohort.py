@@ -198,11 +198,8 @@ class Cohort:
             copies = edges / 2
         if batch > 1 and edges <= TILED_BYTES:
             copies += edges
-        each_fit = (
-            model.bytes_per_participant * n
-            + model.bytes_per_pair * pairs
-            + (300 + model.bytes_per_entry * n) * p * q
-        )
+        each_fit = (400 + model.bytes_per_participant) * n + model.bytes_per_pair * pairs
+        each_fit += (300 + model.bytes_per_entry * n) * p * q
         gram = 8 * n**2 if n <= 2 * n_edges and not self.standardize else 0
         squares = gram + 8 * pairs if model.bytes_per_pair else 0  # and one being made from it
         return 2.5e8 + copies + squares + batch * each_fit

@@ -117,7 +117,7 @@ class Model(ABC):
     tolerance = 1e-4  # of `fit`; the fits inside resampling get ten times as much
     bytes_per_entry = 0  # of each participant's matrix, if the model needs a copy of its own
     bytes_per_pair = 12  # of participants, or of edges if those are fewer, in each fit
-    bytes_per_participant = 400  # in each fit
+    bytes_per_participant = 0  # in each fit, if it holds many vectors at once
     selects_marginally = False  # each edge on its own, and not given the others
     tuned_by_score = False  # choose the grid point by AUC or r, where held-out loss would mislead
     axes_start_empty = False  # each default axis starts by emptying the part that it penalises

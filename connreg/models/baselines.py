@@ -22,7 +22,7 @@ class Ridge(Model):
     )
     convergence = "relative duality gap"
     parameters = (Parameter("lambda", "Weight of half the squared norm.", positive=True),)
-    bytes_per_participant = 1_500
+    bytes_per_participant = 1_200
 
     def shares_products(self, n: int, n_edges: int) -> bool:
         return on_edges_side(n, n_edges)  # otherwise the Gram matrix is all that it needs
