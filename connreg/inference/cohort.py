@@ -201,5 +201,7 @@ class Cohort:
         each_fit = (400 + model.bytes_per_participant) * n + model.bytes_per_pair * pairs
         each_fit += (300 + model.bytes_per_entry * n) * p * q
         gram = 8 * n**2 if n <= 2 * n_edges and not self.standardize else 0
+        if gram and model.bytes_per_pair and self.table.missing.nnz:
+            copies += self.table.patchy_bytes + 2 * gram  # to correct it for the filled edges
         squares = gram + 8 * pairs if model.bytes_per_pair else 0  # and one being made from it
         return 2.5e8 + copies + squares + batch * each_fit

@@ -206,12 +206,14 @@ class Design:
         inner = self.table.gram[rows].take(self.rows, axis=1)
         if not self.table.missing.nnz:
             return inner
-        fills = sparse.csc_array(self.table.missing * self._offset)
-        for columns in self.table.column_blocks(np.unique(self.table.missing.indices)):
-            block, part = self.table.centred(columns), fills[:, columns].tocsr()
-            inner += part[rows] @ (block[self.rows] + part[self.rows]).T
-            inner += (part[self.rows] @ block[rows].T).T
-        return inner
+        fills = sparse.csr_array(self.table.missing * self._offset)
+        theirs, own = fills[rows], fills[self.rows]
+        crossed = self.table.times_patchy(theirs)
+        inner += crossed.take(self.rows, axis=1)
+        if rows is not self.rows:
+            crossed = self.table.times_patchy(own)
+        inner += crossed.take(rows, axis=1).T
+        return inner + (theirs @ own.T).toarray()
 
     @cached_property
     def _single_gram(self) -> np.ndarray:

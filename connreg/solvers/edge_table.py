@@ -55,8 +55,8 @@ class EdgeTable:
         return cls.adopt(layout, layout.pack(matrices).astype(np.float32))
 
     def __getstate__(self) -> dict[str, object]:
-        """A worker makes the tiles again, sooner than it could receive them."""
-        return {name: value for name, value in vars(self).items() if name != "_tiles"}
+        """A worker makes its copies of the edges again, sooner than it could receive them."""
+        return {name: own for name, own in vars(self).items() if name not in ("_tiles", "_patchy")}
 
     @cached_property
     def mean(self) -> np.ndarray:
@@ -103,6 +103,33 @@ class EdgeTable:
         if self.missing.nnz:
             block[self.missing[:, columns].nonzero()] = 0
         return block
+
+    def times_patchy(self, fills: sparse.csr_array) -> np.ndarray:
+        """fills @ X.T, (k, N) in float64, for fills (k, n_edges) that lie on edges with holes."""
+        if self.patchy_bytes:
+            return fills[:, self._patchy_edges] @ self._patchy
+        total = np.zeros((fills.shape[0], len(self.values)))
+        for columns in self.column_blocks(self._patchy_edges):
+            total += fills[:, columns] @ self.centred(columns).T
+        return total
+
+    @property
+    def patchy_bytes(self) -> int:
+        """The size of the copy that is kept of the edges with holes; 0 if it would be too large."""
+        size = 8 * len(self.values) * len(self._patchy_edges)
+        return size if size <= TILED_BYTES else 0
+
+    @cached_property
+    def _patchy_edges(self) -> np.ndarray:
+        return np.unique(self.missing.indices)
+
+    @cached_property
+    def _patchy(self) -> np.ndarray:
+        """Those columns of X, as rows."""
+        rows = np.empty((len(self._patchy_edges), len(self.values)))
+        for places in self.column_blocks(np.arange(len(rows))):
+            rows[places] = self.centred(self._patchy_edges[places]).T
+        return rows
 
     def forward(self, x: np.ndarray) -> np.ndarray:
         """x @ X.T, (k, N), for x (k, n_edges), in the precision of x."""
