@@ -28,13 +28,17 @@ from scipy.linalg import norm
 
 from connreg.solvers.anderson import Anderson
 from connreg.solvers.certificate import Certificate, Guess, Objective
+from connreg.solvers.forecast import Forecast
 from connreg.solvers.shrinkage import Derivative, Shrinker
 from connreg.solvers.sides import loss_step
 from connreg.solvers.together import Routine
 
-_RELAXATION = 1.5
+_RELAXATION = 1.6
 _MEMORY = 5
 _SWEEPS = 2
+# The share of x's directions that the penalties leave free is about that of its entries which are
+# not zero, times that of its eigenvalues. Beyond this share, holding G would let x overshoot.
+_MOST_FREE = 0.4
 _LAST_SWEPT = 200  # a fit that takes more iterations is left to plain ADMM
 
 
@@ -64,7 +68,7 @@ def iterate_from(
     state: np.ndarray = np.array([rho * start.x + clipped(start.entrywise), start.gradient], dtype)
     gradient = np.zeros_like(state[1])
     anderson = Anderson(state, _MEMORY, relaxation=1.0)
-    checks, next_tuning = _CheckSchedule(objective, tol, limit), 3
+    forecast, next_tuning = Forecast(objective, shrink, tol, limit), 3
 
     for iteration in range(1, limit + 1):
         entrywise = clipped(state[0])
@@ -78,58 +82,38 @@ def iterate_from(
         moved = np.array([total, gradient])
         moved -= state
         residual = _length(moved) / max(_length(target), 1e-30)
-        moved *= _RELAXATION
-        moved += state
         entrywise = clipped(total)
         sparse = total - entrywise
-        is_pinned = _is_pinned(sparse, shrink.rank / space.layout.n_rows)
-        if shrink.derivative and is_pinned and iteration <= _LAST_SWEPT:
+        free = _share_not_zero(sparse) * shrink.rank / space.layout.n_rows
+        derivative = shrink.derivative if free < _MOST_FREE and iteration <= _LAST_SWEPT else None
+        moved[0] *= _RELAXATION
+        moved[1] *= _relaxation_before_sweeps(free) if derivative else _RELAXATION
+        moved += state
+        if derivative:
             for _ in range(_SWEEPS):
-                _sweep(moved, clipped, target, low_rank, shrink.derivative)
+                _sweep(moved, clipped, target, low_rank, derivative)
         state = anderson.advance(state, moved)
-        if iteration == 1 and not start.x.any():
-            anderson.reset()  # the step away from zero is unlike all that follow
 
-        x = (low_rank if nuclear_only else sparse) / rho
-        guess = Guess(space, x, loss.eta, gradient, target - low_rank)
-        if checks.is_overdue(iteration) or checks.is_promising(iteration, guess, residual):
-            proof = yield from objective.certify(guess, tol, final=iteration == limit)
+        x, z = (low_rank if nuclear_only else sparse) / rho, target - low_rank
+        guess, promising = Guess(space, x, loss.eta, gradient), None
+        if forecast.is_near(iteration, guess, residual):
+            promising = forecast.promising_z(guess, z, low_rank / rho)
+        if promising is not None or forecast.is_overdue(iteration):
+            z = z if promising is None else promising
+            proof = yield from objective.certify(guess, z, tol, final=iteration == limit)
             if proof.gap <= tol:
                 break
-            if checks.is_overdue(iteration):
+            if forecast.is_overdue(iteration):
                 shrink.vectors = None  # they may have missed a direction
-            checks.postpone(iteration)
+            forecast.postpone(iteration)
         if iteration >= next_tuning:
             next_tuning = iteration + 2 + iteration // 3
-            if (better := _better_rho(rho, x, guess.z, residual)) != rho:
+            if (better := _better_rho(rho, x, z, residual)) != rho:
                 rho, loss.rho = better, better / (1 + softness * better)
                 state = np.array([rho * x + entrywise, gradient])
                 anderson.reset()
     end = Iterate(objective.nuclear, x, entrywise, gradient, loss.eta, rho, shrink.vectors)
     return end, proof, iteration
-
-
-class _CheckSchedule:
-    """A certificate costs several iterations, so it waits until it is likely to succeed."""
-
-    def __init__(self, objective: Objective, tol: float, limit: int) -> None:
-        self._objective, self._tol, self._limit = objective, tol, limit
-        self._earliest, self._latest = 2, 30
-
-    def is_overdue(self, iteration: int) -> bool:
-        return iteration >= min(self._latest, self._limit)
-
-    def is_promising(self, iteration: int, guess: Guess, residual: float) -> bool:
-        """The gap is rarely under a quarter of the residual times the penalties' share."""
-        glm, penalty = self._objective.remainder.glm, float(guess.gradient @ guess.x)
-        share = penalty / glm.height(glm.loss(guess.eta) + penalty)
-        if iteration < self._earliest or residual * share / 4 > self._tol:
-            return False
-        return self._objective.looks_proven(guess, self._tol)
-
-    def postpone(self, iteration: int) -> None:
-        self._earliest = iteration + 1 + iteration // 10
-        self._latest = iteration + 20 + iteration // 4
 
 
 class _Clipper:
@@ -151,13 +135,12 @@ def _shrinkage_target(state: np.ndarray, entrywise: np.ndarray) -> np.ndarray:
     return target
 
 
-def _is_pinned(sparse: np.ndarray, share_of_rank: float) -> bool:
-    """Whether the penalties fix most directions of x. If not, holding G would let x overshoot.
+def _relaxation_before_sweeps(free: float) -> float:
+    """That of G. The sweeps apply its error again and again to the free directions of x.
 
-    The share that they leave free is about that of its entries which are not zero, times that of
-    its eigenvalues.
+    So the more of those there are, the less it may overshoot.
     """
-    return _share_not_zero(sparse) * share_of_rank < 0.4
+    return max(_RELAXATION - 4 * free, 1.0)
 
 
 def _sweep(

@@ -26,7 +26,6 @@ class Guess:
     x: np.ndarray
     eta: np.ndarray
     gradient: np.ndarray  # about alpha @ E, for alpha the residual at eta
-    z: np.ndarray  # the part of the gradient that the nuclear norm takes up
 
     @cached_property
     def nuclear_norm(self) -> float:
@@ -52,28 +51,9 @@ class Objective:
     nuclear: float
     bounds: np.ndarray
 
-    def looks_proven(self, guess: Guess, tol: float) -> bool:
-        """A forecast of ``certify`` that needs no product with the edges.
-
-        The nuclear penalty is at least z @ x, which dismisses most guesses without eigenvalues.
-        """
-        if not self._would_do(guess, float(guess.z @ guess.x), tol):
-            return False
-        return self._would_do(guess, self.nuclear * guess.nuclear_norm, tol)
-
-    def _would_do(self, guess: Guess, nuclear_penalty: float, tol: float) -> bool:
-        """The objective exceeds the dual's value by about penalty(x) - gradient @ x."""
-        remainder, x = self.remainder, guess.x
-        dual = remainder.dual_along(remainder.glm.residual(guess.eta), guess.gradient)
-        excess = nuclear_penalty + float(self.bounds @ np.abs(x) - guess.gradient @ x)
-        objective = min(dual(1) + excess, remainder.alone.cost)
-        if remainder.glm.relative_gap(objective, dual(1)) > tol:
-            return False
-        divisor = self._affordable_divisor(objective, dual, tol)
-        spectral = self._spectral_part(guess.gradient, guess.z, divisor)
-        return self.space.is_contraction(spectral / (divisor * self.nuclear))
-
-    def certify(self, guess: Guess, tol: float, *, final: bool = False) -> Routine[Certificate]:
+    def certify(
+        self, guess: Guess, z: np.ndarray, tol: float, *, final: bool = False
+    ) -> Routine[Certificate]:
         """Bound the distance from the optimum of x or, if it may do, of the empty model.
 
         A residual alpha is dual feasible if it is orthogonal to the covariates and its gradient
@@ -93,14 +73,14 @@ class Objective:
         if least > tol and not final:
             return Certificate(x, completion, objective, 1.2 * least)
 
-        divisor = self._affordable_divisor(objective, dual, tol)
+        divisor = self.affordable_divisor(objective, dual, tol)
         gradient = yield Product(design, alpha, adjoint=True)
-        spectral = self._spectral_part(self.space.padded(gradient), guess.z, divisor)
-        if not self.space.is_contraction(spectral / (divisor * self.nuclear)):
+        spectral = self.spectral_part(self.space.padded(gradient), z, divisor)
+        if not self.is_feasible(spectral, divisor):
             divisor = max(divisor, self.space.singular_values(spectral).max() / self.nuclear)
         return Certificate(x, completion, objective, glm.relative_gap(objective, dual(divisor)))
 
-    def _affordable_divisor(
+    def affordable_divisor(
         self, objective: float, dual: Callable[[float], float], tol: float
     ) -> float:
         """About the largest divisor of alpha that leaves the gap within the tolerance.
@@ -116,10 +96,13 @@ class Objective:
             divisor = (1 + divisor) / 2  # near the empty model the cost is far from linear
         return divisor
 
-    def _spectral_part(self, gradient: np.ndarray, z: np.ndarray, divisor: float) -> np.ndarray:
+    def spectral_part(self, gradient: np.ndarray, z: np.ndarray, divisor: float) -> np.ndarray:
         """z, plus whatever of the rest of the gradient the loosened bounds cannot take."""
         limits = (divisor * self.bounds).astype(gradient.dtype, copy=False)
         return gradient - np.minimum(np.maximum(gradient - z, -limits), limits)
+
+    def is_feasible(self, spectral: np.ndarray, divisor: float) -> bool:
+        return self.space.is_contraction(spectral / (divisor * self.nuclear))
 
     def _candidate(
         self, guess: Guess, offset: np.ndarray, dual: float, tol: float

@@ -134,6 +134,8 @@ class EdgeTable:
     def forward(self, x: np.ndarray) -> np.ndarray:
         """x @ X.T, (k, N), for x (k, n_edges), in the precision of x."""
         if x.dtype == np.float32 and self.values.nbytes <= TILED_BYTES:
+            if not prefers_small_products():
+                return _times_rows(x, self._tiles[0].T)
             n_tiles, _, width = self._tiles.shape
             padded = np.zeros((len(x), n_tiles * width), dtype=np.float32)
             padded[:, : x.shape[1]] = x
@@ -149,6 +151,8 @@ class EdgeTable:
     def adjoint(self, alpha: np.ndarray) -> np.ndarray:
         """alpha @ X, (k, n_edges), for alpha (k, N), in the precision of alpha."""
         if alpha.dtype == np.float32 and self.values.nbytes <= TILED_BYTES:
+            if not prefers_small_products():
+                return _times_rows(alpha, self._tiles[0])
             first, *others = self._small(len(alpha))
             tiled = alpha[:, first] @ self._tiles[:, first]
             for rows in others:
@@ -174,8 +178,6 @@ class EdgeTable:
 
     def _small(self, k: int) -> list[slice]:
         """The rows, in as many parts as make each product with k vectors a small one."""
-        if not prefers_small_products():
-            return [slice(None)]
         size = len(self.values)
         height = -(-size // -(-size * k * _TILE // _SMALL_PRODUCT))
         return [slice(start, start + height) for start in range(0, size, height)]
@@ -197,6 +199,13 @@ class EdgeTable:
                 block = buffer[: part.shape[0], : part.shape[1]]
                 block[:] = part
                 yield rows, columns, block
+
+
+def _times_rows(rows: np.ndarray, matrix: np.ndarray) -> np.ndarray:
+    """rows @ matrix. The BLAS takes rows four at a time, and is slow on those that are left."""
+    if len(rows) < 4:
+        return np.array([row @ matrix for row in rows])
+    return (np.pad(rows, ((0, -len(rows) % 4), (0, 0))) @ matrix)[: len(rows)]
 
 
 @cache

@@ -11,7 +11,8 @@ from scipy.linalg import get_blas_funcs, get_lapack_funcs, qr
 
 from connreg.solvers.matrix_space import MatrixSpace
 
-_SPARE = 8  # directions followed beyond those above the threshold
+_SPARE = 12  # directions followed beyond those above the threshold
+_FEWEST_SPARE = 4  # with fewer, the rank may have outgrown them
 
 
 class Shrinker:
@@ -30,6 +31,8 @@ class Shrinker:
         self.derivative: Derivative | None = None  # at the last argument, if that was symmetric
 
     def __call__(self, target: np.ndarray) -> np.ndarray:
+        if self.vectors is None and not self.rank and not target.any():
+            return np.zeros_like(target)  # the first call of a cold start
         matrix = self._space.matrix(target)
         if not self._space.layout.symmetric:
             return self._space.vector(self._general(matrix))
@@ -44,6 +47,16 @@ class Shrinker:
             return np.zeros_like(target)
         values, vectors = values[: self.rank], vectors[: self.rank]
         self.derivative = Derivative(self._space, self._threshold, values, vectors)
+        return self._shrunk(values, vectors)
+
+    def within_followed(self, target: np.ndarray) -> np.ndarray:
+        """The shrinkage of a matrix's part within the followed eigenvectors. They do not move."""
+        assert self.vectors is not None
+        values, rotation = _eigenpairs(self.vectors @ self._space.matrix(target) @ self.vectors.T)
+        beyond = np.abs(values) > self._threshold
+        return self._shrunk(values[beyond], rotation[beyond] @ self.vectors)
+
+    def _shrunk(self, values: np.ndarray, vectors: np.ndarray) -> np.ndarray:
         shrunk = values - np.copysign(self._threshold, values)
         return self._space.vector((vectors.T * shrunk) @ vectors)
 
@@ -60,7 +73,7 @@ class Shrinker:
 
     def _to_follow(self, vectors: np.ndarray) -> np.ndarray | None:
         wanted, p = self.rank + _SPARE + self.rank // 8, vectors.shape[1]
-        if not self.rank or wanted > 0.7 * p or len(vectors) - self.rank < _SPARE // 2:
+        if not self.rank or wanted > 0.7 * p or len(vectors) - self.rank < _FEWEST_SPARE:
             return None
         return vectors[:wanted]
 

@@ -37,6 +37,18 @@ def test_followed_eigenvectors_settle_on_the_exact_answer(largest):
     assert errors[-1] < 1e-7 < errors[0]
 
 
+def test_shrinking_within_the_followed_eigenvectors_ignores_the_rest_and_moves_nothing():
+    shrink = Shrinker(SPACE, 1.0, None)
+    shrink(with_eigenvalues([5, -3, 2, -1.2], rest=0.8))
+    followed = shrink.vectors.copy()
+    other = 0.3 * np.random.default_rng(0).normal(size=SPACE.size)
+    projection = followed.T @ followed
+    expected = shrunk(SPACE.vector(projection @ SPACE.matrix(other) @ projection))
+    assert np.abs(expected).max() > 0.01
+    assert shrink.within_followed(other) == pytest.approx(expected, abs=1e-10)
+    assert np.array_equal(shrink.vectors, followed)
+
+
 def test_the_derivative_is_exact_where_the_other_eigenvalues_are_zero():
     x = with_eigenvalues([5, -3, 2, -1.2], rest=0)
     change = np.random.default_rng(0).normal(size=SPACE.size)
