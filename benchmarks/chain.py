@@ -1,8 +1,9 @@
 """CPU time of the default cv, fit and bootstrap on one core, against another checkout's.
 
-    python -m benchmarks.chain OTHER_CHECKOUT [--replicates N] [STUDY ...]
+    python -m benchmarks.chain OTHER_CHECKOUT [--replicates N] [--rounds N] [STUDY ...]
 
 With fewer replicates than 300, and a third as many shuffles, the bootstrap's time is scaled up.
+The checkouts take turns, and each step's least time counts: a busy machine only adds to it.
 """
 
 import argparse
@@ -73,10 +74,11 @@ def chain(checkout: Path, data: Path, study: Study, replicates: int) -> tuple[li
         return seconds, load(folder / "cv.h5").tuning_score
 
 
-def rows(other: Path, data: Path, names: list[str], replicates: int):
+def rows(other: Path, data: Path, names: list[str], replicates: int, rounds: int):
     for name in names:
-        runs = [chain(checkout, data, STUDIES[name], replicates) for checkout in (HERE, other)]
-        (ours, score), (theirs, their_score) = runs
+        runs = [chain(each, data, STUDIES[name], replicates) for each in (HERE, other) * rounds]
+        seconds, (score, their_score, *_) = zip(*runs, strict=True)
+        ours, theirs = np.min(seconds[::2], axis=0), np.min(seconds[1::2], axis=0)
         times = (" + ".join(f"{part:.0f}" for part in side) for side in (ours, theirs))
         yield name, *times, sum(theirs) / sum(ours), f"{score:.4f} and {their_score:.4f}"
 
@@ -86,11 +88,11 @@ if __name__ == "__main__":
     parser.add_argument("other", type=Path)
     parser.add_argument("studies", nargs="*", help=f"of {', '.join(STUDIES)}; by default, all")
     parser.add_argument("--replicates", type=int, default=300)
+    parser.add_argument("--rounds", type=int, default=2)
     given = parser.parse_intermixed_args()
     if (folder_of_data := real_data()) is None:
         parser.error("it needs CONNREG_TEST_DATA")
     chosen = given.studies or list(STUDIES)
     header = "Study", "cv + fit + bootstrap, s", "The other's", "Times faster", "`tuning_score`"
-    print_table(
-        header, rows(given.other.resolve(), folder_of_data.resolve(), chosen, given.replicates)
-    )
+    other, data = given.other.resolve(), folder_of_data.resolve()
+    print_table(header, rows(other, data, chosen, given.replicates, given.rounds))
