@@ -4,22 +4,20 @@
 
 With fewer replicates than 300, and a third as many shuffles, the bootstrap's time is scaled up.
 The checkouts take turns, and each step's least time counts: a busy machine only adds to it.
+The floor is the time spent in products with the edges, from one more run under the profiler.
 """
 
 import argparse
-import os
-import subprocess
-import sys
 import tempfile
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
-from benchmarks.common import print_table, real_data
+from benchmarks.common import HERE, command_floor, command_seconds, print_table, real_data
 from connreg import load
-
-HERE = Path(__file__).parents[1]
 
 
 @dataclass(frozen=True)
@@ -36,15 +34,11 @@ STUDIES = {
     "adjusted": Study(options=("--covariates=SITE_ID,AGE_AT_SCAN,SEX,func_mean_fd",)),
     "missing": Study(has_holes=True),
     "nested": Study(options=("--nested", "--grid-size=5"), only_cv=True),
+    # The first release lacks the options of these three.
+    "sites": Study(options=("--site=SITE_ID", "--covariates=AGE_AT_SCAN")),
+    "repeats": Study(options=("--repeats=3", "--grid-size=5"), only_cv=True),
+    "spinner-ridge": Study(options=("--model=spinner-ridge",)),
 }
-
-
-def cpu_seconds(checkout: Path, folder: Path, *arguments: object) -> float:
-    before = sum(os.times()[2:4])
-    command = [sys.executable, "-m", "connreg", *map(str, arguments), "--jobs=1"]
-    environment = os.environ | {"PYTHONPATH": str(checkout)}
-    subprocess.run(command, cwd=folder, env=environment, check=True, capture_output=True)
-    return sum(os.times()[2:4]) - before
 
 
 def with_holes(source: Path, folder: Path) -> Path:
@@ -56,31 +50,37 @@ def with_holes(source: Path, folder: Path) -> Path:
     return folder / "holes.npz"
 
 
-def chain(checkout: Path, data: Path, study: Study, replicates: int) -> tuple[list[float], float]:
-    """The steps' seconds, and the tuning score."""
+def chain(
+    measure: Callable[..., float], data: Path, study: Study, replicates: int
+) -> tuple[list[float], float]:
+    """Each step's seconds by this measure of a command, and the tuning score."""
     table = data / "abide/Phenotypic_V1_0b_preprocessed1.csv"
     outcome = "--participants", table, "--outcome=DX_GROUP"
     resampling = f"--replicates={replicates}", f"--permutations={replicates // 3}"
     with tempfile.TemporaryDirectory() as name:
         folder, source = Path(name), data / study.source
-        if study.has_holes:
-            source = with_holes(source, folder)
-        cpu_seconds(checkout, folder, "build-connectomes", source)
-        seconds = [cpu_seconds(checkout, folder, "cv", "connectomes.h5", *outcome, *study.options)]
+
+        def step(*arguments: object) -> float:
+            return measure(folder, *arguments, "--jobs=1")
+
+        step("build-connectomes", with_holes(source, folder) if study.has_holes else source)
+        seconds = [step("cv", "connectomes.h5", *outcome, *study.options)]
         if not study.only_cv:
-            seconds.append(cpu_seconds(checkout, folder, "fit", "cv.h5"))
-            resampled = cpu_seconds(checkout, folder, "bootstrap", "fit.h5", *resampling)
-            seconds.append(resampled * 300 / replicates)
+            seconds.append(step("fit", "cv.h5"))
+            seconds.append(step("bootstrap", "fit.h5", *resampling) * 300 / replicates)
         return seconds, load(folder / "cv.h5").tuning_score
 
 
 def rows(other: Path, data: Path, names: list[str], replicates: int, rounds: int):
     for name in names:
-        runs = [chain(each, data, STUDIES[name], replicates) for each in (HERE, other) * rounds]
+        run = partial(chain, data=data, study=STUDIES[name], replicates=replicates)
+        runs = [run(partial(command_seconds, checkout)) for checkout in (HERE, other) * rounds]
         seconds, (score, their_score, *_) = zip(*runs, strict=True)
         ours, theirs = np.min(seconds[::2], axis=0), np.min(seconds[1::2], axis=0)
+        floor, _ = run(command_floor)
         times = (" + ".join(f"{part:.0f}" for part in side) for side in (ours, theirs))
-        yield name, *times, sum(theirs) / sum(ours), f"{score:.4f} and {their_score:.4f}"
+        ratios = sum(theirs) / sum(ours), sum(ours) / sum(floor)
+        yield name, *times, *ratios, f"{score:.4f} and {their_score:.4f}"
 
 
 if __name__ == "__main__":
@@ -93,6 +93,7 @@ if __name__ == "__main__":
     if (folder_of_data := real_data()) is None:
         parser.error("it needs CONNREG_TEST_DATA")
     chosen = given.studies or list(STUDIES)
-    header = "Study", "cv + fit + bootstrap, s", "The other's", "Times faster", "`tuning_score`"
+    times = "cv + fit + bootstrap, s", "The other's", "Times faster", "Over the floor"
+    header = "Study", *times, "`tuning_score`"
     other, data = given.other.resolve(), folder_of_data.resolve()
     print_table(header, rows(other, data, chosen, given.replicates, given.rounds))

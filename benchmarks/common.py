@@ -1,6 +1,9 @@
 """Timing and printing, shared by the benchmarks."""
 
+import cProfile
 import os
+import pstats
+import subprocess
 import sys
 import tempfile
 import time
@@ -16,6 +19,14 @@ from joblib import Parallel, delayed
 from connreg.machine import allowed_cores
 
 T = TypeVar("T")
+HERE = Path(__file__).resolve().parents[1]
+# The modules and functions that multiply by the edges or by their Gram matrix. None calls another.
+PRODUCTS = {
+    ("edge_span", "_inner_by_blocks"),
+    ("cross_product", "cross_product"),
+    *(("design", name) for name in ("_gram", "forward", "adjoint")),
+    *(("edge_table", name) for name in ("gram", "forward", "adjoint", "times_patchy")),
+}
 
 
 def real_data() -> Path | None:
@@ -31,6 +42,39 @@ def cpu_time(work: Callable[[], T], repeats: int = 1) -> tuple[float, T]:
         result = work()
         seconds.append(time.process_time() - start)
     return min(seconds), result
+
+
+def seconds_in_products(profile: cProfile.Profile | str) -> float:
+    """The floor that the matrix products set, from a profile or the name of its file."""
+    return sum(
+        cumulative
+        for (path, _, name), (_, _, _, cumulative, _) in pstats.Stats(profile).stats.items()
+        if (Path(path).stem, name) in PRODUCTS
+    )
+
+
+def floor_of(work: Callable[[], object]) -> float:
+    profile = cProfile.Profile()
+    profile.runcall(work)
+    return seconds_in_products(profile)
+
+
+def command_seconds(
+    checkout: Path, folder: Path, *arguments: object, python: Sequence[str] = ()
+) -> float:
+    """CPU seconds of that checkout's connreg command, with these options for Python itself."""
+    before = sum(os.times()[2:4])
+    command = [sys.executable, *python, "-m", "connreg", *map(str, arguments)]
+    environment = os.environ | {"PYTHONPATH": str(checkout)}
+    subprocess.run(command, cwd=folder, env=environment, check=True, capture_output=True)
+    return sum(os.times()[2:4]) - before
+
+
+def command_floor(folder: Path, *arguments: object) -> float:
+    """Seconds that this checkout's command spends in products. It must run without workers."""
+    profile = str(folder / "profile")
+    command_seconds(HERE, folder, *arguments, python=("-m", "cProfile", "-o", profile))
+    return seconds_in_products(profile)
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

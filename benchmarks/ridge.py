@@ -2,18 +2,13 @@
 
     OPENBLAS_NUM_THREADS=1 python -m benchmarks.ridge [EARLIER_CHECKOUT]
 
-Permutations need that checkout, and ABIDE in CONNREG_TEST_DATA. himalaya is timed if it is
-installed. Times are CPU seconds. The floor is the time spent in products with the edges or with
-their Gram matrix.
+Permutations need that checkout, and ABIDE in CONNREG_TEST_DATA. himalaya comes with the bench
+extra. Times are CPU seconds. The floor is the time spent in products with the edges or with their
+Gram matrix.
 """
 
-import cProfile
-import os
-import resource
-import subprocess
 import sys
 import tempfile
-import time
 from collections.abc import Callable
 from functools import partial
 from importlib.util import find_spec
@@ -22,7 +17,15 @@ from pathlib import Path
 import numpy as np
 from sklearn.linear_model import LogisticRegression, Ridge
 
-from benchmarks.common import cpu_time, print_table, real_data
+from benchmarks.common import (
+    HERE,
+    command_floor,
+    command_seconds,
+    cpu_time,
+    floor_of,
+    print_table,
+    real_data,
+)
 from connreg import load
 from connreg.inference.cohort import Cohort
 from connreg.inference.tuning import Search, Tuning
@@ -33,49 +36,35 @@ from connreg.solvers.families import FAMILIES
 
 SIZES = 1000, 10_000
 NODES = 55
-PRODUCTS = {
-    ("edge_span", "_inner_by_blocks"),
-    *(("edge_table", name) for name in ("gram", "forward", "adjoint")),
-}
 SEARCH = Search(MODELS["ridge"], {}, grid_size=10, n_folds=5, tol=1e-3)
 
 # From the training edges and outcomes, the held-out edges and the penalties, to (penalties, rows).
 Rival = Callable[[np.ndarray, np.ndarray, np.ndarray, np.ndarray], np.ndarray]
 
 
-def command_seconds(checkout: Path, folder: Path, *arguments: object) -> float:
-    before = resource.getrusage(resource.RUSAGE_CHILDREN)
-    subprocess.run(
-        [sys.executable, "-m", "connreg", *map(str, arguments)],
-        cwd=folder,
-        env=os.environ | {"PYTHONPATH": str(checkout)},
-        check=True,
-        capture_output=True,
-    )
-    after = resource.getrusage(resource.RUSAGE_CHILDREN)
-    return after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
-
-
 def permutations(earlier: Path, abide: Path) -> None:
     """A permutation's cost is the difference between a cv with some and a cv with none."""
-    rows, table = [], abide / "Phenotypic_V1_0b_preprocessed1.csv"
+    table = abide / "Phenotypic_V1_0b_preprocessed1.csv"
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         connectomes = folder / "connectomes.h5"
         command_seconds(earlier, folder, "build-connectomes", abide / "multisite.npz")
         cv = "cv", connectomes, f"--participants={table}", "--id-column=FILE_ID", "--jobs=1"
-        for checkout, count in ((earlier, 4), (Path(__file__).resolve().parents[1], 60)):
-            run = partial(
-                command_seconds, checkout, folder, *cv, "--outcome=DX_GROUP", "--model=ridge"
-            )
-            none = run("-o", f"none-{count}.h5")
-            some = run("-o", f"some-{count}.h5", f"--permutations={count}")
-            rows.append(((some - none) / count, load(folder / f"some-{count}.h5")))
-    (before, old), (now, new) = rows
-    gains = np.abs(old.permutation_gains - new.permutation_gains[:4]).max()
+        cv += "--outcome=DX_GROUP", "--model=ridge"
+
+        def each(measure: Callable[..., float], count: int) -> float:
+            none = measure(folder, *cv, "-o", f"none-{count}.h5")
+            some = measure(folder, *cv, "-o", f"some-{count}.h5", f"--permutations={count}")
+            return (some - none) / count
+
+        before = each(partial(command_seconds, earlier), 8)
+        now, floor = each(partial(command_seconds, HERE), 200), each(command_floor, 100)
+        old, new = load(folder / "some-8.h5"), load(folder / "some-200.h5")
+    gains = np.abs(old.permutation_gains - new.permutation_gains[:8]).max()
+    times = "A permutation, earlier", "Now", "Ratio", "Over the floor"
     print_table(
-        ["A permutation, earlier", "Now", "Ratio", "Change in tuning score", "In a gain, at most"],
-        [(before, now, before / now, abs(old.tuning_score - new.tuning_score), gains)],
+        [*times, "Change in tuning score", "In a gain, at most"],
+        [(before, now, before / now, now / floor, abs(old.tuning_score - new.tuning_score), gains)],
     )
 
 
@@ -130,17 +119,6 @@ def rival_cv(rival: Rival, edges: np.ndarray, tuning: Tuning) -> np.ndarray:
     return eta
 
 
-def seconds_in_products(work: Callable[[], object]) -> float:
-    profile = cProfile.Profile(time.process_time)
-    profile.runcall(work)
-    profile.create_stats()
-    return sum(
-        timing[3]
-        for (path, _, name), timing in profile.stats.items()
-        if (Path(path).stem, name) in PRODUCTS
-    )
-
-
 def sizes() -> None:
     rivals: dict[str, dict[str, Rival]] = {
         "gaussian": {"scikit-learn": scikit_ridge},
@@ -156,9 +134,7 @@ def sizes() -> None:
             seconds, (tuning, eta) = cpu_time(work, repeats=3 if n == SIZES[0] else 1)
             if n == SIZES[0]:
                 smallest = seconds
-            ours.append(
-                (family, n, seconds, seconds / smallest, seconds / seconds_in_products(work))
-            )
+            ours.append((family, n, seconds, seconds / smallest, seconds / floor_of(work)))
             for name, rival in own_rivals.items():
                 cost, other = cpu_time(partial(rival_cv, rival, edges, tuning))
                 change = np.max(np.std(eta - other, axis=1) / np.std(other, axis=1))

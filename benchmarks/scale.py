@@ -13,11 +13,12 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks import studies
-from benchmarks.common import cpu_time, print_table, watched
+from benchmarks.common import cpu_time, floor_of, print_table, watched
 from connreg import load
 from connreg.inference.cohort import Cohort
 from connreg.models.table import MODELS
 from connreg.simulate.designs import draw_outcome
+from connreg.solvers.estimate import Estimate
 from connreg.solvers.families import FAMILIES
 
 SIZES = [(200, 200), (2_000, 200), (200, 1_000)]
@@ -62,14 +63,20 @@ def sizes(folder: Path) -> None:
     print(f"\nFrom n = 200 to 2,000 the solver's time grows {rows[1][3] / rows[0][3]:.1f} times.")
 
 
-def cold_fit_seconds(cohort: Cohort, name: str, point: int) -> float:
-    """With a table of its own, so that the fit pays for every product that it needs."""
+def cold_fit_seconds(cohort: Cohort, name: str, point: int) -> tuple[float, float]:
+    """The seconds of a fit, and those of its products.
+
+    Each fit has a table of its own, so that it pays for every product that it needs.
+    """
     model, table = MODELS[name], cohort.table
     params = model.grid(cohort.problem(), 10, {}).points[point]
-    cohort = replace(cohort, table=replace(table))
-    seconds, estimate = cpu_time(lambda: model.fit(cohort.problem(), params, 1e-4))
+
+    def fit() -> Estimate:
+        return model.fit(replace(cohort, table=replace(table)).problem(), params, 1e-4)
+
+    seconds, estimate = cpu_time(fit, repeats=3)
     assert estimate.converged and estimate.iterations
-    return seconds
+    return seconds, floor_of(fit)
 
 
 def sides(folder: Path) -> None:
@@ -88,8 +95,10 @@ def sides(folder: Path) -> None:
                 times.append(
                     cold_fit_seconds(replace(cohort, family=FAMILIES[family], y=y), name, point)
                 )
-            rows.append((name, point, family, *times, times[1] / times[0]))
-    print_table(("Model", "Grid point", "Family", "n = 1,000", "n = 10,000", "Ratio"), rows)
+            (small, _), (large, floor) = times
+            rows.append((name, point, family, small, large, large / small, large / floor))
+    times = "n = 1,000", "n = 10,000", "Ratio", "Over the floor"
+    print_table(("Model", "Grid point", "Family", *times), rows)
 
 
 def chain(folder: Path, n: int = 40_000) -> None:
