@@ -34,8 +34,9 @@ STUDIES = {
     "adjusted": Study(options=("--covariates=SITE_ID,AGE_AT_SCAN,SEX,func_mean_fd",)),
     "missing": Study(has_holes=True),
     "nested": Study(options=("--nested", "--grid-size=5"), only_cv=True),
-    # The first release lacks the options of these three.
+    # The first release lacks the options of the rest.
     "sites": Study(options=("--site=SITE_ID", "--covariates=AGE_AT_SCAN")),
+    "combat": Study(options=("--site=SITE_ID", "--harmonize=combat"), only_cv=True),
     "repeats": Study(options=("--repeats=3", "--grid-size=5"), only_cv=True),
     "spinner-ridge": Study(options=("--model=spinner-ridge",)),
 }
