@@ -34,7 +34,7 @@ def measure(n: int, p: int, folder: Path) -> tuple:
     solver = cpu_time(partial(model.fit, cohort.problem(), params, 1e-4))[0] if n < 5_000 else ""
     del cohort
     options = [f"--param={name}={value}" for name, value in params.items()]
-    study = ["--participants", settings.study.participants, "--outcome", "outcome"]
+    study = ["--participants", *settings.study.participants, "--outcome", "outcome"]
     fit = ["fit", settings.connectomes, *study, *options, "-o", folder / "fit.h5"]
     seconds, peak = watched(["-m", "connreg", *fit])
     result = load(folder / "fit.h5")
