@@ -28,7 +28,7 @@ _SAMPLED_EDGES = 1000
 
 @dataclass(frozen=True)
 class Statistics:
-    """Of k variables. Each array is (k,), or (outcomes, k)."""
+    """The score statistics of k variables. Each array is (k,), or (outcomes, k)."""
 
     total: np.ndarray  # the sum of x * r
     robust_variance: np.ndarray  # the sum of u ** 2

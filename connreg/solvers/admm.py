@@ -136,9 +136,10 @@ def _shrinkage_target(state: np.ndarray, entrywise: np.ndarray) -> np.ndarray:
 
 
 def _relaxation_before_sweeps(free: float) -> float:
-    """That of G. The sweeps apply its error again and again to the free directions of x.
+    """The over-relaxation of G, where ``free`` is the share of x's directions that are free.
 
-    So the more of those there are, the less it may overshoot.
+    The sweeps apply G's error to those directions again and again. So the more of them there are,
+    the less G may overshoot.
     """
     return max(_RELAXATION - 4 * free, 1.0)
 

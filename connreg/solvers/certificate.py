@@ -29,7 +29,7 @@ class Guess:
 
     @cached_property
     def nuclear_norm(self) -> float:
-        """|B|_*, in float64."""
+        """The sum of the coefficient matrix's singular values, in float64."""
         values = self.space.singular_values(self.x.astype(float))
         return float(values.sum()) / self.space.layout.copies
 

@@ -125,7 +125,7 @@ class EdgeTable:
 
     @cached_property
     def _patchy(self) -> np.ndarray:
-        """Those columns of X, as rows."""
+        """The columns of X that have missing values, transposed: (edges with holes, N)."""
         rows = np.empty((len(self._patchy_edges), len(self.values)))
         for places in self.column_blocks(np.arange(len(rows))):
             rows[places] = self.centred(self._patchy_edges[places]).T

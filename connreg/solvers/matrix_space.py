@@ -48,7 +48,10 @@ class MatrixSpace:
         return np.linalg.svd(matrix, compute_uv=False)
 
     def is_contraction(self, x: np.ndarray) -> bool:
-        """Whether all of them are below 1. A Cholesky factor tells far sooner than eigenvalues."""
+        """Whether the spectral norm of x's matrix is below 1.
+
+        A Cholesky factor tells this far sooner than the singular values would.
+        """
         matrix = self.matrix(x)
         if self.layout.symmetric:
             return _exceeds_minus_identity(-matrix) and _exceeds_minus_identity(matrix)

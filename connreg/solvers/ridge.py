@@ -194,7 +194,7 @@ class _CovariateFit:
 
 
 def _leading_vectors(span: EdgeSpan, glm: Glm) -> Routine[tuple[np.ndarray, np.ndarray]]:
-    """Vectors along which E varies most beside the covariates, and that variation for each.
+    """The k vectors along which E varies most, and E times each, (k, n), net of the covariates.
 
     They come from two rounds of subspace iteration. The start is random but always the same, and
     the minimum does not depend on it.
