@@ -8,7 +8,7 @@ import numpy as np
 
 from benchmarks.common import print_table, real_data
 from connreg.messages import log
-from connreg.readers.recordings import Recording
+from connreg.readers.meeg.recordings import Recording
 from connreg.steps.localize import Settings, localize
 
 # Near Heschl's gyri, in the head's coordinates, in metres.

@@ -15,9 +15,9 @@ from benchmarks import null_designs, studies
 from benchmarks.common import in_parallel, mean_and_error, print_table
 from benchmarks.null_designs import DESIGNS, LAYOUT, Drawn
 from connreg.inference.adjustment import Adjustment
-from connreg.inference.kept import flip_p_value
-from connreg.inference.scores import auc
-from connreg.inference.verdict import ALPHA
+from connreg.inference.prediction.kept import flip_p_value
+from connreg.inference.prediction.metrics import auc
+from connreg.inference.prediction.verdict import ALPHA
 from connreg.layout import Layout
 from connreg.models.table import MODELS
 from connreg.results.bootstrap import Bootstrap

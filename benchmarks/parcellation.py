@@ -11,7 +11,7 @@ from isal import igzip
 from benchmarks.common import cpu_time, print_table, real_data, watched
 from connreg.connectomes.atlas import load_atlas
 from connreg.connectomes.parcellation import parcellate_volumes
-from connreg.readers.nifti import Image
+from connreg.readers.images.nifti import Image
 
 GRID = (91, 109, 91)
 AFFINE = np.array([[-2, 0, 0, 90], [0, 2, 0, -126], [0, 0, 2, -72], [0, 0, 0, 1.0]])

@@ -28,11 +28,11 @@ from benchmarks.common import (
 )
 from connreg import load
 from connreg.inference.cohort import Cohort
-from connreg.inference.tuning import Search, Tuning
+from connreg.inference.prediction.tuning import Search, Tuning
 from connreg.layout import Layout
 from connreg.models.table import MODELS
-from connreg.solvers.edge_table import EdgeTable
-from connreg.solvers.families import FAMILIES
+from connreg.solvers.edges.edge_table import EdgeTable
+from connreg.solvers.loss.families import FAMILIES
 
 SIZES = 1000, 10_000
 NODES = 55

@@ -19,7 +19,7 @@ from connreg.inference.cohort import Cohort
 from connreg.models.table import MODELS
 from connreg.simulate.designs import draw_outcome
 from connreg.solvers.estimate import Estimate
-from connreg.solvers.families import FAMILIES
+from connreg.solvers.loss.families import FAMILIES
 
 SIZES = [(200, 200), (2_000, 200), (200, 1_000)]
 if "--biobank" in sys.argv:

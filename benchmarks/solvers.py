@@ -13,7 +13,7 @@ from benchmarks.reproduce.split import along_path
 from benchmarks.studies import simulated_cohort
 from connreg.localization.problem import Scaled
 from connreg.models.table import MODELS
-from connreg.readers.recordings import Recording
+from connreg.readers.meeg.recordings import Recording
 from connreg.simulate import designs, trials
 from connreg.solvers.sbl import CliqueSolver
 

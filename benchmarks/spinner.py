@@ -26,8 +26,8 @@ from connreg.models.spinner import default_weights
 from connreg.models.table import MODELS
 from connreg.results.cv import CrossValidation
 from connreg.simulate import designs
-from connreg.solvers.matrix_space import MatrixSpace
-from connreg.solvers.shrinkage import Shrinker
+from connreg.solvers.spinner.matrix_space import MatrixSpace
+from connreg.solvers.spinner.shrinkage import Shrinker
 from connreg.steps import bootstrap, cv, fit
 from connreg.tasks.plan import Execution
 from connreg.tasks.run import execute

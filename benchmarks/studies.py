@@ -12,8 +12,8 @@ from connreg.layout import Layout
 from connreg.messages import log
 from connreg.results.connectomes import Connectomes, Nodes, Recipe
 from connreg.simulate import designs
-from connreg.solvers.edge_table import EdgeTable
-from connreg.solvers.families import FAMILIES
+from connreg.solvers.edges.edge_table import EdgeTable
+from connreg.solvers.loss.families import FAMILIES
 from connreg.steps import build_connectomes, cv
 from connreg.store.files import load, save
 from connreg.study import cohorts

@@ -8,15 +8,15 @@ import numpy as np
 from nilearn.connectome import ConnectivityMeasure, connectivity_matrices
 from sklearn.base import BaseEstimator
 
-from connreg.inference.assessment import assess
 from connreg.inference.cohort import Cohort
-from connreg.inference.held_out import GridPredictions
-from connreg.inference.repeats import Repeats
+from connreg.inference.prediction.assessment import assess
+from connreg.inference.prediction.held_out import GridPredictions
+from connreg.inference.prediction.repeats import Repeats
+from connreg.inference.prediction.tuning import Search, TrainingSet
 from connreg.inference.resampling import assign_folds
-from connreg.inference.tuning import Search, TrainingSet
 from connreg.models.table import MODELS
-from connreg.solvers.edge_table import EdgeTable
-from connreg.solvers.together import finish
+from connreg.solvers.edges.edge_table import EdgeTable
+from connreg.solvers.edges.shared_products import finish
 
 SHRINKAGE = 0.3  # as in the log embedding
 MEAN_ITERATIONS = 3  # nilearn allows 30, and each decomposes every training matrix

@@ -16,13 +16,13 @@ from sklearn.utils.validation import check_array, check_is_fitted, column_or_1d
 
 from connreg.errors import ConnregError
 from connreg.inference.cohort import Cohort, response
-from connreg.inference.prediction import Predictor
-from connreg.inference.tuning import Search, Tuning
+from connreg.inference.prediction.predictor import Predictor
+from connreg.inference.prediction.tuning import Search, Tuning
 from connreg.layout import Layout
 from connreg.models.table import MODELS, check_suitable, find_model
 from connreg.preparation.embedding import detect_source, embed, informative_diagonals
-from connreg.solvers.edge_table import EdgeTable
-from connreg.solvers.families import FAMILIES
+from connreg.solvers.edges.edge_table import EdgeTable
+from connreg.solvers.loss.families import FAMILIES
 
 _PARAMETERS = """
     Parameters

@@ -9,10 +9,10 @@ import numpy as np
 
 from connreg.inference.cohort import Cohort
 from connreg.models.base import Problem
-from connreg.solvers.design import Design
-from connreg.solvers.edge_table import EdgeTable
-from connreg.solvers.families import FAMILIES
-from connreg.solvers.glm import Glm
+from connreg.solvers.edges.design import Design
+from connreg.solvers.edges.edge_table import EdgeTable
+from connreg.solvers.loss.families import FAMILIES
+from connreg.solvers.loss.glm import Glm
 
 ROOT = Path(__file__).parents[1]
 CONNREG = [sys.executable, "-m", "connreg"]

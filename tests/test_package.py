@@ -15,7 +15,7 @@ from tests.helpers import ROOT
 
 # Each may import only from those after it.
 LAYERS = (
-    "__main__ cli workflow steps estimators report accounts tasks store study inference "
+    "__main__ cli workflow steps estimators report prose tasks store study inference "
     "localization connectomes simulate preparation models readers solvers results layout safe "
     "machine messages errors"
 )

@@ -12,7 +12,7 @@ from benchmarks.auditory import auditory
 from connreg import load
 from connreg.connectomes.atlas import load_atlas
 from connreg.connectomes.denoising import Denoising
-from connreg.readers.confounds import read_confounds
+from connreg.readers.images.confounds import read_confounds
 from connreg.steps.localize import Settings, localize
 from tests.helpers import write_table
 from tests.scans import confounds, paint, write_run

@@ -6,7 +6,7 @@ import numpy as np
 
 from benchmarks.common import in_parallel, mean_and_error, print_table
 from connreg.localization.problem import SOURCE_MODELS, Scaled
-from connreg.readers.recordings import Recording
+from connreg.readers.meeg.recordings import Recording
 from connreg.report.figures import style
 from connreg.simulate import trials
 

@@ -6,12 +6,12 @@ import numpy as np
 
 from benchmarks.common import in_parallel, mean_and_error, print_table
 from benchmarks.studies import simulated_cohort
-from connreg.inference.prediction import Predictor
-from connreg.inference.scores import auc
-from connreg.inference.tuning import Search, Tuning
+from connreg.inference.prediction.metrics import auc
+from connreg.inference.prediction.predictor import Predictor
+from connreg.inference.prediction.tuning import Search, Tuning
 from connreg.models.table import MODELS
 from connreg.simulate import designs
-from connreg.solvers.families import FAMILIES
+from connreg.solvers.loss.families import FAMILIES
 
 # The model, its family, and the authors' relative error and test AUC over 50 replicates.
 METHODS = {

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from connreg.inference.cohort import Cohort
-from connreg.inference.prediction import Predictor
+from connreg.inference.prediction.predictor import Predictor
 from connreg.models.base import penalty_axis
 from connreg.models.table import MODELS
 from connreg.solvers.estimate import Estimate

@@ -12,9 +12,9 @@ from connreg.errors import ConnregError
 from connreg.layout import Layout
 from connreg.messages import listing
 from connreg.readers import limits
-from connreg.readers.array import Names, are_numbers, are_words
-from connreg.readers.network_names import networks_in_names
-from connreg.readers.nodes import NodeTable
+from connreg.readers.arrays.array import Names, are_numbers, are_words
+from connreg.readers.nodes.network_names import networks_in_names
+from connreg.readers.nodes.node_table import NodeTable
 from connreg.results.connectomes import Nodes
 
 

@@ -19,8 +19,8 @@ from connreg.errors import ConnregError
 from connreg.layout import Layout
 from connreg.messages import count, inform, listing, warn
 from connreg.preparation.embedding import informative_diagonals
-from connreg.readers.array import are_words
-from connreg.readers.nodes import NodeTable
+from connreg.readers.arrays.array import are_words
+from connreg.readers.nodes.node_table import NodeTable
 from connreg.results.connectomes import Connectomes, Recipe
 
 # Files with other regions are excluded while they are this rare. More suggest a mix of atlases.

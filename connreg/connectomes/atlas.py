@@ -11,11 +11,11 @@ from connreg.connectomes.schaefer import SPACE, Schaefer
 from connreg.errors import ConnregError
 from connreg.messages import inform, listing, warn
 from connreg.readers import limits
-from connreg.readers.cifti import Cifti
 from connreg.readers.files import extension, stem
-from connreg.readers.network_names import networks_in_names
-from connreg.readers.nifti import Image
-from connreg.readers.nodes import NodeTable, read_nodes
+from connreg.readers.images.cifti import Cifti
+from connreg.readers.images.nifti import Image
+from connreg.readers.nodes.network_names import networks_in_names
+from connreg.readers.nodes.node_table import NodeTable, read_nodes
 from connreg.results.connectomes import Nodes
 
 _DOWNLOAD_SECONDS = 20

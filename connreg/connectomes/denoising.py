@@ -13,8 +13,8 @@ import numpy as np
 
 from connreg.errors import ConnregError
 from connreg.messages import listing, warn
-from connreg.readers.confounds import MOTION
 from connreg.readers.files import stem
+from connreg.readers.images.confounds import MOTION
 
 LEAST_FREEDOM = 10  # volumes left over after the regressors
 _CUTOFF_SECONDS = 128  # the period of fMRIPrep's high-pass filter

@@ -13,10 +13,11 @@ from connreg.connectomes.schaefer import Schaefer
 from connreg.connectomes.tools.fmriprep import with_companions
 from connreg.errors import ConnregError
 from connreg.messages import count, inform, listing, warn
-from connreg.readers import any_array, bids
+from connreg.readers.arrays import any_array
 from connreg.readers.files import extension, first_bytes, stem
 from connreg.readers.ids import entity_label, ids_from_paths, match_ids
-from connreg.readers.manifest import Run, is_manifest, read_manifest
+from connreg.readers.images import bids
+from connreg.readers.tables.manifest import Run, is_manifest, read_manifest
 
 IMAGES = (".nii", ".dtseries.nii")
 _SKIPPED_FOLDERS = {"sourcedata", "figures", "log", "logs", "code", "anat", "fmap", "__MACOSX"}

@@ -21,13 +21,14 @@ from connreg.connectomes.reading import Reading, slices
 from connreg.errors import ConnregError
 from connreg.layout import Layout
 from connreg.messages import warn
-from connreg.readers import bids, limits
-from connreg.readers.array import Array, Names
-from connreg.readers.cifti import Cifti
-from connreg.readers.confounds import mean_displacement, read_confounds
+from connreg.readers import limits
+from connreg.readers.arrays.array import Array, Names
 from connreg.readers.files import extension
-from connreg.readers.manifest import Run
-from connreg.readers.nifti import Image
+from connreg.readers.images import bids
+from connreg.readers.images.cifti import Cifti
+from connreg.readers.images.confounds import mean_displacement, read_confounds
+from connreg.readers.images.nifti import Image
+from connreg.readers.tables.manifest import Run
 
 QUALITY = ("volumes", "volumes_kept", "mean_fd", "mean_coverage", "least_coverage")
 

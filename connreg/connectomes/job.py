@@ -12,9 +12,9 @@ from connreg.connectomes.discovery import Selection
 from connreg.connectomes.reading import Reading
 from connreg.connectomes.source_space import Regions
 from connreg.connectomes.stacks import StackCache
-from connreg.readers.array import ReadOptions
-from connreg.readers.manifest import Run
-from connreg.readers.nodes import NodeTable
+from connreg.readers.arrays.array import ReadOptions
+from connreg.readers.nodes.node_table import NodeTable
+from connreg.readers.tables.manifest import Run
 
 
 @dataclass(frozen=True)

@@ -5,9 +5,9 @@ import numpy as np
 from connreg.connectomes.schaefer import Schaefer
 from connreg.errors import ConnregError
 from connreg.messages import warn
-from connreg.readers.network_names import NO_NETWORK
-from connreg.readers.nifti import Image
-from connreg.readers.nodes import read_nodes
+from connreg.readers.images.nifti import Image
+from connreg.readers.nodes.network_names import NO_NETWORK
+from connreg.readers.nodes.node_table import read_nodes
 
 # Each of the two atlases must cover this share of the other, or they are not in one space.
 _LEAST_AGREEMENT = 0.5

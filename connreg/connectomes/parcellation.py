@@ -7,8 +7,8 @@ import numpy as np
 
 from connreg.connectomes.atlas import SurfaceLabels, VolumeLabels
 from connreg.errors import ConnregError
-from connreg.readers.cifti import Cifti
-from connreg.readers.nifti import Image, apply_scaling
+from connreg.readers.images.cifti import Cifti
+from connreg.readers.images.nifti import Image, apply_scaling
 
 LEAST_COVERAGE = 0.5
 

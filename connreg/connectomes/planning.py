@@ -18,10 +18,10 @@ from connreg.errors import ConnregError, UsageError
 from connreg.machine import require_memory
 from connreg.messages import count, inform, listing, warn
 from connreg.readers import limits
-from connreg.readers.array import Array, are_words
+from connreg.readers.arrays.array import Array, are_words
 from connreg.readers.files import extension
-from connreg.readers.manifest import Run
-from connreg.readers.nodes import NodeTable, read_nodes
+from connreg.readers.nodes.node_table import NodeTable, read_nodes
+from connreg.readers.tables.manifest import Run
 
 _CHUNK_VALUES = 8_000_000  # of a stack, in one task
 

@@ -9,9 +9,10 @@ import numpy as np
 from connreg.connectomes.tools import read_array
 from connreg.errors import ConnregError
 from connreg.messages import inform, recording, warn
-from connreg.readers import bids, limits
-from connreg.readers.array import Array, ReadOptions, are_numbers, are_words
-from connreg.readers.edge_vectors import TRIANGLE_REMEDY, triangle_nodes
+from connreg.readers import limits
+from connreg.readers.arrays.array import Array, ReadOptions, are_numbers, are_words
+from connreg.readers.arrays.edge_vectors import TRIANGLE_REMEDY, triangle_nodes
+from connreg.readers.images import bids
 
 _SAMPLE = 12
 _CLEAR = 0.25  # a difference in autocorrelation that tells time from regions

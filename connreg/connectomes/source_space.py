@@ -6,10 +6,10 @@ from pathlib import Path
 import numpy as np
 
 from connreg.errors import ConnregError
-from connreg.readers.network_names import NO_NETWORK
-from connreg.readers.nodes import NAME_HEADERS, NETWORK_HEADERS, coordinates
+from connreg.readers.nodes.network_names import NO_NETWORK
+from connreg.readers.nodes.node_table import NAME_HEADERS, NETWORK_HEADERS, coordinates
 from connreg.readers.numbers import is_missing
-from connreg.readers.tables import read_table
+from connreg.readers.tables.table import read_table
 from connreg.results.connectomes import Nodes
 
 

@@ -6,11 +6,11 @@ from connreg.connectomes.atlas import Atlas
 from connreg.connectomes.discovery import one_of
 from connreg.errors import ConnregError
 from connreg.messages import count, warn
-from connreg.readers import bids
-from connreg.readers.cifti import Cifti
 from connreg.readers.faults import blamed_on
 from connreg.readers.files import extension
-from connreg.readers.manifest import Run
+from connreg.readers.images import bids
+from connreg.readers.images.cifti import Cifti
+from connreg.readers.tables.manifest import Run
 
 _NATIVE = {"T1w", "T2w", "anat", "func", "boldref", "orig", "scanner", "native", "individual"}
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from connreg.connectomes.tools import read_array
 from connreg.messages import recording, warn
-from connreg.readers.array import Array, ReadOptions
+from connreg.readers.arrays.array import Array, ReadOptions
 
 
 class StackCache:

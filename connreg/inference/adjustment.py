@@ -19,7 +19,7 @@ from connreg.inference.covariates import (
     spline_degrees,
     spline_knots,
 )
-from connreg.solvers.glm import Glm
+from connreg.solvers.loss.glm import Glm
 
 FEWEST_CLUSTERS = 6  # fewer signs cannot be flipped in enough ways to reach 5%
 _FEWEST_RESIDUALS = 4

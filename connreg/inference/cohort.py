@@ -11,10 +11,10 @@ from connreg.models.base import Model, Problem
 from connreg.preparation.combat import apply_combat, learn_combat
 from connreg.preparation.learned import Preparation
 from connreg.results.fit import Harmonization
-from connreg.solvers.design import Design
-from connreg.solvers.edge_table import TILED_BYTES, EdgeTable
-from connreg.solvers.families import Family
-from connreg.solvers.glm import Glm
+from connreg.solvers.edges.design import Design
+from connreg.solvers.edges.edge_table import TILED_BYTES, EdgeTable
+from connreg.solvers.loss.families import Family
+from connreg.solvers.loss.glm import Glm
 
 # Each use of randomness has its own stream, so that adding one never changes another.
 FOLDS, RESAMPLES, DRAWS, SHUFFLES, SHUFFLED_DRAWS, PERMUTATIONS, FLIPS, ASSOCIATION_FLIPS = range(8)

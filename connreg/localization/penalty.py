@@ -6,7 +6,7 @@ import numpy as np
 
 from connreg.localization.problem import Scaled, scatter
 from connreg.messages import detail, warn
-from connreg.solvers.multitask import MultiTask, SourceFit
+from connreg.solvers.sources.multitask import MultiTask, SourceFit
 
 _FOLDS = 5
 _PATIENCE = 4  # penalties past the best held-out loss

@@ -7,9 +7,9 @@ import numpy as np
 from connreg.errors import ConnregError
 from connreg.messages import inform, warn
 from connreg.models.base import Parameter
-from connreg.readers.recordings import Recording
-from connreg.solvers.multitask import MultiTask, SourceFit
-from connreg.solvers.noise import Likelihood, NoiseModel, SparsePrecision, SquareRoot, White
+from connreg.readers.meeg.recordings import Recording
+from connreg.solvers.sources.multitask import MultiTask, SourceFit
+from connreg.solvers.sources.noise import Likelihood, NoiseModel, SparsePrecision, SquareRoot, White
 
 # MEG barely sees a radial dipole. An orientation under this share of its source's strongest is
 # scaled as if it had that share, or noise would give it a huge amplitude.

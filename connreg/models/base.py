@@ -11,10 +11,10 @@ from typing import Protocol
 import numpy as np
 
 from connreg.errors import UsageError
-from connreg.solvers.design import Design
+from connreg.solvers.edges.design import Design
+from connreg.solvers.edges.shared_products import Routine
 from connreg.solvers.estimate import Estimate
-from connreg.solvers.glm import Glm
-from connreg.solvers.together import Routine
+from connreg.solvers.loss.glm import Glm
 
 Value = float | int | str
 Params = Mapping[str, Value]

@@ -6,11 +6,11 @@ import numpy as np
 
 from connreg.models.base import Axes, Model, Parameter, Params, Problem, penalty_axis
 from connreg.solvers.cpm import screen_edges, solve_cpm
-from connreg.solvers.edge_span import squared_row_norms
+from connreg.solvers.edges.edge_span import squared_row_norms
+from connreg.solvers.edges.shared_products import Routine, finish
 from connreg.solvers.estimate import Estimate
+from connreg.solvers.loss.gram import on_edges_side
 from connreg.solvers.ridge import RidgeFits, ridge_routine
-from connreg.solvers.sides import on_edges_side
-from connreg.solvers.together import Routine, finish
 
 
 class Ridge(Model):

@@ -7,12 +7,12 @@ import numpy as np
 
 from connreg.errors import UsageError
 from connreg.models.base import Axes, Model, Parameter, Params, Problem, penalty_axis
-from connreg.solvers.degrees_of_freedom import degrees_of_freedom
+from connreg.solvers.edges.shared_products import finish
 from connreg.solvers.estimate import Estimate
-from connreg.solvers.penalties import PENALTIES, Nuclear, Penalty
-from connreg.solvers.spectral import solve_spectral, steepest_direction, strength_to_shrink
-from connreg.solvers.spinner import Iterate, spinner_routine
-from connreg.solvers.together import finish
+from connreg.solvers.spectral.degrees_of_freedom import degrees_of_freedom
+from connreg.solvers.spectral.penalties import PENALTIES, Nuclear, Penalty
+from connreg.solvers.spectral.solver import solve_spectral, steepest_direction, strength_to_shrink
+from connreg.solvers.spinner.solver import Iterate, spinner_routine
 
 _CRITERION_POINTS = 40
 _CONTINUATION = 0.5

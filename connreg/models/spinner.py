@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from connreg.models.base import Axes, Grid, Model, Parameter, Params, Problem, penalty_axis
+from connreg.solvers.edges.shared_products import Routine, finish
 from connreg.solvers.estimate import Estimate
 from connreg.solvers.lasso import solve_lasso
-from connreg.solvers.spinner import Iterate, spinner_routine
-from connreg.solvers.together import Routine, finish
+from connreg.solvers.spinner.solver import Iterate, spinner_routine
 
 _NUCLEAR = Parameter("lambda_nuclear", "Weight of the nuclear norm, which favours low rank.")
 _L1 = Parameter("lambda_l1", "Weight of the L1 norm, which favours few edges.")

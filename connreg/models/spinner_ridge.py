@@ -9,11 +9,11 @@ import numpy as np
 from connreg.messages import count
 from connreg.models.base import Axes, Grid, Parameter, Params, Problem
 from connreg.models.spinner import Spinner, default_weights, diagonals
+from connreg.solvers.edges.shared_products import Routine
 from connreg.solvers.estimate import Estimate
-from connreg.solvers.remainder import Remainder
-from connreg.solvers.sides import gram_diagonal
-from connreg.solvers.spinner import Iterate, spinner_routine
-from connreg.solvers.together import Routine
+from connreg.solvers.loss.gram import gram_diagonal
+from connreg.solvers.loss.remainder import Remainder
+from connreg.solvers.spinner.solver import Iterate, spinner_routine
 
 _COARSENESS = 0.6  # values on each of the three axes, as a share of --grid-size
 _SPAN = 32  # lambda lies within this factor of the Hessian's mean eigenvalue

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from connreg.accounts import earlier
+from connreg.prose import earlier
 from connreg.results.associations import Associations
 from connreg.results.base import Result
 from connreg.results.bootstrap import Bootstrap

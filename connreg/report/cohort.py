@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from connreg.accounts.participants import flow
 from connreg.messages import count
+from connreg.prose.participants import flow
 from connreg.report import characteristics
 from connreg.report.blocks import MOST_ROWS, Block, Details, Picture, Table, Text
 from connreg.report.bundle import Bundle

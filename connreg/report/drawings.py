@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from connreg.accounts.words import joined
+from connreg.prose.words import joined
 from connreg.report.blocks import Block, Picture, Text
 from connreg.report.edges import EdgeList
 from connreg.report.figures import hubs

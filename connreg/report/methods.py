@@ -3,12 +3,12 @@
 import re
 from dataclasses import dataclass, field
 
-from connreg.accounts.participants import describe_participants
-from connreg.accounts.preparation import describe_preparation
-from connreg.accounts.words import joined
 from connreg.localization.problem import SOURCE_MODELS
 from connreg.messages import count
 from connreg.models.table import MODELS
+from connreg.prose.participants import describe_participants
+from connreg.prose.preparation import describe_preparation
+from connreg.prose.words import joined
 from connreg.report.bundle import Bundle
 from connreg.results.connectomes import Recipe
 from connreg.results.sources import Sources

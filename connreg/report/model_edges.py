@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from connreg.accounts.preparation import UNKNOWN_LENGTHS
-from connreg.accounts.words import joined
 from connreg.messages import count
 from connreg.models.table import MODELS
+from connreg.prose.preparation import UNKNOWN_LENGTHS
+from connreg.prose.words import joined
 from connreg.report.blocks import MOST_ROWS, Block, Details, Picture, Table, Text
 from connreg.report.bundle import Bundle
 from connreg.report.drawings import advice_on_nodes, has_places, hub_picture

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from connreg.accounts.words import METRIC_NAMES
+from connreg.prose.words import METRIC_NAMES
 from connreg.report.exports import tsv
 from connreg.report.templating import make_environment
 

@@ -6,7 +6,7 @@ import warnings
 
 import matplotlib
 
-from connreg.accounts.words import target
+from connreg.prose.words import target
 from connreg.report.blocks import Picture, pictures
 from connreg.report.bundle import Bundle
 from connreg.report.edges import EdgeList

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from connreg.accounts.words import METRIC_NAMES, joined
+from connreg.prose.words import METRIC_NAMES, joined
 from connreg.report.blocks import Block, Details, Picture, Table, Text
 from connreg.report.bundle import Bundle
 from connreg.report.figures import performance

@@ -14,9 +14,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import minimize_scalar
 
-from connreg.solvers.design import Design
+from connreg.solvers.edges.design import Design
 from connreg.solvers.estimate import Estimate
-from connreg.solvers.glm import Glm
+from connreg.solvers.loss.glm import Glm
 
 _MAX_ROUNDS = 2_000
 _STEPS_PER_BLOCK = 8

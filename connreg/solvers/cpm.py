@@ -13,9 +13,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import stdtr
 
-from connreg.solvers.design import Design
+from connreg.solvers.edges.design import Design
 from connreg.solvers.estimate import Estimate
-from connreg.solvers.glm import Glm
+from connreg.solvers.loss.glm import Glm
 from connreg.solvers.marginal import partial_correlations
 
 

@@ -11,10 +11,10 @@ from scipy.linalg import LinAlgError, cho_factor, cho_solve, cholesky, solve_tri
 from scipy.optimize import nnls
 
 from connreg.errors import ConnregError
-from connreg.solvers.design import Design
+from connreg.solvers.edges.design import Design
 from connreg.solvers.estimate import Estimate
-from connreg.solvers.glm import Glm
-from connreg.solvers.separation import is_separable
+from connreg.solvers.loss.glm import Glm
+from connreg.solvers.loss.separation import is_separable
 
 _MAX_ROUNDS = 300
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from connreg.solvers.design import Design
-from connreg.solvers.glm import Glm
+from connreg.solvers.edges.design import Design
+from connreg.solvers.loss.glm import Glm
 
 
 def adjusted_norms(design: Design, basis: np.ndarray, weights: np.ndarray) -> np.ndarray:

@@ -15,12 +15,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from connreg.solvers.arithmetic import ratio
-from connreg.solvers.design import Design
-from connreg.solvers.edge_span import EdgeSpan, spans
+from connreg.solvers.edges.design import Design
+from connreg.solvers.edges.edge_span import EdgeSpan, spans
+from connreg.solvers.edges.shared_products import Routine
 from connreg.solvers.estimate import Estimate
-from connreg.solvers.glm import Glm
-from connreg.solvers.remainder import Remainder
-from connreg.solvers.together import Routine
+from connreg.solvers.loss.glm import Glm
+from connreg.solvers.loss.remainder import Remainder
 
 _LEADING_DIRECTIONS = 32
 _MOST_STEPS = 150

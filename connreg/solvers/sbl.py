@@ -11,9 +11,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg.blas import daxpy, ddot
 
-from connreg.solvers.design import Design
+from connreg.solvers.edges.design import Design
 from connreg.solvers.estimate import Estimate
-from connreg.solvers.glm import Glm
+from connreg.solvers.loss.glm import Glm
 
 _MAX_SWEEPS = 3_000
 

@@ -7,11 +7,11 @@ from pathlib import Path
 
 import numpy as np
 
-from connreg.accounts.associations import HOW_TO_ADD_NETWORKS, with_account
-from connreg.inference import association
 from connreg.inference.adjustment import Adjustment
-from connreg.inference.association import FlipTest, Observed
+from connreg.inference.association import edge_tests
+from connreg.inference.association.edge_tests import FlipTest, Observed
 from connreg.messages import inform, warn
+from connreg.prose.associations import HOW_TO_ADD_NETWORKS, with_account
 from connreg.results.associations import Associations
 from connreg.results.study import Study
 from connreg.steps.inputs import describe_study
@@ -46,7 +46,7 @@ def plan(settings: Settings) -> Plan:
     pairs, is_network = tables.network_pairs_of(recipe), tables.is_network(recipe)
     if is_network and pairs is None:
         inform(HOW_TO_ADD_NETWORKS)
-    test, observed = association.prepare(
+    test, observed = edge_tests.prepare(
         adjustment,
         pair_of_edge=None if pairs is None else pairs[1],
         threshold=settings.threshold if is_network else None,
@@ -91,8 +91,8 @@ def _reduce(
         warn(f"No p-value from sign flips can reach --alpha {settings.alpha:g}: {obstacle}.")
 
     level, edges = tables.strongest_level(observed.edges)
-    p_fwer = np.maximum(association.familywise_p(np.abs(edges.z), maxima["edges"]), least)
-    q_fdr = association.q_values(edges.z, adjustment.n_levels)
+    p_fwer = np.maximum(edge_tests.familywise_p(np.abs(edges.z), maxima["edges"]), least)
+    q_fdr = edge_tests.q_values(edges.z, adjustment.n_levels)
     if least > settings.alpha:  # the normal approximation must not say what the design cannot
         q_fdr = np.maximum(q_fdr, least)
     pairs = tables.pair_table(study.recipe, observed.pairs, maxima["pairs"], study.levels)
@@ -109,7 +109,7 @@ def _reduce(
         threshold=settings.threshold,
         n_flips=n_flips,
         exact=test.exact,
-        p_value=max(association.whole_p_value(observed, maxima), least),
+        p_value=max(edge_tests.whole_p_value(observed, maxima), least),
         z=layout.unpack(edges.z),
         p_fwer=layout.unpack(p_fwer) + diagonal,
         q_fdr=layout.unpack(q_fdr) + diagonal,

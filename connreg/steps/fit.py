@@ -4,8 +4,8 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from connreg.errors import UsageError
-from connreg.inference.pattern import activation_pattern
-from connreg.inference.prediction import Predictor
+from connreg.inference.prediction.pattern import activation_pattern
+from connreg.inference.prediction.predictor import Predictor
 from connreg.messages import listing, recording, warn
 from connreg.models.base import Axes, Model
 from connreg.models.table import find_model

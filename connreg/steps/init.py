@@ -15,14 +15,14 @@ from connreg.layout import Layout
 from connreg.messages import recording, warn
 from connreg.readers.files import extension
 from connreg.readers.ids import ID_HEADERS
-from connreg.readers.tables import read_table
+from connreg.readers.tables.table import read_table
 from connreg.results.connectomes import Connectomes, Nodes, Recipe
 from connreg.safe import explained
 from connreg.steps import build_connectomes
 from connreg.store.codec import relative
-from connreg.study.participants import Joining
-from connreg.study.proposal import Proposal, propose
-from connreg.study.variables import Variables
+from connreg.study.tables.participants import Joining
+from connreg.study.tables.proposal import Proposal, propose
+from connreg.study.tables.variables import Variables
 
 _MOST_FILES_READ = 300
 _MOST_OUTCOMES = 25

@@ -11,9 +11,9 @@ from connreg.localization import penalty
 from connreg.localization.problem import PARAMETERS, SOURCE_MODELS, Scaled
 from connreg.messages import count, inform, recording, warn
 from connreg.models.base import parse_params
-from connreg.readers.recordings import Recording, read_recording, split_variable
+from connreg.readers.meeg.recordings import Recording, read_recording, split_variable
 from connreg.results.sources import Sources
-from connreg.solvers.multitask import SourceFit
+from connreg.solvers.sources.multitask import SourceFit
 from connreg.steps.inputs import warn_unconverged
 from connreg.store.container import check_result_path
 from connreg.store.files import save

@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import quote
 
-from connreg.accounts.words import joined
 from connreg.inference.multiplicity import holm
-from connreg.inference.verdict import ALPHA
+from connreg.inference.prediction.verdict import ALPHA
+from connreg.prose.words import joined
 from connreg.report.overview import COLUMNS, GENERATOR, OutcomeSummary, overview_files
 from connreg.results.cv import CrossValidation
 from connreg.safe import write_all

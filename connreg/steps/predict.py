@@ -8,21 +8,20 @@ import numpy as np
 
 from connreg.errors import ConnregError, UsageError
 from connreg.inference.cohort import response
-from connreg.inference.prediction import Predictor
-from connreg.inference.scores import Predictions
+from connreg.inference.prediction.metrics import Predictions
+from connreg.inference.prediction.predictor import Predictor
 from connreg.messages import count, listing, warn
 from connreg.preparation.learned import Preparation
 from connreg.report.exports import tsv
 from connreg.results.connectomes import Connectomes
 from connreg.results.fit import Fit
 from connreg.results.study import Study
-from connreg.solvers.families import FAMILIES
+from connreg.solvers.loss.families import FAMILIES
 from connreg.store.container import check_result_path
 from connreg.store.files import load_as
 from connreg.store.predictions import write_predictions
 from connreg.store.provenance import warn_of_changes
-from connreg.study.columns import Column
-from connreg.study.newcomers import (
+from connreg.study.new_cohort import (
     code_known_outcome,
     code_new_covariates,
     edge_order,
@@ -31,10 +30,11 @@ from connreg.study.newcomers import (
     read_covariate,
     select_newcomers,
 )
-from connreg.study.participants import Joining
-from connreg.study.plausibility import check_column
-from connreg.study.roster import Roster
-from connreg.study.variables import Variables
+from connreg.study.selection.roster import Roster
+from connreg.study.tables.columns import Column
+from connreg.study.tables.participants import Joining
+from connreg.study.tables.plausibility import check_column
+from connreg.study.tables.variables import Variables
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from connreg.inference.association import Effects, FlipTest, familywise_p
+from connreg.inference.association.edge_tests import Effects, FlipTest, familywise_p
 from connreg.results.connectomes import Recipe
 
 Columns = dict[str, np.ndarray]

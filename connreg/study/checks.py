@@ -7,11 +7,11 @@ import numpy as np
 from connreg.inference.adjustment import Adjustment
 from connreg.inference.cohort import Cohort
 from connreg.inference.confounds import association, is_suspect
-from connreg.inference.repeats import RepeatedPredictions, Repeats
-from connreg.inference.tuning import Tuning
+from connreg.inference.prediction.repeats import RepeatedPredictions, Repeats
+from connreg.inference.prediction.tuning import Tuning
 from connreg.messages import count, listing, warn
 from connreg.results.study import Study
-from connreg.study.roles import is_named_like
+from connreg.study.tables.roles import is_named_like
 
 
 def site_scores(study: Study, predictions: RepeatedPredictions) -> dict[str, dict[str, Any]]:

@@ -10,10 +10,10 @@ from connreg.messages import inform, warn
 from connreg.preparation.embedding import detect_source, embed, refusal
 from connreg.results.connectomes import Connectomes
 from connreg.results.study import Study
-from connreg.solvers.edge_table import EdgeTable
-from connreg.solvers.families import FAMILIES
-from connreg.study.networks import select_edges
-from connreg.study.roles import looks_like_codes
+from connreg.solvers.edges.edge_table import EdgeTable
+from connreg.solvers.loss.families import FAMILIES
+from connreg.study.selection.networks import select_edges
+from connreg.study.tables.roles import looks_like_codes
 
 
 def source_of(connectomes: Connectomes) -> str:

@@ -7,31 +7,31 @@ import numpy as np
 
 from connreg.errors import ConnregError, UsageError
 from connreg.messages import count, inform, listing, warn
-from connreg.readers.tables import spelling
+from connreg.readers.tables.table import spelling
 from connreg.results.connectomes import Connectomes
 from connreg.results.study import Study
-from connreg.study.clusters import find_clusters, name_duplicates
-from connreg.study.coding import (
+from connreg.study.coding.covariates import (
     check_covariates,
     check_sites,
     code_covariates,
     learn_coding,
     learn_knots,
 )
+from connreg.study.coding.outcome import Outcome, code_outcome, find_labels
+from connreg.study.coding.study_columns import StudyColumns, find_confounds
+from connreg.study.coding.weights import read_weights
 from connreg.study.cohorts import source_of
-from connreg.study.columns import Column
-from connreg.study.duplicates import find_duplicates
-from connreg.study.networks import nodes_in, select_edges, select_recipe
 from connreg.study.options import StudyOptions
-from connreg.study.outcome import Outcome, code_outcome, find_labels
-from connreg.study.participants import Joining
-from connreg.study.plausibility import check_column, check_site_as_number
-from connreg.study.roles import is_named_like
-from connreg.study.roster import Roster, missing_shares
-from connreg.study.selection import Rule, leaves_nobody
-from connreg.study.study_columns import StudyColumns, find_confounds
-from connreg.study.variables import Variables
-from connreg.study.weights import read_weights
+from connreg.study.selection.clusters import find_clusters, name_duplicates
+from connreg.study.selection.duplicates import find_duplicates
+from connreg.study.selection.networks import nodes_in, select_edges, select_recipe
+from connreg.study.selection.roster import Roster, missing_shares
+from connreg.study.selection.rules import Rule, leaves_nobody
+from connreg.study.tables.columns import Column
+from connreg.study.tables.participants import Joining
+from connreg.study.tables.plausibility import check_column, check_site_as_number
+from connreg.study.tables.roles import is_named_like
+from connreg.study.tables.variables import Variables
 
 _FEWEST = 6
 

@@ -5,13 +5,13 @@ from pathlib import Path
 
 from connreg.errors import UsageError
 from connreg.messages import listing, recording
-from connreg.readers import statistical
 from connreg.readers.ids import ID_HEADERS
 from connreg.readers.numbers import is_missing, looks_numeric
-from connreg.readers.tables import Table, read_table, spelling, table_in
-from connreg.study.columns import level_key, suggest
-from connreg.study.selection import Rule
-from connreg.study.variables import levels_in
+from connreg.readers.tables import statistical
+from connreg.readers.tables.table import Table, read_table, spelling, table_in
+from connreg.study.selection.rules import Rule
+from connreg.study.tables.columns import level_key, suggest
+from connreg.study.tables.variables import levels_in
 from connreg.workflow.tables import Values, items_of
 
 _MEASURED = ("meanfd", "volumes", "session")

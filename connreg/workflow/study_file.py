@@ -10,8 +10,8 @@ from typing import Any
 
 from connreg.errors import UsageError
 from connreg.messages import inform, listing, recording, warn
-from connreg.readers.manifest import is_manifest, read_manifest
-from connreg.readers.tables import spelling
+from connreg.readers.tables.manifest import is_manifest, read_manifest
+from connreg.readers.tables.table import spelling
 from connreg.workflow import slurm
 from connreg.workflow.choices import Wishes
 from connreg.workflow.columns import OF_AN_OUTCOME, Columns

@@ -8,8 +8,8 @@ import pytest
 from connreg.inference.cohort import Cohort
 from connreg.layout import Layout
 from connreg.models.table import MODELS
-from connreg.solvers.edge_table import EdgeTable
-from connreg.solvers.families import FAMILIES
+from connreg.solvers.edges.edge_table import EdgeTable
+from connreg.solvers.loss.families import FAMILIES
 from connreg.steps.bootstrap.tasks import Draw, Job, work
 
 OVERHEAD = 2.5e8  # the interpreter and its libraries, which are not traced

@@ -3,7 +3,7 @@ import shutil
 import numpy as np
 import pytest
 
-from connreg.inference import tuning
+from connreg.inference.prediction import tuning
 from connreg.tasks import fingerprint
 
 COMMANDS = {

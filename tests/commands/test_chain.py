@@ -12,7 +12,6 @@ from scipy.special import expit
 from connreg import load
 from connreg.inference.cohort import DRAWS, stream
 from connreg.models.table import MODELS
-from connreg.solvers import spinner
 from tests.helpers import ROOT, draw, problem, symmetric, write_study
 
 QUICK = ("--model=ridge", "--grid-size=3")

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from connreg import load
-from connreg.readers.recordings import read_recording
+from connreg.readers.meeg.recordings import read_recording
 
 mne = pytest.importorskip("mne")
 

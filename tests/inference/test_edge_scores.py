@@ -7,8 +7,8 @@ import pytest
 import statsmodels.api as sm
 
 from connreg.inference.adjustment import Adjustment
-from connreg.inference.kept import edge_scores
 from connreg.inference.nulls import Shuffler
+from connreg.inference.prediction.kept import edge_scores
 from tests.helpers import cohort, draw, symmetric
 
 

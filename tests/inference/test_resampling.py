@@ -6,8 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from connreg.errors import ConnregError
-from connreg.inference.kept import select_edges
 from connreg.inference.nulls import Shuffler
+from connreg.inference.prediction.kept import select_edges
 from connreg.inference.resampling import assign_folds, draw_training_counts
 from tests.helpers import cohort, draw
 

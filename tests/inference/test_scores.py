@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 from sklearn import metrics
 
-from connreg.inference.assessment import assess, assess_gain
-from connreg.inference.held_out import GridPredictions
-from connreg.inference.repeats import Repeats
-from connreg.inference.scores import Predictions
-from connreg.inference.tuning import Fold, Search, Tuning
+from connreg.inference.prediction.assessment import assess, assess_gain
+from connreg.inference.prediction.held_out import GridPredictions
+from connreg.inference.prediction.metrics import Predictions
+from connreg.inference.prediction.repeats import Repeats
+from connreg.inference.prediction.tuning import Fold, Search, Tuning
 from connreg.models.table import MODELS
-from connreg.solvers.families import FAMILIES
+from connreg.solvers.loss.families import FAMILIES
 from tests.helpers import cohort, draw
 
 

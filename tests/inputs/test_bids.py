@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from nibabel import cifti2
 
-from connreg.readers import bids
+from connreg.readers.images import bids
 from tests.helpers import write_table
 from tests.inputs.test_images import NAMES, cache, fill_cache, surface, write_cifti  # noqa: F401
 from tests.scans import block_labels, confounds, paint, save, write_run

@@ -10,9 +10,10 @@ from scipy import sparse
 from scipy.io import savemat
 
 from connreg.errors import ConnregError
-from connreg.readers import limits, text_arrays
-from connreg.readers.any_array import read_array
-from connreg.readers.array import ReadOptions
+from connreg.readers import limits
+from connreg.readers.arrays import text_arrays
+from connreg.readers.arrays.any_array import read_array
+from connreg.readers.arrays.array import ReadOptions
 from tests.helpers import symmetric
 
 SERIES = np.random.default_rng(0).normal(size=(30, 10)).round(4)

@@ -12,7 +12,7 @@ from nilearn.maskers import NiftiLabelsMasker
 
 from connreg.connectomes import atlas as atlases
 from connreg.connectomes.parcellation import parcellate_volumes
-from connreg.readers.nifti import Image
+from connreg.readers.images.nifti import Image
 from tests.helpers import write_table
 from tests.scans import AFFINE, block_labels, confounds, paint, save, write_run
 

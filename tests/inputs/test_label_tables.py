@@ -7,8 +7,8 @@ import pytest
 
 from connreg.connectomes.atlas import load_atlas
 from connreg.errors import ConnregError
-from connreg.readers.nifti import Image
-from connreg.readers.nodes import read_nodes
+from connreg.readers.images.nifti import Image
+from connreg.readers.nodes.node_table import read_nodes
 from tests.scans import save
 
 ABC, WORDS = ("A_L", "B_R", "C"), ("Left A", "B, upper", "Area 3")

@@ -11,9 +11,9 @@ from scipy.spatial.distance import squareform
 
 from connreg.errors import ConnregError
 from connreg.messages import recording
-from connreg.readers.any_array import read_array
-from connreg.readers.array import ReadOptions
-from connreg.readers.edge_names import edges_in_header
+from connreg.readers.arrays.any_array import read_array
+from connreg.readers.arrays.array import ReadOptions
+from connreg.readers.arrays.edge_names import edges_in_header
 from tests.helpers import symmetric
 
 NAMES = ["L_Vis_1", "L_Vis_2", "L_Mot_1", "R_Vis_1", "R_Vis_2", "R_Mot_1"]

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from connreg.layout import Layout
-from connreg.solvers.cross_product import cross_product
-from connreg.solvers.design import Design
-from connreg.solvers.edge_table import EdgeTable
+from connreg.solvers.edges.cross_product import cross_product
+from connreg.solvers.edges.design import Design
+from connreg.solvers.edges.edge_table import EdgeTable
 
 
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])

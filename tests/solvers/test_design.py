@@ -8,11 +8,11 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 from connreg.layout import Layout
-from connreg.solvers import design as module
-from connreg.solvers.design import Design
-from connreg.solvers.edge_table import EdgeTable
-from connreg.solvers.families import FAMILIES
-from connreg.solvers.glm import Glm
+from connreg.solvers.edges import design as module
+from connreg.solvers.edges.design import Design
+from connreg.solvers.edges.edge_table import EdgeTable
+from connreg.solvers.loss.families import FAMILIES
+from connreg.solvers.loss.glm import Glm
 from tests.helpers import draw
 
 

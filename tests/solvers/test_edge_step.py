@@ -6,12 +6,11 @@ import pytest
 from connreg.layout import Layout
 from connreg.models.base import Problem
 from connreg.models.table import MODELS
-from connreg.solvers import sides
-from connreg.solvers.design import Design
-from connreg.solvers.edge_table import EdgeTable
-from connreg.solvers.families import FAMILIES
-from connreg.solvers.glm import Glm
-from connreg.solvers.together import finish_all
+from connreg.solvers.edges.design import Design
+from connreg.solvers.edges.edge_table import EdgeTable
+from connreg.solvers.edges.shared_products import finish_all
+from connreg.solvers.loss.families import FAMILIES
+from connreg.solvers.loss.glm import Glm
 
 
 def tall_problem(family, strength=1.0, unit=1.0):

@@ -4,9 +4,9 @@ import pytest
 from sklearn.linear_model import MultiTaskLasso
 
 from connreg.localization.problem import SOURCE_MODELS, Scaled
-from connreg.readers.recordings import Recording
+from connreg.readers.meeg.recordings import Recording
 from connreg.simulate.trials import clar
-from connreg.solvers.noise import SparsePrecision
+from connreg.solvers.sources.noise import SparsePrecision
 
 
 def small(repetitions=3, times=4, orientations=1):

@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 from sklearn.linear_model import Ridge
 
-from connreg.inference.tuning import Search, Tuning
+from connreg.inference.prediction.tuning import Search, Tuning
 from connreg.models.base import Model
 from connreg.models.table import MODELS
 from connreg.solvers import ridge
+from connreg.solvers.edges.shared_products import finish
 from connreg.solvers.ridge import ridge_routine
-from connreg.solvers.together import finish
 from tests.helpers import cohort, draw, linear_predictor, loss, problem
 
 FAMILIES = ["gaussian", "binomial", "poisson"]

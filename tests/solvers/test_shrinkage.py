@@ -5,8 +5,8 @@ import pytest
 from scipy.stats import ortho_group
 
 from connreg.layout import Layout
-from connreg.solvers.matrix_space import MatrixSpace
-from connreg.solvers.shrinkage import Shrinker
+from connreg.solvers.spinner.matrix_space import MatrixSpace
+from connreg.solvers.spinner.shrinkage import Shrinker
 
 P = 60
 SPACE = MatrixSpace(Layout(P, P, True))

@@ -6,9 +6,9 @@ from hypothesis import strategies as st
 from scipy.integrate import quad
 
 from connreg.models.table import MODELS
-from connreg.solvers.degrees_of_freedom import degrees_of_freedom
-from connreg.solvers.penalties import PENALTIES
-from connreg.solvers.spectral import solve_spectral
+from connreg.solvers.spectral.degrees_of_freedom import degrees_of_freedom
+from connreg.solvers.spectral.penalties import PENALTIES
+from connreg.solvers.spectral.solver import solve_spectral
 from tests.helpers import draw, linear_predictor, loss, problem
 
 SPECTRAL = MODELS["spectral"]

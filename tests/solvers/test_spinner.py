@@ -6,8 +6,8 @@ from hypothesis import strategies as st
 
 from connreg.errors import ConnregError
 from connreg.models.table import MODELS
-from connreg.solvers import admm, spinner
-from connreg.solvers.separation import is_separable
+from connreg.solvers.loss.separation import is_separable
+from connreg.solvers.spinner import admm
 from tests.helpers import draw, linear_predictor, loss, problem
 
 SPINNER = MODELS["spinner"]

@@ -6,10 +6,10 @@ import pytest
 from connreg import load
 from connreg.inference import cohort as cohorts
 from connreg.models.table import MODELS
-from connreg.solvers import edge_table
-from connreg.solvers.design import Design
-from connreg.solvers.edge_table import EdgeTable
-from connreg.solvers.together import Product, finish, finish_all
+from connreg.solvers.edges import edge_table
+from connreg.solvers.edges.design import Design
+from connreg.solvers.edges.edge_table import EdgeTable
+from connreg.solvers.edges.shared_products import Product, finish, finish_all
 from tests.helpers import cohort, draw, symmetric, write_study
 
 

@@ -9,8 +9,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from connreg import load
-from connreg.study.columns import Column
-from connreg.study.selection import Rule
+from connreg.study.selection.rules import Rule
+from connreg.study.tables.columns import Column
 from tests.helpers import symmetric, write_study, write_table
 
 N = 60

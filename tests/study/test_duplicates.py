@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from connreg.study.duplicates import Duplicates, find_duplicates
+from connreg.study.selection.duplicates import Duplicates, find_duplicates
 
 
 def find(edges):

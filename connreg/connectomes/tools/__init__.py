@@ -19,7 +19,7 @@ from connreg.connectomes.tools.qsirecon import Qsirecon
 from connreg.connectomes.tools.uk_biobank import UkBiobank
 from connreg.connectomes.tools.xcpd import Xcpd
 from connreg.errors import ConnregError
-from connreg.readers.array import NO_OPTIONS, Array, ReadOptions
+from connreg.readers.arrays.array import NO_OPTIONS, Array, ReadOptions
 from connreg.readers.faults import blamed_on
 
 # The first that fits a file or a folder is taken.

@@ -6,10 +6,10 @@ from pathlib import Path
 from connreg.connectomes.tools.base import Tool
 from connreg.errors import ConnregError
 from connreg.messages import listing
-from connreg.readers.afni import read_matrices, read_series
-from connreg.readers.array import Array, ReadOptions
+from connreg.readers.arrays.afni import read_matrices, read_series
+from connreg.readers.arrays.array import Array, ReadOptions
 from connreg.readers.files import extension, stem
-from connreg.readers.manifest import Run
+from connreg.readers.tables.manifest import Run
 
 _MEASURES = {
     "CC": "Pearson's correlation",

@@ -5,9 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
-from connreg.readers.any_array import read_array
-from connreg.readers.array import Array, ReadOptions
-from connreg.readers.manifest import Run
+from connreg.readers.arrays.any_array import read_array
+from connreg.readers.arrays.array import Array, ReadOptions
+from connreg.readers.tables.manifest import Run
 
 Patterns = tuple[tuple[str, str], ...]
 

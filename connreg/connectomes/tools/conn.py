@@ -9,10 +9,10 @@ from connreg.connectomes.tools import matlab
 from connreg.connectomes.tools.base import Tool
 from connreg.errors import ConnregError
 from connreg.messages import listing, recording, warn
-from connreg.readers.array import Array, ReadOptions
-from connreg.readers.binary_arrays import Variable, numbers, variables
+from connreg.readers.arrays.array import Array, ReadOptions
+from connreg.readers.arrays.binary_arrays import Variable, numbers, variables
 from connreg.readers.ids import entity_label
-from connreg.readers.manifest import Run
+from connreg.readers.tables.manifest import Run
 
 _RESULTS = {"Z", "names", "names2"}
 # CONN keeps the tissue signals and the first-level covariates among the regions.

@@ -10,10 +10,10 @@ import numpy as np
 from connreg.connectomes.tools.base import Patterns, Tool
 from connreg.errors import ConnregError
 from connreg.messages import count, inform, recording
-from connreg.readers import bids
-from connreg.readers.array import ReadOptions
+from connreg.readers.arrays.array import ReadOptions
 from connreg.readers.files import extension, read_json, read_text
-from connreg.readers.manifest import Run
+from connreg.readers.images import bids
+from connreg.readers.tables.manifest import Run
 
 
 class Derivatives(Tool):

@@ -7,10 +7,10 @@ from pathlib import Path
 import numpy as np
 
 from connreg.connectomes.tools.base import Tool
-from connreg.readers.array import Array, Names, ReadOptions, are_numbers
+from connreg.readers.arrays.array import Array, Names, ReadOptions, are_numbers
 from connreg.readers.files import read_text
 from connreg.readers.ids import entity_label
-from connreg.readers.manifest import Run
+from connreg.readers.tables.manifest import Run
 
 _PREFIX = re.compile(r"^(ROISignals|ROICorrelation(_FisherZ)?)_")
 

@@ -5,8 +5,8 @@ from pathlib import Path
 
 from connreg.connectomes.tools import matlab
 from connreg.connectomes.tools.base import Tool
-from connreg.readers.array import Array, ReadOptions
-from connreg.readers.binary_arrays import variables
+from connreg.readers.arrays.array import Array, ReadOptions
+from connreg.readers.arrays.binary_arrays import variables
 
 
 class DsiStudio(Tool):

@@ -5,9 +5,9 @@ from dataclasses import replace
 from pathlib import Path
 
 from connreg.connectomes.tools.base import Patterns, Tool
-from connreg.readers import bids
 from connreg.readers.files import extension
-from connreg.readers.manifest import Run
+from connreg.readers.images import bids
+from connreg.readers.tables.manifest import Run
 
 
 class Fmriprep(Tool):

@@ -4,9 +4,9 @@ from dataclasses import replace
 from pathlib import Path
 
 from connreg.connectomes.tools.base import Tool
-from connreg.readers.array import Array, ReadOptions
+from connreg.readers.arrays.array import Array, ReadOptions
 from connreg.readers.ids import entity_label
-from connreg.readers.manifest import Run
+from connreg.readers.tables.manifest import Run
 
 _NETWORK = "fdt_network_matrix"
 

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from connreg.connectomes.tools.derivatives import Derivatives
-from connreg.readers import bids
+from connreg.readers.images import bids
 
 
 class GigaConnectome(Derivatives):

@@ -4,8 +4,8 @@ from dataclasses import replace
 from pathlib import Path
 
 from connreg.connectomes.tools.derivatives import Derivatives
-from connreg.readers import bids
-from connreg.readers.array import Array, ReadOptions
+from connreg.readers.arrays.array import Array, ReadOptions
+from connreg.readers.images import bids
 
 
 class Halfpipe(Derivatives):

@@ -6,9 +6,9 @@ from pathlib import Path
 from connreg.connectomes.tools.base import Tool
 from connreg.errors import ConnregError
 from connreg.messages import listing, warn
-from connreg.readers.array import Array, Names, ReadOptions
+from connreg.readers.arrays.array import Array, Names, ReadOptions
 from connreg.readers.files import read_text
-from connreg.readers.manifest import Run
+from connreg.readers.tables.manifest import Run
 
 
 class Hcp(Tool):

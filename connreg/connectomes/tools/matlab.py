@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from connreg.readers.array import Names
-from connreg.readers.binary_arrays import variables
+from connreg.readers.arrays.array import Names
+from connreg.readers.arrays.binary_arrays import variables
 from connreg.readers.files import extension, first_bytes
 
 

@@ -5,8 +5,8 @@ from pathlib import Path
 
 from connreg.connectomes.tools.base import Tool
 from connreg.messages import warn
-from connreg.readers.any_array import TEXT_EXTENSIONS
-from connreg.readers.array import Array, ReadOptions
+from connreg.readers.arrays.any_array import TEXT_EXTENSIONS
+from connreg.readers.arrays.array import Array, ReadOptions
 from connreg.readers.files import extension, open_binary
 
 

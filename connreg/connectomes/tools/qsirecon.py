@@ -4,8 +4,8 @@ from pathlib import Path
 
 from connreg.connectomes.tools import matlab
 from connreg.connectomes.tools.base import Tool
-from connreg.readers.array import Array, ReadOptions
-from connreg.readers.binary_arrays import Variable, choose, numbers, variables
+from connreg.readers.arrays.array import Array, ReadOptions
+from connreg.readers.arrays.binary_arrays import Variable, choose, numbers, variables
 
 _LABELS = "region_labels"
 

@@ -6,8 +6,8 @@ from pathlib import Path
 from connreg.connectomes.tools.base import Tool
 from connreg.errors import ConnregError
 from connreg.messages import listing, warn
-from connreg.readers.array import Array, ReadOptions
-from connreg.readers.manifest import Run
+from connreg.readers.arrays.array import Array, ReadOptions
+from connreg.readers.tables.manifest import Run
 
 # The participant, the field, the visit (which UK Biobank calls the instance) and the array index.
 _NAME = re.compile(r"(\d+)_(2575[0-3])_(\d)_\d\.txt")

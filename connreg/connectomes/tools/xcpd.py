@@ -9,9 +9,9 @@ import numpy as np
 from connreg.connectomes.tools.derivatives import Derivatives
 from connreg.errors import ConnregError
 from connreg.messages import warn
-from connreg.readers import bids
-from connreg.readers.array import Array, ReadOptions
-from connreg.readers.confounds import read_confounds
+from connreg.readers.arrays.array import Array, ReadOptions
+from connreg.readers.images import bids
+from connreg.readers.images.confounds import read_confounds
 
 _OUTLIERS = r"_outliers\.tsv(\.gz)?"
 _DENOISED_IMAGE = r"_desc-(denoised|denoisedSmoothed|interpolated|residual)_bold\."

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from connreg.accounts.words import METRIC_NAMES
-from connreg.inference.scores import chance_level
+from connreg.inference.prediction.metrics import chance_level
+from connreg.prose.words import METRIC_NAMES
 from connreg.report.figures import style
 from connreg.results.cv import CrossValidation
 

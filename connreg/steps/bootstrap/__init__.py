@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from functools import partial
 from itertools import groupby
 
-from connreg.inference.kept import FEWEST_SHUFFLES
+from connreg.inference.prediction.kept import FEWEST_SHUFFLES
 from connreg.messages import warn
 from connreg.models.table import find_model
 from connreg.results.fit import Fit

@@ -6,18 +6,18 @@ from itertools import islice
 
 import numpy as np
 
-from connreg.accounts.edges import with_account
 from connreg.inference.adjustment import Adjustment
 from connreg.inference.cohort import Cohort
-from connreg.inference.kept import (
+from connreg.inference.prediction.kept import (
     FEWEST_SHUFFLES,
     edge_scores,
     flip_p_value,
     plain_edge_scores,
     select_edges,
 )
-from connreg.inference.verdict import ALPHA
+from connreg.inference.prediction.verdict import ALPHA
 from connreg.messages import warn
+from connreg.prose.edges import with_account
 from connreg.results.bootstrap import Bootstrap
 from connreg.results.fit import Fit
 from connreg.steps.bootstrap.settings import Settings

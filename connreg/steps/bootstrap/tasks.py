@@ -8,12 +8,12 @@ import numpy as np
 
 from connreg.inference.adjustment import Adjustment
 from connreg.inference.cohort import DRAWS, SHUFFLED_DRAWS, SHUFFLES, Cohort, stream
-from connreg.inference.kept import edge_scores
 from connreg.inference.nulls import Shuffler
+from connreg.inference.prediction.kept import edge_scores
 from connreg.inference.resampling import draw_training_counts
 from connreg.models.base import Model, Params, Problem
+from connreg.solvers.edges.shared_products import Routine, finish_all
 from connreg.solvers.estimate import Estimate
-from connreg.solvers.together import Routine, finish_all
 from connreg.tasks.plan import Arrays
 
 

@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from connreg.inference.tuning import Search, Tuning
+from connreg.inference.prediction.tuning import Search, Tuning
 from connreg.messages import count, inform, warn
 from connreg.models.table import find_model
 from connreg.steps.cv.reduction import reduce

@@ -6,13 +6,13 @@ from itertools import islice
 
 import numpy as np
 
-from connreg.accounts.prediction import with_account
 from connreg.inference.adjustment import Adjustment
-from connreg.inference.assessment import assess
-from connreg.inference.repeats import Repeats
-from connreg.inference.tuning import PathFit, Tuning
-from connreg.inference.verdict import judge_predictions
+from connreg.inference.prediction.assessment import assess
+from connreg.inference.prediction.repeats import Repeats
+from connreg.inference.prediction.tuning import PathFit, Tuning
+from connreg.inference.prediction.verdict import judge_predictions
 from connreg.messages import warn
+from connreg.prose.prediction import with_account
 from connreg.results.cv import CrossValidation
 from connreg.results.study import Study
 from connreg.steps.cv.settings import Settings

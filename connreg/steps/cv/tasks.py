@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from connreg.inference.assessment import assess_gain
 from connreg.inference.cohort import PERMUTATIONS, stream
 from connreg.inference.nulls import Shuffler
-from connreg.inference.tuning import Fold, Tuning
+from connreg.inference.prediction.assessment import assess_gain
+from connreg.inference.prediction.tuning import Fold, Tuning
 from connreg.tasks.plan import Arrays
 
 

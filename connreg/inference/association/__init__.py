@@ -1,0 +1,1 @@
+"""Tests of which connections go with the outcome."""

@@ -1,0 +1,208 @@
+"""Honest scores, with intervals, from out-of-fold predictions.
+
+An interval is for the score that the model, trained as it was here, would reach on new
+participants from the same population and the same sites. With q the 2.5% and the 97.5% quantile of
+the resamples' scores, and G clusters, its limits are
+
+    score + (q - score) * sqrt(variance) * t(G - 1, 0.975) / 1.96 * sqrt(G / (G - 1))
+
+``variance`` is ``WIDENING``, or that over e - 1 where resamples are scored on the rows left out.
+The interval always holds the score, and is never narrower than independent rows would make it.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from copy import deepcopy
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from scipy.special import stdtrit
+
+from connreg.errors import ConnregError
+from connreg.inference.cohort import RESAMPLES, Cohort, stream
+from connreg.inference.prediction.metrics import Predictions
+from connreg.inference.prediction.repeats import RepeatedPredictions, Repeats
+from connreg.inference.resampling import ClusterSampler
+
+N_RESAMPLES = 1000
+# The variance of a held-out score over that of independent predictions. Shared training data double
+# it (see `verdict`), and where a few components dominate the edges its lower tail is longer still.
+WIDENING = 2.5
+_BLOCK_ENTRIES = 1 << 20
+_NORMAL_QUANTILE = 1.959964
+_RANGES = {"auc": (0.0, 1.0), "accuracy": (0.0, 1.0), "r": (-1.0, 1.0)}
+
+
+@dataclass(frozen=True)
+class Assessment:
+    metrics: dict[str, float]
+    baseline_metrics: dict[str, float]
+    interval: tuple[float, float]
+    gain: float  # the score less the baseline's
+    gain_interval: tuple[float, float]
+
+
+def assess(held_out: Repeats) -> Assessment:
+    """A grid of one point involves no choice, and needs no correction."""
+    if len(held_out.points) == 1:
+        return _assess_uncorrected(held_out.points[0], held_out.baseline, held_out.cohort)
+    return _assess_corrected(held_out)
+
+
+def assess_gain(held_out: Repeats) -> float:
+    """``assess(held_out).gain`` without the rest, which a permutation does not need."""
+    if len(held_out.points) == 1:
+        return held_out.points[0].score() - held_out.baseline.score()
+    ours, theirs = [], []
+    for choice, left_out in _choices(held_out):
+        ours.append(held_out.points[choice].scores(left_out))
+        theirs.append(held_out.baseline.scores(left_out))
+    return _mean(np.concatenate(ours)) - _mean(np.concatenate(theirs))
+
+
+def _assess_corrected(held_out: Repeats) -> Assessment:
+    """The bootstrap bias correction of Tsamardinos et al. (2018).
+
+    Each resample chooses a grid point on the clusters drawn, and scores it on the others. No model
+    is refitted, and the mean is the score. The other metrics are the chosen point's own, less its
+    mean advantage over the resamples' choices: a small resample would distort R squared itself.
+    """
+    chosen, baseline = held_out.points[held_out.choose()], held_out.baseline
+    metric, scores, others = chosen.splits[0].metric, [], []
+    advantages = defaultdict(list)
+    for choice, left_out in _choices(held_out):
+        theirs = held_out.points[choice].weighted_metrics(left_out)
+        for name, values in chosen.weighted_metrics(left_out).items():
+            advantages[name].append(values - theirs[name])
+        scores.append(theirs[metric])
+        others.append(baseline.scores(left_out))
+    ours, theirs_alone = np.concatenate(scores), np.concatenate(others)
+    metrics = {
+        name: value - _mean(np.concatenate(advantages[name]))
+        for name, value in chosen.metrics().items()
+    }
+    metrics[metric] = _mean(ours)
+    baseline_metrics = baseline.metrics() | {metric: _mean(theirs_alone)}
+    # Scores on the 37% left out vary 1 / 0.37 - 1 times as much as those of a bootstrap sample.
+    variance = WIDENING / (np.e - 1)
+    return _assessment(
+        chosen.splits[0], held_out.cohort, metrics, baseline_metrics, ours, theirs_alone, variance
+    )
+
+
+def _assess_uncorrected(
+    predictions: RepeatedPredictions, baseline: RepeatedPredictions, cohort: Cohort
+) -> Assessment:
+    """For predictions that no choice has favoured: their plain scores."""
+    pairs = [
+        (predictions.scores(counts), baseline.scores(counts))
+        for counts in _resamples(cohort, drawn=True)
+    ]
+    ours, theirs = np.concatenate(pairs, axis=1)
+    metrics = predictions.metrics(), baseline.metrics()
+    return _assessment(predictions.splits[0], cohort, *metrics, ours, theirs, WIDENING)
+
+
+def _assessment(
+    predictions: Predictions,
+    cohort: Cohort,
+    metrics: dict[str, float],
+    baseline_metrics: dict[str, float],
+    ours: np.ndarray,
+    theirs: np.ndarray,
+    variance: float,
+) -> Assessment:
+    """The resamples' middle 95%, widened for the folds' dependence and for few clusters."""
+    n_clusters = cohort.clusters.max() + 1
+    few = stdtrit(n_clusters - 1, 0.975) / _NORMAL_QUANTILE * np.sqrt(n_clusters / (n_clusters - 1))
+
+    def widened(estimate: float, values: np.ndarray) -> np.ndarray:
+        if np.isnan(values).all():
+            return np.full(2, np.nan)
+        spread = np.nanquantile(values, [0.025, 0.975]) - estimate
+        spread = [min(spread[0], 0), max(spread[1], 0)]
+        return estimate + few * np.sqrt(variance) * np.array(spread)
+
+    score, limits = metrics[predictions.metric], _RANGES[predictions.metric]
+    gain = score - baseline_metrics[predictions.metric]
+    resampled, least = widened(score, ours), _narrowest_interval(predictions, score)
+    low, high = np.clip([min(resampled[0], least[0]), max(resampled[1], least[1])], *limits)
+    reach = limits[1] - limits[0]
+    gain_low, gain_high = np.clip(widened(gain, ours - theirs), -reach, reach).tolist()
+    interval = float(low), float(high)
+    return Assessment(metrics, baseline_metrics, interval, gain, (gain_low, gain_high))
+
+
+def _narrowest_interval(predictions: Predictions, score: float) -> tuple[float, float]:
+    """What independent rows would give. Resamples of a perfect or an empty model do not vary.
+
+    It holds each value t with (score - t) ** 2 <= 2.5 * 1.96 ** 2 * variance(t), as Wilson's does.
+    The AUC's variance is that of Hanley and McNeil (1982), and r is taken on Fisher's scale.
+    """
+    y, bound = predictions.y, WIDENING * _NORMAL_QUANTILE**2
+    n_strata = 1 if predictions.strata is None else len(np.unique(predictions.strata))
+    if np.isnan(score):
+        return np.nan, np.nan
+    if predictions.metric == "r":
+        reach = np.sqrt(bound / max(len(y) - n_strata - 2, 1))
+        centre = np.arctanh(np.clip(score, -1 + 1e-12, 1 - 1e-12))
+        return np.tanh(centre - reach), np.tanh(centre + reach)
+    t = np.linspace(0, 1, 10_001)
+    variance = t * (1 - t) / len(y)
+    if predictions.metric == "auc":
+        pairs, half = y.sum() * (len(y) - y.sum()), len(y) / 2 - 1
+        variance = t * (1 - t) * (1 + half * ((1 - t) / (2 - t) + t / (1 + t))) / pairs
+    inside = np.append(t[(score - t) ** 2 <= bound * variance], score)
+    return inside.min(), inside.max()
+
+
+def _choices(held_out: Repeats) -> Iterator[tuple[int, np.ndarray]]:
+    """Grid points, each with the rows left out by resamples that chose it, (resamples, n)."""
+    for counts in _resamples(held_out.cohort, drawn=False):
+        choices, left_out = held_out.choices(counts), counts == 0
+        for choice in np.unique(choices):
+            yield int(choice), left_out[choices == choice].astype(float)
+
+
+def _resamples(cohort: Cohort, drawn: bool) -> Iterator[np.ndarray]:
+    """Blocks of counts, (resamples, n). The rows to be scored, drawn or not, vary in outcome."""
+    outcomes = cohort.y if cohort.classes is None else cohort.classes
+    found, step = 0, max(1, _BLOCK_ENTRIES // cohort.n)
+    for counts in _candidates(cohort):
+        scored = (counts > 0) == drawn
+        one_outcome = outcomes[scored.argmax(axis=1), None]
+        counts = counts[(scored & (outcomes != one_outcome)).any(axis=1)][: N_RESAMPLES - found]
+        for start in range(0, len(counts), step):
+            yield counts[start : start + step].astype(float)
+        if (found := found + len(counts)) == N_RESAMPLES:
+            return
+    if not found:
+        raise ConnregError("there are too few groups to score", "Change --groups.")
+
+
+def _candidates(cohort: Cohort) -> Iterator[np.ndarray]:
+    """Up to 50 lots of draws. The first is usually enough, and all permutations share it."""
+    sampler = ClusterSampler(cohort)
+    counts, rng = _first_lot(sampler, cohort.seed)
+    yield counts
+    rng = deepcopy(rng)
+    for _ in range(49):
+        yield _lot(sampler, rng)
+
+
+@lru_cache(maxsize=1)
+def _first_lot(sampler: ClusterSampler, seed: int) -> tuple[np.ndarray, np.random.Generator]:
+    """The draws, and the generator as they leave it. Change neither."""
+    rng = stream(seed, RESAMPLES)
+    return _lot(sampler, rng), rng
+
+
+def _lot(sampler: ClusterSampler, rng: np.random.Generator) -> np.ndarray:
+    """(N_RESAMPLES, n). A count is about Poisson with mean 1, so a byte holds it."""
+    return np.array([sampler.draw(rng).astype(np.uint8) for _ in range(N_RESAMPLES)])
+
+
+def _mean(values: np.ndarray) -> float:
+    known = values[~np.isnan(values)]
+    return float(known.mean()) if len(known) else np.nan

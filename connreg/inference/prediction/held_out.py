@@ -1,0 +1,81 @@
+"""The out-of-fold predictions of one split into folds."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from connreg.inference.cohort import Cohort
+from connreg.inference.prediction.metrics import Predictions
+from connreg.solvers.loss.families import Family
+
+
+@dataclass(frozen=True)
+class GridPredictions:
+    """Every grid point's out-of-fold linear predictors."""
+
+    cohort: Cohort
+    folds: np.ndarray
+    eta: np.ndarray  # (grid points, n)
+    gaps: np.ndarray  # (grid points, folds)
+    edge_parts: np.ndarray | None = None  # shaped like eta
+
+    def of(self, eta: np.ndarray) -> Predictions:
+        cohort = self.cohort
+        mean = cohort.y.mean(axis=0)
+        return Predictions(cohort.family, cohort.y, eta, self._training_mean, mean, cohort.strata)
+
+    @cached_property
+    def points(self) -> list[Predictions]:
+        return [self.of(eta) for eta in self.eta]
+
+    def deviances(self) -> np.ndarray:
+        """(grid points, n). A group that was held out whole gets an intercept of its own first.
+
+        Otherwise the grid point that guessed a few sites' means by luck would be chosen.
+        """
+        cohort, eta = self.cohort, self.eta
+        if cohort.large_groups is not None and cohort.strata is not None:
+            eta = _with_own_intercepts(cohort.family, cohort.y, eta, cohort.strata)
+        return cohort.family.deviance(eta, cohort.y)
+
+    @cached_property
+    def baseline(self) -> Predictions:
+        """From the covariates alone, on the same folds."""
+        return self.of(self._without_edges(self.cohort))
+
+    def _without_edges(self, cohort: Cohort) -> np.ndarray:
+        eta = np.empty_like(cohort.y)
+        for fold in range(self.folds.max() + 1):
+            held_out = self.folds == fold
+            eta[held_out] = cohort.covariates[held_out] @ cohort.subset(~held_out).covariates_beta()
+        return eta
+
+    @cached_property
+    def _training_mean(self) -> np.ndarray:
+        if self.cohort.site:
+            return self.cohort.family.mean(self._without_edges(self.cohort.sites_only()))
+        y = self.cohort.y
+        means = [y[self.folds != fold].mean(axis=0) for fold in range(self.folds.max() + 1)]
+        return np.array(means)[self.folds]
+
+
+def _with_own_intercepts(
+    family: Family, y: np.ndarray, eta: np.ndarray, strata: np.ndarray
+) -> np.ndarray:
+    """Shift each grid point's eta in each stratum, until its mean prediction is the mean outcome.
+
+    For classes and counts, one row of the whole study's mean keeps that shift finite.
+    """
+    eta = eta.copy()
+    for stratum in np.unique(strata):
+        rows = strata == stratum
+        observed = y[rows].mean(axis=0)
+        if family.name != "gaussian":
+            observed = (y[rows].sum(axis=0) + y.mean(axis=0)) / (rows.sum() + 1)
+        for _ in range(1 if family.name in ("gaussian", "poisson") else 20):
+            expected = family.mean(eta[:, rows]).mean(axis=1, keepdims=True)
+            if family.name == "binomial":
+                expected = np.clip(expected, 1e-12, 1 - 1e-12)
+            eta[:, rows] += family.link(observed) - family.link(expected)
+    return eta

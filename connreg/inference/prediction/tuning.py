@@ -1,0 +1,176 @@
+"""Cross-validation over a grid: fitting the folds, and choosing a grid point."""
+
+import threading
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from connreg.inference.cohort import Cohort
+from connreg.inference.prediction.held_out import GridPredictions
+from connreg.inference.prediction.predictor import Predictor, edge_parts
+from connreg.inference.prediction.repeats import Repeats
+from connreg.inference.resampling import assign_folds
+from connreg.models.base import Axes, Grid, Model, Params
+from connreg.solvers.edges.shared_products import Routine, finish, finish_all
+
+
+@dataclass(frozen=True)
+class Search:
+    """How a model is tuned. It is applied afresh to inner folds and to shuffled outcomes."""
+
+    model: Model
+    given: Axes
+    grid_size: int
+    n_folds: int
+    tol: float
+    n_repeats: int = 1
+
+
+@dataclass(frozen=True)
+class PathFit:
+    eta: np.ndarray  # (grid points, held-out rows)
+    gaps: np.ndarray  # (grid points,)
+    edge_parts: np.ndarray | None = None  # of eta; shards of format version 1 lack it
+
+
+class TrainingSet:
+    """The participants outside one fold, ready to be fitted and to predict those inside it."""
+
+    def __init__(self, cohort: Cohort, held_out: np.ndarray) -> None:
+        self.training, self.held_out = cohort.subset(~held_out), cohort.subset(held_out)
+        self.problem = self.training.problem()
+
+    @cached_property
+    def _prepared(self) -> np.ndarray:
+        return self.problem.preparation.apply(self.held_out.edges(), self.held_out.covariates)
+
+    def fit_path(self, search: Search, points: Sequence[Params]) -> Routine[PathFit]:
+        """Fit the grid points in turn, each from the one before, and predict the held-out rows."""
+        # Harmonised training rows are a table of their own, which lacks the held-out rows.
+        in_table = self.problem.design.table is self.held_out.table
+        if in_table and (
+            fits := (yield from search.model.fit_at_once(self.problem, points, search.tol))
+        ):
+            parts = fits.edge_parts(self.held_out.rows)
+            beta = self.training.with_average_levels(fits.beta)
+            return PathFit(parts + (self.held_out.covariates @ beta).T, fits.gaps, parts)
+        predictors, gaps, estimate = [], [], None
+        for params in points:
+            estimate = yield from search.model.routine(self.problem, params, search.tol, estimate)
+            predictors.append(Predictor.of(self.training, self.problem, estimate))
+            gaps.append(estimate.gap)
+        parts = edge_parts(predictors, self._prepared)
+        rest = [predictor.covariate_part(self.held_out.covariates) for predictor in predictors]
+        return PathFit(parts + rest, np.array(gaps), parts)
+
+
+@dataclass(frozen=True)
+class Fold:
+    """One fold of one split."""
+
+    repeat: int
+    number: int
+
+
+class _Recent(threading.local):
+    """The training sets of a thread's last batch. They are never sent to another process."""
+
+    def __init__(self) -> None:
+        self.sets: dict[Fold, TrainingSet] = {}
+
+    def __reduce__(self) -> tuple[type, tuple[()]]:
+        return _Recent, ()
+
+
+class Tuning:
+    """One cross-validation. ``fit`` is a task; ``collect`` takes all their results, in order."""
+
+    def __init__(self, cohort: Cohort, search: Search) -> None:
+        self.cohort, self.search = cohort, search
+        self.grid: Grid = search.model.grid(cohort.problem(), search.grid_size, search.given)
+        # With each group a fold, there is only one way to split.
+        n_repeats = search.n_repeats if cohort.fold_groups.max() >= search.n_folds else 1
+        self.splits = [assign_folds(cohort, search.n_folds, r) for r in range(n_repeats)]
+        self.paths = search.model.paths(self.grid)
+        self.folds = [
+            Fold(repeat, number)
+            for repeat, split in enumerate(self.splits)
+            for number in range(split.max() + 1)
+        ]
+        self.tasks = [(fold, path) for fold in self.folds for path in range(len(self.paths))]
+        self._recent = _Recent()
+
+    def rows_in(self, fold: Fold) -> np.ndarray:
+        return self.splits[fold.repeat] == fold.number
+
+    def batches(self) -> list[list[int]]:
+        """The tasks' numbers, in the groups that are fitted together.
+
+        A group has paths of like length from the folds of one split, so that they end together.
+        """
+        size = self.cohort.batch_size(self.search.model)
+        if size < 3:
+            return [[number] for number in range(len(self.tasks))]
+        groups: dict[tuple[int, int], list[tuple[int, int]]] = {}
+        for number, (fold, path) in enumerate(self.tasks):
+            groups.setdefault((fold.repeat, fold.number // 5), []).append((path, number))
+        orders = [[number for _, number in sorted(group)] for group in groups.values()]
+        return [order[at : at + size] for order in orders for at in range(0, len(order), size)]
+
+    def fit(self, tasks: Sequence[tuple[Fold, int]]) -> list[PathFit]:
+        """Fit one batch of paths."""
+        sets, folds = self._recent.sets, dict.fromkeys(fold for fold, _ in tasks)
+        for fold in sets.keys() - folds.keys():
+            del sets[fold]  # its Gram matrix must go before the next is made
+        for fold in folds.keys() - sets.keys():
+            sets[fold] = TrainingSet(self.cohort, self.rows_in(fold))
+        grid = self.grid.points
+        paths = [
+            (sets[fold], [grid[number] for number in self.paths[path]]) for fold, path in tasks
+        ]
+        return finish_all([own.fit_path(self.search, points) for own, points in paths])
+
+    def collect(self, fits: Sequence[PathFit]) -> Repeats:
+        n_points = self.grid.numbers.size
+        eta, parts = np.zeros((2, len(self.splits), n_points, *self.cohort.y.shape))
+        gaps = [np.empty((n_points, split.max() + 1)) for split in self.splits]
+        for (fold, path), fit in zip(self.tasks, fits, strict=True):
+            place = np.ix_(np.array(self.paths[path]), self.rows_in(fold))
+            eta[fold.repeat][place] = fit.eta
+            gaps[fold.repeat][self.paths[path], fold.number] = fit.gaps
+            if fit.edge_parts is not None:
+                parts[fold.repeat][place] = fit.edge_parts
+        has_parts = fits[0].edge_parts is not None
+        splits = [
+            GridPredictions(self.cohort, split, eta[r], gaps[r], parts[r] if has_parts else None)
+            for r, split in enumerate(self.splits)
+        ]
+        return Repeats(splits, self.search.model.tuned_by_score)
+
+    def run(self) -> Repeats:
+        fits: dict[int, PathFit] = {}
+        for batch in self.batches():
+            fits |= zip(batch, self.fit([self.tasks[number] for number in batch]), strict=True)
+        return self.collect([fits[number] for number in range(len(self.tasks))])
+
+    def predict_nested(self, fold: Fold) -> tuple[PathFit, np.ndarray]:
+        """Tune without a fold and predict it. Also return the inner fits' gaps."""
+        outer = TrainingSet(self.cohort, self.rows_in(fold))
+        inner = Tuning(outer.training, replace(self.search, n_repeats=1))
+        tuned = inner.run()
+        return finish(outer.fit_path(self.search, [inner.grid.points[tuned.choose()]])), tuned.gaps
+
+    def collect_nested(self, outputs: Sequence[Mapping[str, np.ndarray]]) -> Repeats:
+        """The nested predictions, one output for each fold, as those of a grid of one point."""
+        eta, parts = np.zeros((2, len(self.splits), 1, *self.cohort.y.shape))
+        for fold, output in zip(self.folds, outputs, strict=True):
+            eta[fold.repeat, 0, self.rows_in(fold)] = output["eta"]
+            parts[fold.repeat, 0, self.rows_in(fold)] = output.get("edge_part", 0)
+        return Repeats(
+            [
+                GridPredictions(self.cohort, split, eta[r], np.zeros((1, 0)), parts[r])
+                for r, split in enumerate(self.splits)
+            ]
+        )

@@ -1,0 +1,133 @@
+"""What the tests of association found, and how."""
+
+from dataclasses import replace
+
+from connreg.inference.cohort import Cohort
+from connreg.messages import count
+from connreg.prose import design
+from connreg.prose.preparation import UNKNOWN_LENGTHS, describe_preparation
+from connreg.prose.words import joined, p_text, target
+from connreg.results.associations import Associations
+from connreg.study.association_tables import is_network
+
+HOW_TO_ADD_NETWORKS = (
+    "The nodes have no networks, so no pairs of networks were tested. To add them, give "
+    "build-connectomes --atlas, or --nodes with a table that has a `network` column."
+)
+
+
+def with_account(result: Associations, cohort: Cohort, obstacle: str | None) -> Associations:
+    """The same result, with its verdict, notes and method. ``obstacle`` is why no flip can tell."""
+    verdict = _verdict(result, obstacle)
+    return replace(result, verdict=verdict, notes=_notes(result), method=_method(result, cohort))
+
+
+def pair_name(a: str, b: str) -> str:
+    return f"within {a}" if a == b else f"between {a} and {b}"
+
+
+def _verdict(result: Associations, obstacle: str | None) -> str:
+    """It leads with the coarsest level that is significant."""
+    study, found = result.study, _findings(result)
+    question = target(study) + (f", given {joined(study.coding)}" if study.coding else "")
+    p_value = p_text(result.p_value, None if result.exact else result.n_flips)
+    if obstacle:
+        text = f"No p-value from sign flips can reach {result.alpha:g} here: {obstacle}."
+        if result.n_edges_fdr:
+            return f"{text} The false discovery rate needs no flips, and gives {found[-1]}."
+        return f"{text} Whether connectivity goes with {question} is untested."
+    if result.p_value <= result.alpha:
+        text = f"The connectome as a whole is associated with {question} ({p_value})."
+        if found:
+            return f"{text} After correction, so {_are(found)} {joined(found)}."
+        return f"{text} No part of it is significant by itself."
+    if found:
+        return (
+            f"After correction, {joined(found)} {_are(found)} associated with {question}. The "
+            f"connectome as a whole is not clearly so ({p_value})."
+        )
+    text = f"Connectivity is not clearly associated with {question}"
+    return f"{text}, as a whole ({p_value}) or in any part."
+
+
+def _are(found: list[str]) -> str:
+    return "is" if len(found) == 1 and found[0].startswith("1 ") else "are"
+
+
+def _findings(result: Associations) -> list[str]:
+    found = []
+    if n_pairs := result.n_network_pairs:
+        clearest = pair_name(*(result.pair_columns[name][0] for name in ("network_a", "network_b")))
+        found.append(f"{count(n_pairs, 'network pair')} (most clearly {clearest})")
+    if result.n_components:
+        found.append(count(result.n_components, "connected component"))
+    if result.n_edges_fwer:
+        found.append(
+            f"{count(result.n_edges_fwer, 'edge')} at a familywise {result.alpha * 100:g}%"
+        )
+    if result.n_edges_fdr:
+        rate = f"a false discovery rate of {result.alpha * 100:g}%"
+        found.append(f"{count(result.n_edges_fdr, 'edge')} at {rate}")
+    return found
+
+
+def _notes(result: Associations) -> tuple[str, ...]:
+    study = result.study
+    if len(study.levels) > 2:
+        meaning = "the named level's mean less the other levels'"
+    elif study.levels:
+        meaning = f"the mean of {study.levels[1]} less that of {study.levels[0]}"
+    else:
+        meaning = f"the change for one unit of {study.outcome}"
+    unit = "embedded edges" if study.embedded_from else "edges"
+    given = ", given the covariates" if study.coding else ""
+    notes = [
+        f"A difference is {meaning}, in the units of the {unit}{given}. Beside it stands the "
+        "partial correlation with the outcome. Effects that were picked for being significant are "
+        "overestimated. Each level is corrected within itself, and not for the other levels."
+    ]
+    if not is_network(study.recipe):
+        notes.append("The matrices are no networks, so only the whole and its entries were tested.")
+    elif not result.pair_columns:
+        notes.append(HOW_TO_ADD_NETWORKS)
+    if study.embedded_from and not study.knows_lengths:
+        notes.append(UNKNOWN_LENGTHS)
+    return tuple(notes)
+
+
+def _method(result: Associations, cohort: Cohort) -> str:
+    study = result.study
+    flips = f"{result.n_flips:,} random sign flips"
+    if result.exact:
+        flips = f"all {result.n_flips + 1:,} distinct sign flips"
+    sentences = [
+        *describe_preparation(study, "from all participants"),
+        f"Each edge was tested against the outcome{design.describe_adjustment(study, cohort)}, by "
+        f"a two-sided robust score test. The null distribution came from {flips} of "
+        f"{design.name_clusters(study, cohort)} (Hemerik et al., 2020).",
+    ]
+    if len(study.levels) > 2:
+        sentences.append(
+            "Each class was compared with the rest, and the corrections count them all."
+        )
+    if study.n_filled:
+        sentences.append("An edge was tested among those who have it.")
+    sentences.append(
+        "The whole connectome was tested by the sum of the squared scores and by the largest |z|, "
+        "with a correction for taking the better of the two."
+    )
+    if result.pair_columns:
+        n_pairs = count(len(result.pair_columns["z"]), "network pair")
+        sentences.append(f"The mean edges of {n_pairs} were tested against the largest of them.")
+    if result.component_columns:
+        sentences.append(
+            f"Edges with |z| above {result.threshold:g} formed connected components, increases and "
+            "decreases apart. Their numbers of edges were tested against the largest component of "
+            "either sign (Zalesky et al., 2010)."
+        )
+    sentences.append(
+        "Single edges got a familywise p-value from the largest |z|, and a false discovery rate "
+        "from their normal p-values (Benjamini and Hochberg, 1995). Each level was tested at "
+        f"{result.alpha:g}."
+    )
+    return " ".join(sentences)

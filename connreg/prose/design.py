@@ -1,0 +1,86 @@
+"""How the rows were split, resampled, shuffled and adjusted."""
+
+from connreg.inference.adjustment import flexible_covariates
+from connreg.inference.cohort import Cohort
+from connreg.inference.nulls import Shuffler
+from connreg.prose.words import joined
+from connreg.results.study import Study
+
+
+def strata_name(study: Study, cohort: Cohort) -> str | None:
+    """The column, or the two, within whose levels participants are compared."""
+    if cohort.strata is None:
+        return None
+    names = [study.site if cohort.site else None]
+    if cohort.large_groups is not None:
+        names.append(study.groups)
+    return joined(dict.fromkeys(filter(None, names)))
+
+
+def name_clusters(study: Study, cohort: Cohort) -> str:
+    """What the independent clusters are, in the plural."""
+    if study.groups and cohort.large_groups is None:
+        return f"whole levels of {study.groups}"
+    if len(set(study.participant_ids)) < cohort.n:
+        return "participants, each with all their sessions"
+    return "participants"
+
+
+def describe_folds(study: Study, cohort: Cohort, n_folds: int) -> str:
+    text = f"Prediction was assessed by {n_folds}-fold cross-validation."
+    if study.groups and n_folds == cohort.fold_groups.max() + 1:
+        return f"{text} Each fold held out one level of {study.groups}."
+    if n_folds == cohort.fold_groups.max() + 1:
+        return f"{text} Each fold held out one participant."
+    balance = "the classes" if study.levels else "the outcome's quantiles"
+    if cohort.site and cohort.large_groups is None:
+        balance += f" and {study.site}"
+    text += f" The folds were drawn at random, and balanced as far as possible over {balance}."
+    if study.groups:
+        return f"{text} Each level of {study.groups} stayed in one fold."
+    if len(set(study.participant_ids)) < cohort.n:
+        return f"{text} A participant's sessions stayed in one fold."
+    return text
+
+
+def describe_draws(study: Study, cohort: Cohort) -> str:
+    """What a bootstrap sample draws, as a noun phrase."""
+    if strata := strata_name(study, cohort):
+        return f"{name_clusters(study, cohort)}, within levels of {strata}"
+    return name_clusters(study, cohort)
+
+
+def describe_shuffles(study: Study, cohort: Cohort) -> str:
+    shuffler = Shuffler(cohort)
+    if not shuffler.by_residuals:
+        what = "the outcome"
+    elif study.family == "gaussian":
+        what = "the covariates-only model's residuals (Freedman and Lane, 1983)"
+    else:
+        what = "the outcome's randomised quantiles under the covariates-only model"
+    grouped = study.groups and cohort.large_groups is None
+    if shuffler.moves_clusters:
+        how = f"between {name_clusters(study, cohort)}"
+    elif grouped:
+        how = f"within levels of {study.groups}, and between levels of the same make-up"
+    else:
+        how = "within participants, and between those with equally many sessions"
+    text = f"Shuffles permuted {what} {how}."
+    if strata := strata_name(study, cohort):
+        text += f" Nothing left its level of {strata}."
+    return text
+
+
+def describe_adjustment(study: Study, cohort: Cohort) -> str:
+    """What the tests adjust for, as a clause that starts with a comma; or nothing."""
+    names = list(study.coding)
+    if cohort.large_groups is not None and study.groups and study.groups not in names:
+        names.append(study.groups)
+    if not names:
+        return ""
+    plain = cohort.covariates.shape[1]
+    if cohort.large_groups is not None and cohort.strata is not None:
+        plain += cohort.strata.max()
+    if flexible_covariates(cohort).shape[1] > plain:
+        return f", net of {joined(names)}, with curves allowed for numbers"
+    return f", net of {joined(names)}"

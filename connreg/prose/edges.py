@@ -1,0 +1,107 @@
+"""What a bootstrap found, and how."""
+
+from collections import Counter
+from dataclasses import replace
+
+import numpy as np
+
+from connreg.inference.cohort import Cohort
+from connreg.inference.prediction.kept import FALSE_SHARE, FEWEST_SHUFFLES, N_FLIPS
+from connreg.inference.prediction.verdict import ALPHA
+from connreg.messages import count
+from connreg.prose import design
+from connreg.prose.words import joined, p_text
+from connreg.results.bootstrap import Bootstrap
+
+
+def with_account(result: Bootstrap, cohort: Cohort, obstacle: str | None) -> Bootstrap:
+    """The same result, with its verdict, notes and method. ``obstacle`` is why it had no test."""
+    verdict, method = edge_verdict(result, obstacle), _method(result, cohort)
+    return replace(result, verdict=verdict, notes=_notes(result), method=method)
+
+
+def edge_verdict(result: Bootstrap, obstacle: str | None = None) -> str:
+    if result.kept is None:
+        return "No shuffled outcomes were fitted, so the edges are untested and none is a finding."
+    if obstacle:
+        return f"The edges cannot be tested, so none is kept: {obstacle}."
+    if result.n_permutations < FEWEST_SHUFFLES:
+        return (
+            f"The edges are untested: {count(result.n_permutations, 'shuffled outcome')} cannot "
+            f"show that any stands out, as that takes at least {FEWEST_SHUFFLES}."
+        )
+    if not result.n_kept:
+        return "No edge stands out from what chance gives, so none is kept as a finding."
+    verb = "stands" if result.n_kept == 1 else "stand"
+    return (
+        f"{count(result.n_kept, 'edge')} {verb} out from fits to shuffled outcomes{_where(result)}."
+    )
+
+
+def _where(result: Bootstrap) -> str:
+    recipe = result.study.recipe
+    if (networks := recipe.nodes.networks) is None or recipe.column_nodes or result.kept is None:
+        return ""
+    edges = np.nonzero(recipe.layout.pack(result.kept))[-1]
+    ends = zip(*(end[edges] for end in recipe.layout.pairs), strict=True)
+    pairs = Counter(tuple(sorted((networks[a], networks[b]))) for a, b in ends)
+    places = [
+        f"within {a} ({times})" if a == b else f"between {a} and {b} ({times})"
+        for (a, b), times in pairs.most_common(3)
+    ]
+    return f", most often {joined(places)}"
+
+
+def _notes(result: Bootstrap) -> tuple[str, ...]:
+    notes = []
+    if result.tested and result.edge_p_value is not None:
+        p_value = p_text(result.edge_p_value, min(result.n_permutations, N_FLIPS))
+        notes.append(f"The strongest edges, taken together, have {p_value} (edge_p_value).")
+    if result.n_kept:
+        notes.append(
+            "Where there is no association, anything is kept in at most about one study of twenty. "
+            "A kept edge need not be a cause, as edges are correlated."
+        )
+    else:
+        notes.append("The figures show what the model used, not what was found.")
+    if result.is_dense:
+        notes.append(
+            "This fit does not single out edges by setting others to zero, so stability says "
+            "nothing here."
+        )
+    return tuple(notes)
+
+
+def _method(result: Bootstrap, cohort: Cohort) -> str:
+    study = result.study
+    sentences = [
+        f"The model was refitted to {result.n_replicates} bootstrap samples of "
+        f"{design.describe_draws(study, cohort)}. An edge's value is its median over them."
+    ]
+    if not result.is_dense:
+        sentence = (
+            f"An edge that was non-zero in at least {result.threshold:.0%} of them is stable "
+            f"(Brzyski et al., 2026). That rule, which controls no error rate, gave "
+            f"{count(result.n_stable, 'edge')}"
+        )
+        if result.n_stable_shuffled is not None:
+            sentence += f", and {result.n_stable_shuffled:,} on a shuffled outcome"
+        sentences.append(f"{sentence}.")
+    if result.kept is None:
+        return " ".join(sentences)
+    sentences += [
+        f"The model was also fitted to {result.n_permutations} shuffled outcomes.",
+        design.describe_shuffles(study, cohort),
+    ]
+    if result.tested:
+        sentences.append(
+            "Each edge was scored by how rare among all these fits its standardised coefficient "
+            "was, or its robust marginal z where that had the coefficient's sign. The strongest "
+            f"edges had to exceed the shuffles' (p at most {ALPHA:g}). Likewise, {N_FLIPS} sign "
+            f"flips of {design.name_clusters(study, cohort)} (Hemerik et al., 2020) tested the "
+            f"largest z{design.describe_adjustment(study, cohort)}. If "
+            "both passed, the longest top list with an expected shuffled share of at most "
+            f"{FALSE_SHARE:.0%} was kept, less edges whose bootstrap median was zero or of the "
+            f"other sign. That left {count(result.n_kept or 0, 'edge')}."
+        )
+    return " ".join(sentences)

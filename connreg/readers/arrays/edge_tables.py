@@ -1,0 +1,151 @@
+"""Matrices written as a list with a row for each edge."""
+
+import re
+import unicodedata
+from collections import Counter
+from pathlib import Path
+
+import numpy as np
+
+from connreg.errors import ConnregError
+from connreg.messages import listing, warn
+from connreg.readers import limits
+from connreg.readers.arrays.array import Array, Names
+from connreg.readers.files import extension
+from connreg.readers.numbers import grid_of_numbers, is_fraction, is_missing, looks_numeric
+from connreg.readers.tables.cells import Sheet, is_comment
+from connreg.readers.tables.table import spelling
+
+_ENDS = re.compile(r"source|target|from|to|src|dst|i|j|u|v|row|col|(node|roi|region)[ab12ij]")
+_SURE_ENDS = (("source", "target"), ("from", "to"), ("src", "dst"))  # never two regions' names
+_REMARKS = {"", "id", "index", "unnamed0", "type", "label", "timeset"}
+
+
+def as_headed_edge_list(sheet: Sheet, path: Path) -> Array | None:
+    """The matrix of a table that names its ends, in any order and among other columns."""
+    headers = [[spelling(cell) for cell in row[:30]] for row in sheet.rows[:10]]
+    found = [
+        (top, header, ends)
+        for top, header in enumerate(headers)
+        for ends in _SURE_ENDS
+        if set(ends) <= set(header) and not is_comment(sheet.rows[top])
+    ]
+    if not found:
+        return None
+    top, header, ends = found[0]
+    others = [name for name in header if name not in {*ends, *_REMARKS}]
+    weights = ["weight"] if "weight" in others else others
+    if len(weights) > 1:
+        raise ConnregError(
+            f"any of {listing(weights)} could be the edges' weight", "Name one `weight`.", path
+        )
+    columns = [header.index(name) for name in (*ends, *weights)]
+    rows, lines = [], []
+    for line, row in zip(sheet.lines[top + 1 :], sheet.rows[top + 1 :], strict=True):
+        if is_comment(row):
+            continue
+        if (
+            len(row) <= max(columns)
+            or any(row[len(header) :])
+            or not all(row[j] for j in columns[:2])
+        ):
+            raise ConnregError(
+                f"line {line} is not an edge with the header's columns", "Mend or remove it.", path
+            )
+        rows.append([row[j] for j in columns])
+        lines.append(line)
+    if not rows:
+        raise ConnregError("the edge list has a header and no rows", "Export it again.", path)
+    return _from_edges(rows, lines, sheet.delimiter, path)
+
+
+def may_be_edge_list(top: list[list[str]]) -> bool:
+    """Judged by a file's first rows."""
+    headers = [set(map(spelling, row[:30])) for row in top[:10]]
+    if any(set(ends) <= header for header in headers for ends in _SURE_ENDS):
+        return True
+    return len(top[-1]) <= 4 and not any(is_fraction(cell) for row in top[-5:] for cell in row[:2])
+
+
+def as_edge_list(
+    header: Names | None, rows: list[list[str]], lines: list[int], delimiter: str, path: Path
+) -> Array | None:
+    """The matrix of rows 'node node weight' or 'node node'; None if they are something else."""
+    named = extension(path) in (".edgelist", ".edges")
+    if len(rows[0]) not in (2, 3):
+        if named:
+            raise ConnregError(
+                f"an edge list has 2 or 3 columns, and this has {len(rows[0])}",
+                "Write each edge as: node node weight.",
+                path,
+            )
+        return None
+    ends = [cell for row in rows for cell in row[:2]]
+    labels = all(
+        cell.isdecimal() or not (looks_numeric(cell) or is_missing(cell)) for cell in set(ends)
+    )
+    headed = header is None or all(_ENDS.fullmatch(spelling(cell)) for cell in header[:2])
+    if not named and not (labels and (headed or not ends[0].isdecimal()) and _recur(ends, rows)):
+        return None
+    return _from_edges(rows, lines, delimiter, path)
+
+
+def _from_edges(rows: list[list[str]], lines: list[int], delimiter: str, path: Path) -> Array:
+    ends = [cell for row in rows for cell in row[:2]]
+    cells = [row[2] if len(row) == 3 else "1" for row in rows]
+    weights = grid_of_numbers([[cell] for cell in cells], lines, delimiter, path)[:, 0]
+    if all(re.fullmatch(r"\d+(\.0*(e\+0+)?)?", cell) for cell in set(ends)):
+        plain = {cell: str(int(float(cell))) for cell in set(ends)}
+        ends = [plain[cell] for cell in ends]
+    names, (first, second) = index_nodes(ends, path)
+    _doubt_spellings(names, path)
+    matrix = np.zeros((len(names), len(names)))
+    matrix[first, second] = weights
+    if not np.array_equal(matrix[first, second], weights, equal_nan=True):
+        pairs = Counter(zip(ends[::2], ends[1::2], strict=True))
+        repeated = ["-".join(pair) for pair, times in pairs.items() if times > 1]
+        raise ConnregError(
+            f"edges are listed twice with different weights, among {listing(repeated, 3)}",
+            "Sum them or keep one.",
+            path,
+        )
+    return Array(mirror_edges(matrix, first, second), names, names, holds="matrix", edge_list=True)
+
+
+def _doubt_spellings(names: Names, path: Path) -> None:
+    """In a list of edges, a slip in one node's name makes another node."""
+    first_spelling: dict[str, str] = {}
+    for name in names:
+        plain = unicodedata.normalize("NFKC", name).casefold().rstrip(".")
+        if (other := first_spelling.setdefault(plain, name)) != name:
+            warn(f"{path.name} has both {other!r} and {name!r}, which were taken for two nodes.")
+
+
+def _recur(ends: list[str], rows: list[list[str]]) -> bool:
+    """A small square matrix of whole numbers is not an edge list, nor is one without repeats."""
+    return len(set(ends)) < len(ends) and not (len(rows) == len(rows[0]) and ends[0].isdecimal())
+
+
+def distinct_nodes(ends: list[str], path: Path) -> Names:
+    """In order of appearance, or of number if all are numbers."""
+    names = list(dict.fromkeys(ends))
+    limits.check_limit(len(names), limits.NODES, "nodes", "Use a coarser atlas.", path)
+    if all(name.isdecimal() for name in names):
+        names.sort(key=int)
+    return tuple(names)
+
+
+def index_nodes(ends: list[str], path: Path) -> tuple[Names, np.ndarray]:
+    """The distinct nodes, and the two nodes of each edge as positions among them."""
+    names = distinct_nodes(ends, path)
+    place = {name: i for i, name in enumerate(names)}
+    return names, np.array([place[name] for name in ends]).reshape(-1, 2).T
+
+
+def mirror_edges(matrices: np.ndarray, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """Mirror the edges, unless some pair is listed both ways: then each way stands for itself."""
+    listed = np.zeros(matrices.shape[-2:], dtype=bool)
+    listed[first, second] = first != second
+    if not (listed & listed.T).any():
+        matrices[..., second, first] = matrices[..., first, second]
+    return matrices

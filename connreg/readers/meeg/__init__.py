@@ -1,0 +1,1 @@
+"""Gain matrices and repeated trials."""

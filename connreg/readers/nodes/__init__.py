@@ -1,0 +1,1 @@
+"""The nodes' names, networks and places."""

@@ -1,0 +1,1 @@
+"""Row-sparse regression for M/EEG sources, with a learned noise."""

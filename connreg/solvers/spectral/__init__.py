@@ -1,0 +1,1 @@
+"""Regression with a penalty on each singular value."""

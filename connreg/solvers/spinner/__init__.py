@@ -1,0 +1,1 @@
+"""SpINNEr: its iteration, and the certificate that stops it."""

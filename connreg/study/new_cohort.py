@@ -1,0 +1,170 @@
+"""New participants, described as a fitted study was."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from connreg.errors import ConnregError
+from connreg.messages import listing, warn
+from connreg.readers.tables.table import spelling
+from connreg.results.connectomes import Connectomes, Nodes, Recipe
+from connreg.results.study import Study
+from connreg.study.coding.covariates import code_covariates
+from connreg.study.coding.outcome import rename_levels
+from connreg.study.cohorts import source_of
+from connreg.study.selection.roster import Roster
+from connreg.study.selection.rules import Rule, leaves_nobody
+from connreg.study.tables.columns import Column, level_key
+from connreg.study.tables.variables import Variables
+
+
+def edge_order(study: Study, theirs: Recipe, path: Path) -> np.ndarray:
+    """For each of the model's edges, its place among the new connectomes' edges."""
+    ours = study.recipe
+    _check_comparable(study, theirs, path)
+    rows = _node_order(ours.nodes, theirs.nodes, path)
+    columns = _node_order(ours.columns, theirs.columns, path)
+    places = theirs.layout.unpack(np.arange(theirs.layout.n_edges))
+    return ours.layout.pack(places[np.ix_(rows, columns)])
+
+
+def _check_comparable(study: Study, theirs: Recipe, path: Path) -> None:
+    ours = study.recipe
+
+    def form(n_rows: int, recipe: Recipe) -> str:
+        n_columns = recipe.layout.n_columns if recipe.column_nodes else n_rows
+        shape = f"{n_rows} x {n_columns}"
+        return f"{shape} symmetric" if recipe.layout.symmetric else shape
+
+    # After --networks, the new matrices may have all the nodes, or by name just the model's.
+    n_rows = ours.layout.n_rows
+    if study.node_mask is not None and not (ours.nodes.named and theirs.layout.n_rows == n_rows):
+        n_rows = len(study.node_mask)
+    for what, trained, given in (
+        ("atlas", ours.atlas, theirs.atlas),
+        ("transform", ours.transform, theirs.transform),
+        ("kind of connectivity", ours.connectivity, theirs.connectivity),
+        ("shape", form(n_rows, ours), form(theirs.layout.n_rows, theirs)),
+    ):
+        if trained and given and trained != given:
+            raise ConnregError(
+                f"its {what} is {given}, and the model was trained on {trained}",
+                "Build these connectomes with the training study's options.",
+                path,
+            )
+    if ours.input_type != theirs.input_type or ours.denoise != theirs.denoise:
+        warn(f"These connectomes were made otherwise than the model's. Those were: {ours.method}")
+
+
+def _node_order(ours: Nodes, theirs: Nodes, path: Path) -> list[int]:
+    place = {name: node for node, name in enumerate(theirs.names)}
+    if absent := [name for name in ours.names if name not in place]:
+        raise ConnregError(
+            f"it lacks the model's nodes {listing(absent, 3)}; its own are "
+            f"{listing(theirs.names, 3)}",
+            "Build these connectomes with the training study's --atlas and --nodes.",
+            path,
+        )
+    return [place[name] for name in ours.names]
+
+
+def new_source(study: Study, new: Connectomes) -> str | None:
+    """What the new edges are to the embedding. A few weak Fisher z look like correlations."""
+    if study.embedded_from is None:
+        return None
+    source = source_of(new)
+    was_guessed = new.recipe.connectivity is None and len(new.edges) < 10
+    if was_guessed and (source, study.embedded_from) == ("correlation", "fisher-z"):
+        return "fisher-z"
+    return source
+
+
+def new_diagonals(study: Study, new: Connectomes, rows: np.ndarray) -> np.ndarray | None:
+    """In the order of the model's nodes, which ``edge_order`` has found to be there."""
+    if new.diagonals is None:
+        return None
+    nodes = [new.recipe.nodes.names.index(name) for name in study.recipe.nodes.names]
+    return new.diagonals[rows][:, nodes]
+
+
+def select_newcomers(
+    study: Study, given: Sequence[str], variables: Variables, roster: Roster
+) -> None:
+    """Apply the rules given to predict or, without any, those of the training study.
+
+    A training rule that nobody here meets, such as one on the site, is set aside with a warning.
+    A rule on the outcome does not exclude those whose outcome is unknown.
+    """
+    rules = []
+    for rule in map(Rule.parse, given or study.where):
+        labels = study.labels if spelling(rule.column) == spelling(study.outcome) else {}
+        if given:
+            rule.check_levels(variables, labels)
+        if variables.has(rule.column):
+            rules.append((rule, rule.with_codes(labels)))
+            variables.choose_rows(rule.column, rules[-1][1].holds)
+        elif spelling(rule.column) != spelling(study.outcome):
+            warn(
+                f"The model was trained where {rule}, which cannot be checked here. To apply "
+                f"that rule, give a --participants table with the column {rule.column!r}."
+            )
+    for rule, with_codes in rules:
+        column = variables.column(rule.column, roster.rows)
+        met = with_codes.holds(column)
+        if not given and spelling(rule.column) == spelling(study.outcome):
+            met |= column.missing
+        if met.any():
+            roster.apply_rule(str(rule), column, met, rule.names_missing, intended=bool(given))
+        elif given:
+            raise leaves_nobody(rule, column)
+        else:
+            warn(
+                f"The model was trained where {rule}, which nobody here meets. They were predicted "
+                "all the same; to choose among them, give predict a --where of its own."
+            )
+
+
+def read_covariate(study: Study, name: str, variables: Variables, rows: np.ndarray) -> Column:
+    """A new cohort that names no site is taken for one new site."""
+    if name == study.site and not variables.has(name):
+        return Column(name, np.full(len(rows), "unnamed"))
+    return replace(variables.column(name, rows, as_text=bool(study.coding[name])), name=name)
+
+
+def code_new_covariates(study: Study, columns: Sequence[Column], n: int) -> np.ndarray:
+    """With the training study's levels and knots. A new site gets the average site's effect."""
+    columns, new_site = list(columns), np.zeros(n, dtype=bool)
+    for place, column in enumerate(columns):
+        if column.name == study.site:
+            known = study.coding[column.name]
+            new_site = ~np.isin(list(map(level_key, column.values)), list(map(level_key, known)))
+            if new_site.any():
+                warn(
+                    f"The model never saw {column.name} = {listing(column.take(new_site).levels())}"
+                    ", and gives it the average site's effect. Predictions there may all be "
+                    "shifted alike; comparisons within a site are not affected."
+                )
+            if new_site.any() and study.harmonize != "none":
+                warn("ComBat knows nothing of a new site, whose edges were left as they are.")
+            columns[place] = replace(column, values=np.where(new_site, known[0], column.values))
+    covariates, _ = code_covariates(columns, study.coding, study.knots, n)
+    if study.site and new_site.any():
+        block = study.covariate_columns[study.site]
+        covariates[new_site, block] = study.covariates[:, block].mean(axis=0)
+    return covariates
+
+
+def code_known_outcome(study: Study, outcome: Column) -> np.ndarray:
+    """The outcome as the study coded it, with NaN where it is missing or of another level."""
+    if study.levels:
+        codes = dict.fromkeys(map(level_key, study.pooled_levels), 0)
+        codes |= {level_key(level): code for code, level in enumerate(study.levels)}
+        names = rename_levels(outcome.labels().tolist(), study.labels)
+        y = np.array([codes.get(level_key(name), np.nan) for name in names], dtype=float)
+    else:
+        y = outcome.values if outcome.is_numeric else np.full(len(outcome.values), np.nan)
+    if unknown := outcome.take(np.isnan(y)).levels():
+        warn(f"Not scored, as the model knows no such {study.outcome}: {listing(unknown)}.")
+    return y

@@ -1,0 +1,1 @@
+"""Which rows and nodes take part, and which rows belong together."""

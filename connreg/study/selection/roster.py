@@ -1,0 +1,75 @@
+"""Who is still in, and why each of the others was left out."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from connreg.messages import count, inform, listing, warn
+from connreg.results.connectomes import Connectomes
+from connreg.study.tables.columns import Column
+
+MOST_MISSING = 0.25  # of the edges that most participants have
+
+
+class Roster:
+    """``rows`` are the connectomes that are left. Each of the others has the first reason given."""
+
+    def __init__(self, connectomes: Connectomes) -> None:
+        pairs = zip(connectomes.participant_ids, connectomes.sessions, strict=True)
+        self.names = [" ".join(filter(None, pair)) for pair in pairs]
+        self.rows = np.arange(len(self.names))
+        self._reasons: dict[int, str] = {}
+
+    def remove(self, out: np.ndarray, reason: str, *, intended: bool = False) -> None:
+        """Remove those of ``rows`` that are marked. What the user asked for needs no warning."""
+        if removed := self.rows[out].tolist():
+            self._reasons |= dict.fromkeys(removed, reason)
+            who = listing(self.names[row] for row in removed)
+            tell = inform if intended else warn
+            tell(f"Left out {count(len(removed), 'connectome')}, {reason}: {who}.")
+            self.rows = self.rows[~out]
+
+    def apply_rule(
+        self, rule: str, column: Column, met: np.ndarray, names_missing: bool, intended: bool = True
+    ) -> None:
+        """Keep those who meet a rule of --where. Lacking its value is a reason of its own."""
+        unknown = np.zeros_like(met) if names_missing else column.missing & ~met
+        self.remove(unknown, f"no value of {column.name}, for the rule {rule}")
+        self.remove(~met[~unknown], f"outside the rule {rule}", intended=intended)
+
+    def remove_incomplete(self, columns: Sequence[Column]) -> None:
+        """The columns have a value for each of ``rows``."""
+        gaps = [(column.name, column.missing) for column in columns]
+        lacking = np.array(
+            [listing(name for name, gap in gaps if gap[i]) for i in range(len(self.rows))], str
+        )
+        for names in filter(None, dict.fromkeys(lacking.tolist())):
+            self.remove(lacking == names, f"no value of {names}")
+            lacking = lacking[lacking != names]
+
+    def remove_patchy(self, shares: np.ndarray) -> None:
+        """``shares`` is the share of edges that each of ``rows`` lacks."""
+        self.remove(shares > MOST_MISSING, f"over {MOST_MISSING:.0%} of edges missing")
+
+    def exclusions(self) -> dict[str, np.ndarray]:
+        rows = sorted(self._reasons)
+        return {
+            "participant_id": np.array([self.names[row] for row in rows], dtype=str),
+            "reason": np.array([self._reasons[row] for row in rows], dtype=str),
+        }
+
+
+def missing_shares(edges: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The share that each row lacks of the edges that most rows have, and whether it lacks any."""
+    absences = np.zeros(edges.shape[1], dtype=np.int32)
+    holed = np.zeros(len(rows), dtype=bool)
+    for place, row in enumerate(rows):
+        if (holes := np.isnan(edges[row])).any():
+            absences += holes
+            holed[place] = True
+    usual = 2 * absences < len(rows)
+    shares = np.zeros(len(rows))
+    shares[holed] = [
+        np.isnan(edges[row, usual]).mean() if usual.any() else 1 for row in rows[holed]
+    ]
+    return shares, holed

@@ -1,0 +1,1 @@
+"""The participants tables, joined to the connectomes and read as columns."""

@@ -1,0 +1,147 @@
+"""Everything that an option can name: the tables' columns, and what build-connectomes measured."""
+
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from connreg.errors import ConnregError
+from connreg.messages import count, listing, warn
+from connreg.readers.files import read_json
+from connreg.readers.tables.table import spelling
+from connreg.results.connectomes import Connectomes
+from connreg.study.tables.columns import Column, level_key, suggest, with_usual_spellings
+from connreg.study.tables.participants import Joining, Participants
+
+_MEASURABLE = {
+    "meanfd": "It is measured only where the input has confounds or sidecars with motion.",
+    "volumes": "It is counted only where the input is images or time series.",
+    "session": "It is known only where the input has sessions.",
+}
+
+
+class Variables:
+    """Several tables joined by id. A table's own column wins over a measure of its name."""
+
+    def __init__(self, paths: Sequence[Path], connectomes: Connectomes, joining: Joining) -> None:
+        self._ids, self._measures = connectomes.participant_ids, measures_of(connectomes)
+        self.tables = [Participants(path, connectomes, joining) for path in dict.fromkeys(paths)]
+        for name in filter(None, (joining.id_column, joining.session_column)):
+            if self.tables and not any(table.has(name) for table in self.tables):
+                raise self._unknown(name)
+        for table in self.tables:
+            table.join(connectomes, joining)
+        if joining.session_column and not any(connectomes.sessions):
+            warn(
+                "--session-column has no effect, as the connectomes have no sessions. To use the "
+                f"rows of one visit, give --where '{joining.session_column} = VISIT'."
+            )
+
+    @property
+    def listed(self) -> np.ndarray:
+        """Whether each connectome has a row in any table."""
+        rows = {row for table in self.tables for row in table.places}
+        return np.isin(np.arange(len(self._ids)), list(rows))
+
+    def has(self, name: str) -> bool:
+        return any(table.has(name) for table in self.tables) or spelling(name) in self._measures
+
+    def names(self) -> list[str]:
+        measured = [column.name for column in self._measures.values()]
+        return list(dict.fromkeys([*(h for t in self.tables for h in t.header), *measured]))
+
+    def column(self, name: str, rows: np.ndarray, *, as_text: bool = False) -> Column:
+        """A value for each of these connectomes. Of two that disagree, the later table's wins."""
+        tables = [table for table in self.tables if table.has(name)]
+        if not tables:
+            if spelling(name) not in self._measures:
+                raise self._unknown(name)
+            measured = self._measures[spelling(name)].take(rows)
+            return measured.as_text() if as_text else measured
+        joined, *later = (table.column(name, rows, as_text) for table in tables)
+        for column in later:
+            joined = self._overlaid(joined, column, rows)
+        return joined
+
+    def all_levels(self, name: str) -> list[str]:
+        """Every value of a column, also of those who have no connectome or were left out."""
+        cells = [cell for table in self.tables if table.has(name) for cell in table.all_cells(name)]
+        return list(dict.fromkeys(cells)) or self.column(name, np.arange(len(self._ids))).levels()
+
+    def choose_rows(self, name: str, holds: Callable[[Column], np.ndarray]) -> None:
+        """Where a table has several rows for one connectome, prefer those that meet a rule."""
+        for table in (table for table in self.tables if table.has(name)):
+            several = {row: places for row, places in table.places.items() if len(places) > 1}
+            if used := sorted({place for places in several.values() for place in places}):
+                met = dict(zip(used, holds(table.column_at(name, used)), strict=True))
+                for row, places in several.items():
+                    table.places[row] = [place for place in places if met[place]] or places[:1]
+
+    def described_levels(self, name: str) -> dict[str, str]:
+        """The names that BIDS sidecars, such as participants.json, give to a column's values."""
+        labels: dict[str, str] = {}
+        for table in self.tables:
+            if table.has(name) and (sidecar := table.path.with_suffix(".json")).is_file():
+                labels |= levels_in(sidecar, name)
+        return labels
+
+    def _overlaid(self, earlier: Column, later: Column, rows: np.ndarray) -> Column:
+        if later.missing.all():
+            return earlier
+        if earlier.missing.all():
+            return later
+        old, new = earlier.labels(), later.labels()
+        both = np.flatnonzero(~earlier.missing & ~later.missing)
+        if differing := [i for i in both if level_key(old[i]) != level_key(new[i])]:
+            assert earlier.path and later.path
+            who = [f"{self._ids[rows[i]]} ({old[i]} and {new[i]})" for i in differing]
+            warn(
+                f"{earlier.path.name} and {later.path.name} disagree on {later.name!r} for "
+                f"{count(len(who), 'connectome')}: {listing(who, 4)}. The values of the later "
+                "table were used; to prefer the other, give it last."
+            )
+        if earlier.cells is None or later.cells is None:
+            labels = with_usual_spellings(np.where(later.missing, old, new))
+            return Column(later.name, labels, later.path)
+        values = np.where(later.missing, earlier.values, later.values)
+        cells = np.where(later.missing, earlier.cells, later.cells)
+        return Column(later.name, values, later.path, cells)
+
+    def _unknown(self, name: str) -> ConnregError:
+        remedy = suggest(name, self.names(), "columns")
+        if spelling(name) in _MEASURABLE:
+            remedy = f"{_MEASURABLE[spelling(name)]} Add it in a --participants table. {remedy}"
+        if len(self.tables) == 1:
+            return ConnregError(f"it has no column {name!r}", remedy, self.tables[0].path)
+        files = listing(table.path.name for table in self.tables) or "the connectomes"
+        return ConnregError(
+            f"there is no column {name!r} in {files}", remedy.replace("Its columns", "The columns")
+        )
+
+
+def measures_of(connectomes: Connectomes) -> dict[str, Column]:
+    """mean_fd, volumes and session where they are known, under their names' bare spellings."""
+    found = {name: values.astype(float) for name, values in connectomes.measures.items()}
+    quality = connectomes.recipe.quality
+    if "volumes_kept" in quality:
+        keys = list(zip(connectomes.participant_ids, connectomes.sessions, strict=True))
+        totals = dict.fromkeys(keys, 0.0)
+        runs = zip(quality["participant_id"].tolist(), quality["session"].tolist(), strict=True)
+        for key, volumes in zip(runs, quality["volumes_kept"], strict=True):
+            totals[key] += volumes
+        found["volumes"] = np.array([totals[key] for key in keys])
+    if any(connectomes.sessions):
+        found["session"] = np.array(connectomes.sessions, dtype=str)
+    return {spelling(name): Column(name, values) for name, values in found.items()}
+
+
+def levels_in(sidecar: Path, name: str) -> dict[str, str]:
+    """BIDS gives each level as text, or as an object with a Description."""
+    try:
+        entries = {spelling(key): value for key, value in read_json(sidecar).items()}
+        levels = entries.get(spelling(name), {}).get("Levels", {})
+        texts = {k: v.get("Description") if isinstance(v, dict) else v for k, v in levels.items()}
+    except (OSError, ValueError, AttributeError):
+        warn(f"{sidecar.name} is not a BIDS sidecar, and was not used. --labels can name levels.")
+        return {}
+    return {code: " ".join(text.split()) for code, text in texts.items() if isinstance(text, str)}
