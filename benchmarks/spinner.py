@@ -19,7 +19,7 @@ from scipy.stats import gmean, sem
 from benchmarks import published_admm, studies
 from benchmarks.common import cpu_time, print_table
 from benchmarks.published_admm import State
-from connreg.inference.cohort import DRAWS, Cohort, stream
+from connreg.inference.cohort import DRAWS, Cohort, make_rng
 from connreg.inference.resampling import draw_training_counts
 from connreg.models.base import Params, Problem
 from connreg.models.spinner import default_weights
@@ -157,7 +157,7 @@ def published_study(cohort: Cohort, tuned: CrossValidation) -> tuple[float, floa
         training = cohort.subset(tuned.folds != row % 5)
         tuning.append(np.mean(published_fits(training, walk[first - 1 : first + STRETCH])[1:]))
     for number in range(SAMPLED_DRAWS):
-        counts = draw_training_counts(cohort, stream(0, DRAWS, number))
+        counts = draw_training_counts(cohort, make_rng(0, DRAWS, number))
         drawn = cohort.subset(np.repeat(np.arange(cohort.n), counts))
         refits += published_fits(drawn, [tuned.best_params])
     seconds = 500 * np.mean(tuning) + 301 * np.mean(refits)

@@ -4,35 +4,35 @@ from dataclasses import replace
 
 import numpy as np
 
+from connreg.connectomes.build import Build
 from connreg.connectomes.connectivity import DESCRIPTIONS
-from connreg.connectomes.job import Job
 from connreg.messages import count
 from connreg.results.connectomes import Connectomes, Recipe
 
 _TRANSFORMS = {"fisher-z": "Fisher's z", "log1p": "log(1 + x)"}
 
 
-def with_recipe(result: Connectomes, job: Job) -> Connectomes:
-    """Add to assembled connectomes what only the job knows of them."""
-    input_type, nodes = job.reading.input_type, result.recipe.nodes
+def with_recipe(result: Connectomes, build: Build) -> Connectomes:
+    """Add to assembled connectomes what only the build knows of them."""
+    input_type, nodes = build.reading.input_type, result.recipe.nodes
     if (
-        job.table is None
-        and job.coordinates is not None
-        and len(job.coordinates) == len(nodes.names)
+        build.table is None
+        and build.coordinates is not None
+        and len(build.coordinates) == len(nodes.names)
     ):
-        nodes = replace(nodes, coordinates=job.coordinates)
+        nodes = replace(nodes, coordinates=build.coordinates)
     recipe = replace(
         result.recipe,
         nodes=nodes,
         input_type=input_type,
-        atlas=job.atlas_name,
-        denoise=job.denoising.strategy if job.denoising else None,
-        connectivity=None if input_type == "matrix" else job.settings.kind or "correlation",
+        atlas=build.atlas_name,
+        denoise=build.denoising.strategy if build.denoising else None,
+        connectivity=None if input_type == "matrix" else build.settings.kind or "correlation",
     )
-    return replace(result, recipe=replace(recipe, method=_method(job, recipe)))
+    return replace(result, recipe=replace(recipe, method=_method(build, recipe)))
 
 
-def _method(job: Job, recipe: Recipe) -> str:
+def _method(build: Build, recipe: Recipe) -> str:
     p, q = recipe.layout.shape
     atlas = f" of the atlas {recipe.atlas}" if recipe.atlas else ""
     sentences = [
@@ -45,15 +45,15 @@ def _method(job: Job, recipe: Recipe) -> str:
             "principal component; a region with none was treated as missing.",
         }[recipe.input_type]
     ]
-    if job.atlas and job.atlas.networks_from:
+    if build.atlas and build.atlas.networks_from:
         sentences.append(
             "Each region was assigned to one of seven networks (Yeo et al., 2011) by its greatest "
-            f"overlap with the atlas {job.atlas.networks_from} (Schaefer et al., 2018), or to "
+            f"overlap with the atlas {build.atlas.networks_from} (Schaefer et al., 2018), or to "
             "Other if under a third of it lay in that atlas. These assignments are approximate."
         )
-    if job.denoising:
-        sentences.append(job.denoising.describe())
-    if job.tool == "XCP-D" and np.any(
+    if build.denoising:
+        sentences.append(build.denoising.describe())
+    if build.tool == "XCP-D" and np.any(
         recipe.quality.get("volumes_kept", 0) < recipe.quality.get("volumes", 0)
     ):
         sentences.append("Volumes that XCP-D marked as outliers were left out.")
@@ -68,7 +68,7 @@ def _method(job: Job, recipe: Recipe) -> str:
     return " ".join(sentences)
 
 
-def summarise(result: Connectomes, job: Job) -> str:
+def summarise(result: Connectomes, build: Build) -> str:
     """What the input was taken for, so that a wrong reading is seen at once."""
     recipe = result.recipe
     kind = {
@@ -88,11 +88,11 @@ def summarise(result: Connectomes, job: Job) -> str:
         facts.append(f"{_span(volumes)} {unit} a run")
         if np.any(kept < volumes):
             facts.append(f"of which {_span(kept)} were kept")
-    values = DESCRIPTIONS[recipe.connectivity] if recipe.connectivity else job.values
+    values = DESCRIPTIONS[recipe.connectivity] if recipe.connectivity else build.values
     values = values or "as the files have them"
     if recipe.transform != "none":
         values += f", on the scale of {_TRANSFORMS[recipe.transform]}"
-    source = f"{kind} from {job.tool}" if job.tool else kind
+    source = f"{kind} from {build.tool}" if build.tool else kind
     return f"Read the input as {source}: {', '.join(facts)}. The values are {values}."
 
 

@@ -1,4 +1,4 @@
-"""From the settings of build-connectomes to its job and a task for each file."""
+"""From the settings of build-connectomes to its build and a task for each file."""
 
 import re
 from collections import Counter
@@ -8,8 +8,8 @@ from dataclasses import replace
 from connreg.connectomes import discovery, tools
 from connreg.connectomes.assembly import Exclusion, Origin
 from connreg.connectomes.atlas import Atlas, load_atlas
+from connreg.connectomes.build import Build, Settings, Task
 from connreg.connectomes.denoising import Denoising
-from connreg.connectomes.job import Job, Settings, Task
 from connreg.connectomes.reading import Reading, sample_files, settle, stacked_axis
 from connreg.connectomes.schaefer import Schaefer
 from connreg.connectomes.source_space import Regions
@@ -28,8 +28,8 @@ _CHUNK_VALUES = 8_000_000  # of a stack, in one task
 
 def prepare(
     settings: Settings, runs: list[Run], listed: bool, are_sources: bool
-) -> tuple[Job, list[Task]]:
-    """The job and its tasks. ``listed`` says that the runs come from a manifest."""
+) -> tuple[Build, list[Task]]:
+    """The build and its tasks. ``listed`` says that the runs come from a manifest."""
     images = [run for run in runs if extension(run.path) in discovery.IMAGES]
     if 0 < len(images) < len(runs) or (
         (settings.selection.input_type or "bold") != "bold" and images
@@ -42,13 +42,13 @@ def prepare(
     for_kind = _for_images if images else _for_arrays
     if are_sources:
         for_kind = _for_sources
-    job, tasks = for_kind(settings, runs, listed)
-    job.denoising = _denoising(settings, job.reading.input_type, [task.run for task in tasks])
-    inform(f"Found {count(len(tasks), 'file')} of {job.reading.input_type} input.")
-    if job.table is not None:
-        _check_size(tasks, len(job.table.nodes.names) ** 2 // 2)
+    build, tasks = for_kind(settings, runs, listed)
+    build.denoising = _denoising(settings, build.reading.input_type, [task.run for task in tasks])
+    inform(f"Found {count(len(tasks), 'file')} of {build.reading.input_type} input.")
+    if build.table is not None:
+        _check_size(tasks, len(build.table.nodes.names) ** 2 // 2)
 
-    return job, tasks
+    return build, tasks
 
 
 def _single(run: Run, settings: Settings) -> Task:
@@ -68,7 +68,7 @@ def _check_runs(runs: list[Run], settings: Settings, from_manifest: bool) -> lis
     ]
 
 
-def _for_images(settings: Settings, runs: list[Run], listed: bool) -> tuple[Job, list[Task]]:
+def _for_images(settings: Settings, runs: list[Run], listed: bool) -> tuple[Build, list[Task]]:
     if (source := settings.atlas_file or settings.atlas) is None:
         raise UsageError(
             "images need an atlas", "Give --atlas schaefer200, say, or a label image.", runs[0].path
@@ -83,24 +83,24 @@ def _for_images(settings: Settings, runs: list[Run], listed: bool) -> tuple[Job,
     runs, atlas, refused = choose_versions(
         runs, load_atlas(source, settings.nodes), settings.selection.space
     )
-    job = Job(settings, Reading("bold"), atlas, atlas.name, atlas.table)
-    job.tool = tools.by_name(runs[0].path).name
-    job.refused = [(_single(run, settings).origin, reason) for run, reason in refused]
-    return job, _check_runs(runs, settings, listed)
+    build = Build(settings, Reading("bold"), atlas, atlas.name, atlas.table)
+    build.tool = tools.by_name(runs[0].path).name
+    build.refused = [(_single(run, settings).origin, reason) for run, reason in refused]
+    return build, _check_runs(runs, settings, listed)
 
 
-def _for_sources(settings: Settings, runs: list[Run], listed: bool) -> tuple[Job, list[Task]]:
+def _for_sources(settings: Settings, runs: list[Run], listed: bool) -> tuple[Build, list[Task]]:
     if settings.nodes is None:
         raise UsageError(
             "source estimates need a table that assigns sources to regions",
             "Give it with --nodes: a `source` and a `region` column.",
         )
     regions = Regions.read(settings.nodes)
-    job = Job(settings, Reading("sources"), table=NodeTable(regions.nodes), regions=regions)
-    return job, _check_runs(runs, settings, listed)
+    build = Build(settings, Reading("sources"), table=NodeTable(regions.nodes), regions=regions)
+    return build, _check_runs(runs, settings, listed)
 
 
-def _for_arrays(settings: Settings, runs: list[Run], listed: bool) -> tuple[Job, list[Task]]:
+def _for_arrays(settings: Settings, runs: list[Run], listed: bool) -> tuple[Build, list[Task]]:
     selection = settings.selection
     if selection.input_type == "bold":
         raise ConnregError("it is not an image", "Leave out --input-type bold.", runs[0].path)
@@ -140,12 +140,14 @@ def _for_arrays(settings: Settings, runs: list[Run], listed: bool) -> tuple[Job,
         sizes = [sizes[reading.time_in_rows]] * 2
     limits.check_limit(max(sizes), limits.NODES, "nodes", "Use a coarser atlas.", sample[0][0])
     _check_size(tasks, sizes[0] * sizes[1] // 2)
-    job = Job(settings, reading, atlas, name, table, coordinates=first.coordinates, refused=refused)
+    build = Build(
+        settings, reading, atlas, name, table, coordinates=first.coordinates, refused=refused
+    )
     tool = tools.tool_of(sample[0][0])
-    job.tool = tool.name
+    build.tool = tool.name
     if reading.input_type == "matrix":
-        job.values = tool.values(sample[0][0], settings.read_options)
-    return job, tasks
+        build.values = tool.values(sample[0][0], settings.read_options)
+    return build, tasks
 
 
 def _schaefer_of_label(label: str, array: Array) -> Atlas | None:

@@ -24,7 +24,7 @@ _BATCH_BYTES = 400 << 20
 _LARGEST_BATCH = 24  # a BLAS works on eight vectors at a time
 
 
-def stream(seed: int, purpose: int, number: int = 0) -> np.random.Generator:
+def make_rng(seed: int, purpose: int, number: int = 0) -> np.random.Generator:
     return np.random.default_rng([seed, purpose, number])
 
 
@@ -202,6 +202,6 @@ class Cohort:
         each_fit += (300 + model.bytes_per_entry * n) * p * q
         gram = 8 * n**2 if n <= 2 * n_edges and not self.standardize else 0
         if gram and model.bytes_per_pair and self.table.missing.nnz:
-            copies += self.table.patchy_bytes + 2 * gram  # to correct it for the filled edges
+            copies += self.table.holed_bytes + 2 * gram  # to correct it for the filled edges
         squares = gram + 8 * pairs if model.bytes_per_pair else 0  # and one being made from it
         return 2.5e8 + copies + squares + batch * each_fit

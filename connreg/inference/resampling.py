@@ -6,7 +6,7 @@ from collections import defaultdict
 import numpy as np
 
 from connreg.errors import ConnregError
-from connreg.inference.cohort import FOLDS, Cohort, stream
+from connreg.inference.cohort import FOLDS, Cohort, make_rng
 from connreg.inference.grouping import renumber
 
 
@@ -18,7 +18,7 @@ def assign_folds(cohort: Cohort, n_folds: int, repeat: int = 0) -> np.ndarray:
     folds = cohort.fold_groups
     if folds.max() + 1 > n_folds:
         split = _deal_folds if _balances_sites(cohort) else _stratify_folds
-        folds = split(cohort, n_folds, stream(cohort.seed, FOLDS, repeat))
+        folds = split(cohort, n_folds, make_rng(cohort.seed, FOLDS, repeat))
     for fold in range(folds.max() + 1):
         if folds.max() == 0 or not cohort.is_learnable(folds != fold):
             raise ConnregError(

@@ -80,13 +80,13 @@ class Outcomes:
 
 
 @dataclass(frozen=True)
-class Scores(Statistics):
+class ScoreStatistics(Statistics):
     """One outcome's statistics, with the products whose signs can be flipped."""
 
     products: np.ndarray  # (clusters, k): u, from the rescaled residuals
 
     @classmethod
-    def of(cls, adjustment: Adjustment, level: int, net: np.ndarray) -> "Scores":
+    def of(cls, adjustment: Adjustment, level: int, net: np.ndarray) -> "ScoreStatistics":
         """For the columns of ``net``, (n, k), which are net of the covariates."""
         own = Outcomes([adjustment], level).statistics(net)
         products = adjustment.cluster_sums(net * adjustment.rescaled_residuals[:, level, None])
@@ -95,7 +95,7 @@ class Scores(Statistics):
         )
 
     @classmethod
-    def summed(cls, levels: Sequence["Scores"]) -> "Scores":
+    def summed(cls, levels: Sequence["ScoreStatistics"]) -> "ScoreStatistics":
         """The scores of the levels' summed products."""
         products = np.sum([level.products for level in levels], axis=0)
         return cls(
@@ -174,19 +174,19 @@ def net_edges(
             block = span.take(columns - columns[0], axis=1).astype(float)
         else:
             block = table.values[np.ix_(rows, columns)].astype(float)
-        patchy = np.flatnonzero(n_holes[columns])
+        holed = np.flatnonzero(n_holes[columns])
         holes = np.zeros((len(rows), 0), dtype=bool)
-        if len(patchy):
-            holes = missing[:, columns[patchy]].toarray() > 0
+        if len(holed):
+            holes = missing[:, columns[holed]].toarray() > 0
         for level, projection in enumerate(projections):
-            if len(patchy):
-                part = block[:, patchy]
+            if len(holed):
+                part = block[:, holed]
                 means = ratio(np.sum(part, axis=0, where=~holes), np.sum(~holes, axis=0))
                 part = np.where(holes, means, part)
                 for _ in range(_FILLING_ROUNDS):
                     part -= holes * projection.residuals(part)
-                block[:, patchy] = part
+                block[:, holed] = part
             net = net_of(projection, block)
-            if len(patchy):
-                net[:, patchy] *= ~holes
+            if len(holed):
+                net[:, holed] *= ~holes
             yield level, columns, net

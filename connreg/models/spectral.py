@@ -10,7 +10,7 @@ from connreg.models.base import Axes, Model, Parameter, Params, Problem, penalty
 from connreg.solvers.edges.shared_products import finish
 from connreg.solvers.estimate import Estimate
 from connreg.solvers.spectral.degrees_of_freedom import degrees_of_freedom
-from connreg.solvers.spectral.penalties import PENALTIES, Nuclear, Penalty
+from connreg.solvers.spectral.penalties import PENALTIES, NuclearPenalty, Penalty
 from connreg.solvers.spectral.solver import solve_spectral, steepest_direction, strength_to_shrink
 from connreg.solvers.spinner.solver import Iterate, spinner_routine
 
@@ -71,7 +71,7 @@ class Spectral(Model):
         penalty = _penalty(params)
         if params["criterion"] != "cv":
             return _best_on_path(problem, penalty, str(params["criterion"]), tol)
-        if warm is None and not isinstance(penalty, Nuclear):
+        if warm is None and not isinstance(penalty, NuclearPenalty):
             # Which local minimum is found depends on the start, so arrive as cv's path does.
             strength = _strengths(problem, penalty, 2)[0]
             while (strength := strength * _CONTINUATION) > penalty.strength:
@@ -103,7 +103,7 @@ def _strengths(problem: Problem, penalty: Penalty, size: int) -> list[float]:
 
 def _solve(problem: Problem, penalty: Penalty, tol: float, warm: Estimate | None) -> Estimate:
     design, glm = problem.design, problem.glm
-    if isinstance(penalty, Nuclear):
+    if isinstance(penalty, NuclearPenalty):
         start = warm.warm if warm and isinstance(warm.warm, Iterate) else None
         return finish(
             spinner_routine(

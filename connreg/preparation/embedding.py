@@ -8,6 +8,7 @@ regions.
 """
 
 from collections.abc import Sequence
+from typing import NoReturn
 
 import numpy as np
 from scipy.linalg.lapack import dsyevd
@@ -23,8 +24,12 @@ _SAMPLE = 50
 _REMEDY = "It is for Pearson, Fisher z and covariance matrices. Leave out --embedding."
 
 
-def refusal(cause: str, remedy: str = _REMEDY) -> ConnregError:
-    return ConnregError(f"the log embedding has no meaning here: {cause}", remedy)
+class NotEmbeddable(ConnregError):
+    """The matrices are not correlations, and cannot be turned into any."""
+
+
+def refuse_embedding(cause: str, remedy: str = _REMEDY) -> NoReturn:
+    raise NotEmbeddable(f"the log embedding has no meaning here: {cause}", remedy)
 
 
 def detect_source(layout: Layout, edges: np.ndarray, diagonals: np.ndarray | None) -> str:
@@ -33,20 +38,20 @@ def detect_source(layout: Layout, edges: np.ndarray, diagonals: np.ndarray | Non
     edges is (n, n_edges). diagonals is (n, p), or None if they are constant or unknown.
     """
     if not layout.symmetric:
-        raise refusal("the matrices are not symmetric")
+        refuse_embedding("the matrices are not symmetric")
     sample = edges[:: max(1, len(edges) // _SAMPLE)]
     values = sample[~np.isnan(sample)]
     if np.mean(values == 0) > 0.1 or not np.any(values % 1):
-        raise refusal("the edges look like counts, or were thresholded")
+        refuse_embedding("the edges look like counts, or were thresholded")
     if diagonals is not None:
         if np.nanmin(diagonals) < 0:
-            raise refusal("the diagonals are neither constant nor variances")
+            refuse_embedding("the diagonals are neither constant nor variances")
         return "covariance"
     largest = max(np.nanmax(edges), -np.nanmin(edges))
     if values.min() >= 0 and np.median(values) < 0.02 * largest:
-        raise refusal("the edges look like weights of streamlines")
+        refuse_embedding("the edges look like weights of streamlines")
     if largest > _LARGEST_Z:
-        raise refusal(f"the edges reach {largest:.3g}, and the diagonals hold no variances")
+        refuse_embedding(f"the edges reach {largest:.3g}, and the diagonals hold no variances")
     return "correlation" if largest <= 1.001 else "fisher-z"
 
 
@@ -68,7 +73,7 @@ def embed(
 ) -> None:
     """Embed these rows of edges (n, n_edges) in place. Missing edges stay missing."""
     if source == "covariance" and diagonals is None:
-        raise refusal(
+        refuse_embedding(
             "the covariances' diagonals are not stored",
             "Run build-connectomes again, on matrices with their diagonals.",
         )
@@ -99,10 +104,10 @@ def _logarithm(matrix: np.ndarray, name: object) -> np.ndarray:
 
 def _complete_logarithm(matrix: np.ndarray, name: object) -> np.ndarray:
     if np.abs(matrix).max() > 1.01:
-        raise refusal(f"the matrix of {name} gives correlations beyond 1")
+        refuse_embedding(f"the matrix of {name} gives correlations beyond 1")
     values, vectors, _ = dsyevd(matrix.T, lower=True)
     if values[0] < _LEAST_EIGENVALUE:
-        raise refusal(
+        refuse_embedding(
             f"the matrix of {name} has an eigenvalue of {values[0]:.2g}, as no correlation matrix "
             "does. Partial correlations and thresholded matrices often have"
         )

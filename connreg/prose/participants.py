@@ -32,7 +32,7 @@ def describe_participants(study: Study) -> str:
     return " ".join(sentences)
 
 
-def flow(study: Study) -> list[tuple[str, int]]:
+def count_exclusions(study: Study) -> list[tuple[str, int]]:
     """Why connectomes were left out and how many, in the order in which the reasons applied."""
     reasons = Counter(study.exclusions["reason"].tolist())
     steps = [(reason, n) for reason, n in reasons.items() if reason.startswith("not in ")]
@@ -56,7 +56,7 @@ def _tables(study: Study) -> list[str]:
 
 
 def _selection(study: Study) -> list[str]:
-    if not (steps := flow(study)):
+    if not (steps := count_exclusions(study)):
         return []
     total = len(study.y) + sum(n for _, n in steps)
     noun = "connectome" if any(study.sessions) else "participant"

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from connreg.messages import count
-from connreg.report.blocks import Block, Details, Picture, Table, Text
+from connreg.report.blocks import Block, Details, Picture, TableBlock, Text
 from connreg.report.drawings import advice_on_nodes, has_places, hub_picture
 from connreg.report.edges import MOST_DRAWN, EdgeList
 from connreg.report.figures import brain, circle, matrices
@@ -30,7 +30,7 @@ def association_blocks(result: Associations, model: Analysis | None) -> Iterator
         ["Edges, by false discovery rate", result.n_edges_fdr],
     ]
     rows = [[name, "not tested" if found is None else str(found)] for name, found in levels]
-    yield Table(["Level", f"Significant at {result.alpha:g}"], rows)
+    yield TableBlock(["Level", f"Significant at {result.alpha:g}"], rows)
     yield from map(Text, result.notes)
     yield from advice_on_nodes(result.study.recipe)
     if result.pair_columns:
@@ -43,9 +43,9 @@ def association_blocks(result: Associations, model: Analysis | None) -> Iterator
         yield from _components(result, result.n_components)
 
 
-def _table(columns: dict[str, np.ndarray], n_rows: int, caption: str) -> Table:
+def _table(columns: dict[str, np.ndarray], n_rows: int, caption: str) -> TableBlock:
     rows = zip(*(values[:n_rows].tolist() for values in columns.values()), strict=True)
-    return Table(list(columns), list(rows), caption)
+    return TableBlock(list(columns), list(rows), caption)
 
 
 def _components(result: Associations, n_significant: int) -> Iterator[Block]:
@@ -86,7 +86,7 @@ def _edges(result: Associations) -> Iterator[Block]:
     caption = (
         f"The {count(len(rows), 'significant edge')} with the largest |z|. All are in edges.tsv."
     )
-    table = Table(columns, [[row[name] for name in columns] for row in rows], caption)
+    table = TableBlock(columns, [[row[name] for name in columns] for row in rows], caption)
     yield Details(f"The {count(len(chosen), 'significant edge')}", [picture, table])
 
 

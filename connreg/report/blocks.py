@@ -22,7 +22,7 @@ class Items:
 
 
 @dataclass(frozen=True)
-class Table:
+class TableBlock:
     kind: ClassVar[str] = "table"
     columns: list[str]
     rows: Sequence[Sequence[object]]
@@ -46,7 +46,7 @@ class Details:
     blocks: Sequence["Block"]
 
 
-Block = Text | Items | Table | Picture | Details
+Block = Text | Items | TableBlock | Picture | Details
 
 
 def pictures(blocks: Iterable[Block]) -> Iterator[Picture]:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from connreg.report.blocks import Table
+from connreg.report.blocks import TableBlock
 from connreg.results.study import Study
 
 _CAPTION = "Numbers are given as mean (SD), and categories as counts of connectomes."
@@ -42,7 +42,7 @@ class _Variable:
         return int(np.sum(self.values[rows] == level))
 
 
-def by_outcome(study: Study) -> Table:
+def by_outcome(study: Study) -> TableBlock:
     """A column for everyone, then for each class, or for each side of the outcome's median."""
     outcome, others = _outcome(study), _others(study)
     groups = [("All", np.ones(len(study.y), dtype=bool))]
@@ -68,10 +68,10 @@ def by_outcome(study: Study) -> Table:
             rows.append([f"{variable.name}: missing", *shares])
     split = "" if study.levels else ", split at its median"
     header = [study.outcome, *(title for title, _ in groups)]
-    return Table(header, rows, f"By {study.outcome}{split}. {_CAPTION}")
+    return TableBlock(header, rows, f"By {study.outcome}{split}. {_CAPTION}")
 
 
-def by_site(study: Study) -> Table | None:
+def by_site(study: Study) -> TableBlock | None:
     """A row for each site. None unless there are several."""
     variables = [_outcome(study), *_others(study)]
     site = next((variable for variable in variables if variable.name == study.site), None)
@@ -91,7 +91,7 @@ def by_site(study: Study) -> Table | None:
             else:
                 row.append(variable.spread(members))
         rows.append(row)
-    return Table(header, rows, f"By {site.name}. {_CAPTION}")
+    return TableBlock(header, rows, f"By {site.name}. {_CAPTION}")
 
 
 def _share(n: int, members: np.ndarray) -> str:

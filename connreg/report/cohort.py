@@ -5,9 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from connreg.messages import count
-from connreg.prose.participants import flow
+from connreg.prose.participants import count_exclusions
 from connreg.report import characteristics
-from connreg.report.blocks import MOST_ROWS, Block, Details, Picture, Table, Text
+from connreg.report.blocks import MOST_ROWS, Block, Details, Picture, TableBlock, Text
 from connreg.report.bundle import Bundle
 from connreg.report.figures import matrices, quality
 from connreg.results.connectomes import Connectomes, Recipe
@@ -40,25 +40,25 @@ def _participants(study: Study) -> Iterator[Block]:
         yield sites
     if study.duplicates:
         copies = [[names] for names in study.duplicates[:MOST_ROWS]]
-        yield Table(["Identical (=) or nearly identical (~) matrices"], copies)
+        yield TableBlock(["Identical (=) or nearly identical (~) matrices"], copies)
 
 
 def _exclusions(bundle: Bundle, recipe: Recipe) -> Iterator[Block]:
     if unusable := len(recipe.exclusions.get("reason", ())):
         yield Text(f"When the connectomes were built, {count(unusable, 'file')} could not be used.")
-    if bundle.study and (steps := flow(bundle.study)):
+    if bundle.study and (steps := count_exclusions(bundle.study)):
         remaining = len(bundle.study.y) + sum(n for _, n in steps)
         rows: list[list[object]] = [["Connectomes built", 0, remaining]]
         for reason, n in steps:
             remaining -= n
             rows.append([f"↓ {reason[0].upper()}{reason[1:]}", n, remaining])
         rows.append(["Analysed", None, remaining])
-        yield Table(["Step", "Left out", "Remaining"], rows, "The flow of exclusions.")
+        yield TableBlock(["Step", "Left out", "Remaining"], rows, "The flow of exclusions.")
     if not (left_out := bundle.exclusions()):
         yield Text("Nothing was left out.")
         return
     listed = [list(row.values()) for row in left_out[:MOST_ROWS]]
-    table = Table(["Participant", "File", "Reason"], listed, "All are in exclusions.tsv.")
+    table = TableBlock(["Participant", "File", "Reason"], listed, "All are in exclusions.tsv.")
     yield Details(f"Left out: {len(left_out)}. Who, and why", [table])
 
 
@@ -69,7 +69,7 @@ def _quality(recipe: Recipe) -> Iterator[Block]:
             [quality.MEASURES[name], *np.quantile(values, [0, 0.5, 1]).tolist()]
             for name, values in measures.items()
         ]
-        yield Table(["Quality of the runs", "Least", "Median", "Most"], rows)
+        yield TableBlock(["Quality of the runs", "Least", "Median", "Most"], rows)
     if varied := {name: values for name, values in measures.items() if np.ptp(values) > 0}:
         yield Picture("quality", quality.quality(varied), "Each run's values are in quality.tsv.")
 

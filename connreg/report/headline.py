@@ -4,7 +4,7 @@ from connreg.messages import count
 from connreg.report.bundle import Bundle
 
 
-def answer(bundle: Bundle) -> list[str]:
+def write_headline(bundle: Bundle) -> list[str]:
     tested = [bundle.associations.verdict] if bundle.associations else []
     if bundle.analysis is None and tested:
         return tested

@@ -8,7 +8,7 @@ from connreg.messages import count
 from connreg.models.table import MODELS
 from connreg.prose.preparation import UNKNOWN_LENGTHS
 from connreg.prose.words import joined
-from connreg.report.blocks import MOST_ROWS, Block, Details, Picture, Table, Text
+from connreg.report.blocks import MOST_ROWS, Block, Details, Picture, TableBlock, Text
 from connreg.report.bundle import Bundle
 from connreg.report.drawings import advice_on_nodes, has_places, hub_picture
 from connreg.report.edges import MOST_DRAWN, EdgeList, edge_columns
@@ -151,7 +151,7 @@ def _pattern_and_cliques(bundle: Bundle, edges: EdgeList) -> Iterator[Picture]:
         yield Picture("cliques", figure, "The cliques of the fit to the whole study.")
 
 
-def _table(bundle: Bundle, edges: EdgeList) -> Table:
+def _table(bundle: Bundle, edges: EdgeList) -> TableBlock:
     rows = edges.rows(MOST_ROWS)
     columns = [name for name in edge_columns(bool(edges.levels)) if rows[0][name] is not None]
     if bundle.bootstrap and bundle.bootstrap.is_dense:
@@ -160,7 +160,7 @@ def _table(bundle: Bundle, edges: EdgeList) -> Table:
     if len(rows) < len(edges):
         shown = f"The first {len(rows):,} of {len(edges):,} edges"
     caption = f"{shown}, as in edges.tsv. Click a heading to sort."
-    return Table(columns, [[row[name] for name in columns] for row in rows], caption)
+    return TableBlock(columns, [[row[name] for name in columns] for row in rows], caption)
 
 
 def _counts(result: Bootstrap) -> Iterator[Block]:
@@ -175,7 +175,7 @@ def _counts(result: Bootstrap) -> Iterator[Block]:
     if not result.is_dense and result.n_stable_shuffled is not None:
         rows.append(["Stable when the outcome is shuffled", result.n_stable_shuffled])
     if rows:
-        yield Table(["Rule", "Edges"], rows)
+        yield TableBlock(["Rule", "Edges"], rows)
 
 
 def _how_to_read(analysis: Analysis, lengths_mentioned: bool) -> str:

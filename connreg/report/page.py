@@ -11,7 +11,7 @@ from connreg.report.blocks import Picture, pictures
 from connreg.report.bundle import Bundle
 from connreg.report.edges import EdgeList
 from connreg.report.figures.style import SETTINGS
-from connreg.report.headline import answer
+from connreg.report.headline import write_headline
 from connreg.report.methods import write_methods
 from connreg.report.sections import sections
 from connreg.report.tables import tables
@@ -24,7 +24,7 @@ def render(bundle: Bundle) -> tuple[dict[str, bytes], list[str]]:
     """Each file's content by its relative path, with report.html last; and the answer."""
     estimate = bundle.bootstrap or bundle.fit
     edges = EdgeList.of(estimate, bundle.fit.pattern if bundle.fit else None) if estimate else None
-    methods, sentences = write_methods(bundle), answer(bundle)
+    methods, sentences = write_methods(bundle), write_headline(bundle)
     texts = {"methods.md": methods.markdown(), **tables(bundle, edges)}
     files = {name: text.encode() for name, text in texts.items()}
     images = {}

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from connreg.prose.words import METRIC_NAMES, joined
-from connreg.report.blocks import Block, Details, Picture, Table, Text
+from connreg.report.blocks import Block, Details, Picture, TableBlock, Text
 from connreg.report.bundle import Bundle
 from connreg.report.figures import performance
 from connreg.report.methods import settings_text
@@ -21,7 +21,7 @@ def prediction_blocks(cv: CrossValidation) -> Iterator[Block]:
         columns = {f"{cv.model}, allowing for tuning": cv.metrics, "As plotted": cv.plain_metrics}
     columns["Covariates only" if cv.study.coding else "No predictors"] = cv.baseline_metrics
     rows = [[METRIC_NAMES[name], *(c.get(name) for c in columns.values())] for name in cv.metrics]
-    yield Table(["Held-out score", *columns], rows)
+    yield TableBlock(["Held-out score", *columns], rows)
     yield from map(Text, cv.notes)
     caption = "Out-of-fold predictions"
     if cv.losses.size > 1:
@@ -50,7 +50,7 @@ def _folds(cv: CrossValidation) -> Iterator[Block]:
         rows.append([fold + 1, len(y), *(classes or [float(y.mean())])])
     outcome = cv.study.levels or [f"Mean {cv.study.outcome}"]
     caption = "" if cv.repeat_scores is None else "The folds of the first split."
-    yield Table(["Fold", "Held out", *outcome], rows, caption)
+    yield TableBlock(["Fold", "Held out", *outcome], rows, caption)
 
 
 def _tuning(cv: CrossValidation) -> Picture:
@@ -84,7 +84,7 @@ def confound_blocks(cv: CrossValidation) -> Iterator[Block]:
             for s in ("outcome", "prediction")
         )
         rows.append([name, status, *sides])
-    yield Table(["Variable", "Status", "With the outcome", "With the predictions"], rows)
+    yield TableBlock(["Variable", "Status", "With the outcome", "With the predictions"], rows)
 
 
 def comparison_blocks(bundle: Bundle) -> Iterator[Block]:
@@ -109,7 +109,7 @@ def comparison_blocks(bundle: Bundle) -> Iterator[Block]:
         f"Interval of {METRIC_NAMES[names[0]]}",
         *(METRIC_NAMES[n] for n in names),
     ]
-    yield Table(header, rows)
+    yield TableBlock(header, rows)
     yield Picture("comparison", performance.comparison(bundle.cvs, labels), "The models' scores.")
 
 

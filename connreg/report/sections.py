@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator
 
 from connreg.report.associations import association_blocks
-from connreg.report.blocks import Block, Details, Items, Section, Table, Text
+from connreg.report.blocks import Block, Details, Items, Section, TableBlock, Text
 from connreg.report.bundle import Bundle
 from connreg.report.cohort import cohort_blocks
 from connreg.report.edges import EdgeList
@@ -40,5 +40,5 @@ def _methods(bundle: Bundle, methods: Methods) -> Iterator[Block]:
     rows: list[list[object]] = [
         [name, result.kind, result.provenance.versions["connreg"]] for name, result in bundle.files
     ]
-    files = Table(["File", "Kind", "connreg"], rows)
+    files = TableBlock(["File", "Kind", "connreg"], rows)
     yield Details("The results that this report was made from", [files])

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from connreg.messages import count
-from connreg.report.blocks import MOST_ROWS, Block, Picture, Table, Text
+from connreg.report.blocks import MOST_ROWS, Block, Picture, TableBlock, Text
 from connreg.report.figures import sources
 from connreg.report.methods import settings_text
 from connreg.results.sources import Sources
@@ -30,4 +30,4 @@ def source_blocks(result: Sources, suffix: str) -> Iterator[Block]:
         [int(number), float(np.abs(course).max()), *places[number].tolist()]
         for number, course in zip(numbers[:MOST_ROWS], courses, strict=False)
     ]
-    yield Table(["Source", "Peak amplitude", *"xyz"[: places.shape[1]]], rows)
+    yield TableBlock(["Source", "Peak amplitude", *"xyz"[: places.shape[1]]], rows)

@@ -16,7 +16,7 @@ import numpy as np
 
 from connreg.solvers.arithmetic import ratio
 from connreg.solvers.edges.design import Design
-from connreg.solvers.edges.edge_span import EdgeSpan, spans
+from connreg.solvers.edges.edge_span import EdgeSpan, make_spans
 from connreg.solvers.edges.shared_products import Routine
 from connreg.solvers.estimate import Estimate
 from connreg.solvers.loss.glm import Glm
@@ -58,7 +58,7 @@ def ridge_routine(
     design: Design, glm: Glm, penalties: Sequence[float], tol: float
 ) -> Routine[RidgeFits]:
     """Minimise loss + penalty / 2 * |B|_F^2 for each penalty, to a relative duality gap of tol."""
-    rough, span = spans(design)
+    rough, span = make_spans(design)
     rho = np.array(penalties, dtype=float) / design.layout.copies
     x, eta, iterations = yield from _descend(rough, glm, rho, tol)
     beta, objectives, gaps = yield from _certify(span, glm, rho, x, eta)

@@ -9,9 +9,9 @@ import numpy as np
 
 from connreg.connectomes import extraction, tools
 from connreg.connectomes.assembly import assemble
+from connreg.connectomes.build import Build, Settings, Task
 from connreg.connectomes.description import summarise, with_recipe
 from connreg.connectomes.discovery import find_runs
-from connreg.connectomes.job import Job, Settings, Task
 from connreg.connectomes.planning import prepare
 from connreg.connectomes.tools.fmriprep import image_ending
 from connreg.errors import ConnregError
@@ -34,17 +34,17 @@ def plan(settings: Settings) -> Plan:
         partial(_is_no_input, settings),
     )
     are_sources = any(extension(r.path) == ".h5" and is_connreg_file(r.path) for r in runs[:5])
-    job, tasks = prepare(settings, runs, bool(manifests), are_sources)
+    build, tasks = prepare(settings, runs, bool(manifests), are_sources)
     used = [path for t in tasks for path in (t.run.path, t.run.confounds, t.run.mask)]
-    used += [*manifests, settings.nodes, *(job.atlas.files if job.atlas else ())]
+    used += [*manifests, settings.nodes, *(build.atlas.files if build.atlas else ())]
     return Plan(
         step="build_connectomes",
         settings=settings,
-        shared=job,
+        shared=build,
         # A worker may be in another folder. Messages keep the paths as they were given.
         tasks=[replace(task, run=task.run.absolute()) for task in tasks],
         work=_work,
-        reduce=partial(_reduce, job, tasks),
+        reduce=partial(_reduce, build, tasks),
         inputs=list(dict.fromkeys(filter(None, used))),
         worker_memory=4e8,
         failed=_has_failed,
@@ -61,11 +61,11 @@ def _is_no_input(settings: Settings, path: Path) -> bool:
     return extension(path) == ".h5" and is_earlier_result(path)
 
 
-def _work(job: Job, task: Task) -> Arrays:
+def _work(build: Build, task: Task) -> Arrays:
     """A file that cannot be used gives its reason, and costs the others nothing."""
     try:
         with blamed_on(task.run.path):
-            return _extract(job, task).to_arrays()
+            return _extract(build, task).to_arrays()
     except ConnregError as error:
         other = f"{Path(error.file).name}: " if error.file and error.file != task.run.path else ""
         return {"cause": np.array(other + error.cause), "remedy": np.array(error.remedy)}
@@ -79,24 +79,24 @@ def _has_failed(task: Task, output: Arrays) -> bool:
     return task.run.confounds is not None and bool(np.isnan(motion))
 
 
-def _extract(job: Job, task: Task) -> extraction.Extracted:
-    run, kind = task.run, job.settings.kind or "correlation"
-    if job.regions is not None:
+def _extract(build: Build, task: Task) -> extraction.Extracted:
+    run, kind = task.run, build.settings.kind or "correlation"
+    if build.regions is not None:
         sources = load_as(run.path, Sources)
-        series = job.regions.series(sources.coef, sources.n_orientations)
+        series = build.regions.series(sources.coef, sources.n_orientations)
         return extraction.from_series(series[None], run, kind, None)
-    if job.reading.input_type == "bold" and job.atlas is not None:
-        return extraction.from_image(run, job.atlas, kind, job.denoising)
+    if build.reading.input_type == "bold" and build.atlas is not None:
+        return extraction.from_image(run, build.atlas, kind, build.denoising)
     if task.axis is None:
-        array = tools.read_array(run.path, job.settings.read_options)
+        array = tools.read_array(run.path, build.settings.read_options)
     else:
-        array = job.stacks.read(run.path)
+        array = build.stacks.read(run.path)
     part = slice(task.first, task.first + len(task.origin.participants))
-    return extraction.from_array(array, task.axis, part, run, job.reading, kind, job.denoising)
+    return extraction.from_array(array, task.axis, part, run, build.reading, kind, build.denoising)
 
 
-def _reduce(job: Job, tasks: list[Task], outputs: Iterator[Arrays]) -> Connectomes:
-    files, exclusions, errors = [], list(job.refused), []
+def _reduce(build: Build, tasks: list[Task], outputs: Iterator[Arrays]) -> Connectomes:
+    files, exclusions, errors = [], list(build.refused), []
     for task, output in zip(tasks, outputs, strict=True):
         if "cause" in output:
             errors.append(ConnregError(str(output["cause"]), str(output["remedy"]), task.run.path))
@@ -106,7 +106,7 @@ def _reduce(job: Job, tasks: list[Task], outputs: Iterator[Arrays]) -> Connectom
     if not files:
         others = f" None of the {len(errors)} files could be used." if len(errors) > 1 else ""
         raise ConnregError(errors[0].cause, errors[0].remedy + others, errors[0].file)
-    result = assemble(files, exclusions, job.table, job.settings.transform)
-    result = with_recipe(result, job)
-    inform(summarise(result, job))
+    result = assemble(files, exclusions, build.table, build.settings.transform)
+    result = with_recipe(result, build)
+    inform(summarise(result, build))
     return result

@@ -7,8 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
+from connreg.connectomes.build import Settings as BuildSettings
 from connreg.connectomes.discovery import Selection, find_runs
-from connreg.connectomes.job import Settings as BuildSettings
 from connreg.connectomes.tools.fmriprep import image_ending
 from connreg.errors import ConnregError
 from connreg.layout import Layout

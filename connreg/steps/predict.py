@@ -62,7 +62,7 @@ def run(settings: Settings, output: Path) -> dict[str, Any]:
     roster.remove_incomplete(columns)
     seen = order[fit.edge_means != 0]
     shares = np.array([np.isnan(new.edges[row, seen]).sum() / max(len(seen), 1) for row in before])
-    roster.remove_patchy(shares[np.isin(before, roster.rows)])
+    roster.remove_mostly_missing(shares[np.isin(before, roster.rows)])
     rows, used = roster.rows, np.isin(before, roster.rows)
     if not len(rows):
         raise ConnregError("nobody can be predicted", "See the warnings.", settings.connectomes)

@@ -7,7 +7,7 @@ from connreg.inference.confounds import CURVED, curvature_p_value
 from connreg.inference.covariates import Term
 from connreg.inference.grouping import find_grouping, renumber
 from connreg.messages import inform, warn
-from connreg.preparation.embedding import detect_source, embed, refusal
+from connreg.preparation.embedding import detect_source, embed, refuse_embedding
 from connreg.results.connectomes import Connectomes
 from connreg.results.study import Study
 from connreg.solvers.edges.edge_table import EdgeTable
@@ -20,9 +20,9 @@ def source_of(connectomes: Connectomes) -> str:
     """What the edges are to the log embedding: correlation, fisher-z or covariance."""
     recipe = connectomes.recipe
     if recipe.connectivity == "partial-correlation":
-        raise refusal("these are partial correlations, which do not form a correlation matrix")
+        refuse_embedding("these are partial correlations, which do not form a correlation matrix")
     if recipe.transform == "log1p":
-        raise refusal("the edges went through log1p, as counts of streamlines do")
+        refuse_embedding("the edges went through log1p, as counts of streamlines do")
     if recipe.layout.symmetric and recipe.transform == "fisher-z":
         return "fisher-z"
     if recipe.connectivity:

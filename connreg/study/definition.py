@@ -17,7 +17,7 @@ from connreg.study.coding.covariates import (
     learn_coding,
     learn_knots,
 )
-from connreg.study.coding.outcome import Outcome, code_outcome, find_labels
+from connreg.study.coding.outcome import CodedOutcome, code_outcome, find_labels
 from connreg.study.coding.study_columns import StudyColumns, find_confounds
 from connreg.study.coding.weights import read_weights
 from connreg.study.cohorts import source_of
@@ -62,7 +62,7 @@ def define_study(connectomes: Connectomes, options: StudyOptions) -> Study:
     columns = StudyColumns.read(variables, before, options.outcome, options)
     shares, holed = missing_shares(select_edges(connectomes, node_mask), before)
     roster.remove_incomplete(columns.all)
-    roster.remove_patchy(shares[np.isin(before, roster.rows)])
+    roster.remove_mostly_missing(shares[np.isin(before, roster.rows)])
     rows, used = roster.rows, np.isin(before, roster.rows)
     ids = tuple(connectomes.participant_ids[row] for row in rows)
     _check_size(len(set(ids)), options)
@@ -133,7 +133,7 @@ def define_study(connectomes: Connectomes, options: StudyOptions) -> Study:
 
 
 def _checked_covariates(
-    columns: StudyColumns, knots: Mapping[str, list[float]], outcome: Outcome
+    columns: StudyColumns, knots: Mapping[str, list[float]], outcome: CodedOutcome
 ) -> list[Column]:
     """The covariates, then the site. Only a site may have levels that lack a class."""
     site, others = columns.site, columns.covariates

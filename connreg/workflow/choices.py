@@ -9,7 +9,7 @@ import click
 from connreg.errors import ConnregError, UsageError
 from connreg.messages import inform, listing, recording, warn
 from connreg.models.table import check_suitable, find_model
-from connreg.preparation.embedding import refusal
+from connreg.preparation.embedding import NotEmbeddable
 from connreg.results.connectomes import Connectomes
 from connreg.results.study import Study
 from connreg.store.files import load_as
@@ -93,8 +93,8 @@ def _study(path: Path, options: StudyOptions, embedding: str | None) -> Study:
             if embedding is None:
                 cohort_of(study, connectomes, seed=0)  # a single matrix may be refused
             return study
-    except ConnregError as error:
-        if embedding or not error.cause.startswith(refusal("").cause):
+    except NotEmbeddable as error:
+        if embedding:
             raise
         inform(f"The connectomes are used as they are stored, since {error.cause}.")
     return _study(path, options, "none")

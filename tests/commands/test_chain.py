@@ -10,8 +10,9 @@ import pytest
 from scipy.special import expit
 
 from connreg import load
-from connreg.inference.cohort import DRAWS, stream
+from connreg.inference.cohort import DRAWS, make_rng
 from connreg.models.table import MODELS
+from connreg.solvers.spinner import solver
 from tests.helpers import ROOT, draw, problem, symmetric, write_study
 
 QUICK = ("--model=ridge", "--grid-size=3")
@@ -127,7 +128,7 @@ def test_bootstrap_applies_the_papers_rule(cli, tmp_path):
         tmp_path / "b.h5",
     )
     samples = [
-        np.repeat(range(60), np.bincount(stream(0, DRAWS, i).integers(60, size=60), minlength=60))
+        np.repeat(range(60), np.bincount(make_rng(0, DRAWS, i).integers(60, size=60), minlength=60))
         for i in range(10)
     ]
     coefs = np.array(
@@ -196,7 +197,7 @@ def test_sessions_stay_together_and_mean_fd_is_a_covariate(cli, tmp_path):
 
 
 def test_a_missed_tolerance_is_a_warning_and_is_recorded(cli, study, tmp_path, monkeypatch):
-    monkeypatch.setattr(spinner, "MAX_ITERATIONS", 3)
+    monkeypatch.setattr(solver, "MAX_ITERATIONS", 3)
     assert (
         "missed the tolerance" in cli("fit", study / "cv.h5", "-q", "-o", tmp_path / "f.h5").stderr
     )

@@ -20,7 +20,7 @@ from connreg import load
 from connreg.inference.adjustment import Adjustment
 from connreg.inference.covariates import natural_spline
 from connreg.inference.nulls import Shuffler
-from connreg.inference.sign_flips import Scores, edge_blocks
+from connreg.inference.sign_flips import ScoreStatistics, edge_blocks
 from tests.helpers import ROOT, cohort, draw, write_study
 
 QUICK = ("--model=ridge", "--grid-size=5")
@@ -180,7 +180,7 @@ def test_the_robust_variance_is_statsmodels_hc2():
     null = sm.OLS(y, X).fit()
     edge = sm.OLS(A[:, 0, 1], X).fit().resid
     leverage = null.get_influence().hat_matrix_diag
-    scores = Scores.of(adjustment, 0, net)
+    scores = ScoreStatistics.of(adjustment, 0, net)
     assert scores.total[0] == pytest.approx(edge @ null.resid)
     assert scores.robust_variance[0] == pytest.approx(
         np.sum((edge * null.resid) ** 2 / (1 - leverage))
@@ -260,4 +260,4 @@ def test_matched_pairs_keep_the_power_of_a_paired_test():
     adjustment = Adjustment(study)
     ((_, _, net),) = edge_blocks(adjustment)
     paired = ttest_rel(edges[1::2], edges[::2]).statistic
-    assert Scores.of(adjustment, 0, net).z == pytest.approx(paired, rel=0.12)
+    assert ScoreStatistics.of(adjustment, 0, net).z == pytest.approx(paired, rel=0.12)

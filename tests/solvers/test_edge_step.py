@@ -9,6 +9,7 @@ from connreg.models.table import MODELS
 from connreg.solvers.edges.design import Design
 from connreg.solvers.edges.edge_table import EdgeTable
 from connreg.solvers.edges.shared_products import finish_all
+from connreg.solvers.loss import gram
 from connreg.solvers.loss.families import FAMILIES
 from connreg.solvers.loss.glm import Glm
 
@@ -56,7 +57,7 @@ def test_both_sides_prove_the_same_optimum(monkeypatch, name, family, strength, 
     with monkeypatch.context() as patch:
         patch.delattr(Design, "gram")
         found = fit_path(name, tall_problem(family, strength, unit), tol)
-    monkeypatch.setattr(sides, "on_edges_side", lambda *_: False)
+    monkeypatch.setattr(gram, "on_edges_side", lambda *_: False)
     problem = tall_problem(family, strength, unit)
     expected = fit_path(name, problem, tol)
     assert any(estimate.iterations for estimate in found)

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from connreg.errors import ConnregError
 from connreg.models.table import MODELS
 from connreg.solvers.loss.separation import is_separable
-from connreg.solvers.spinner import admm
+from connreg.solvers.spinner import admm, solver
 from tests.helpers import draw, linear_predictor, loss, problem
 
 SPINNER = MODELS["spinner"]
@@ -170,7 +170,7 @@ def test_quasi_separation_is_detected(family):
 def test_a_fit_that_is_cut_short_reports_a_true_gap(monkeypatch):
     study = problem(*draw("binomial"), "binomial")
     best = SPINNER.fit(study, penalties(1, 0.5), 1e-8).objective
-    monkeypatch.setattr(spinner, "MAX_ITERATIONS", 4)
+    monkeypatch.setattr(solver, "MAX_ITERATIONS", 4)
     estimate = SPINNER.fit(study, penalties(1, 0.5), 1e-4)
     assert not estimate.converged
     assert 1e-4 < 1 - best / estimate.objective <= estimate.gap
@@ -185,7 +185,7 @@ def test_adaptive_is_a_weighted_refit():
 
 
 def test_fits_converge_where_the_empty_model_is_almost_good_enough(monkeypatch):
-    monkeypatch.setattr(spinner, "MAX_ITERATIONS", 500)
+    monkeypatch.setattr(solver, "MAX_ITERATIONS", 500)
     study = problem(*draw("gaussian"), "gaussian")
     nuclear, l1 = 0.03 * np.linalg.norm(study.gradient, 2), np.abs(study.gradient).max()
     for share in np.linspace(0.85, 0.95, 101):

@@ -20,8 +20,8 @@ from scipy.special import ndtr
 
 from connreg.inference.adjustment import Adjustment, Projection
 from connreg.inference.association.components import label_components
-from connreg.inference.cohort import ASSOCIATION_FLIPS, stream
-from connreg.inference.sign_flips import Scores, draw_signs, net_edges, precise_projections
+from connreg.inference.cohort import ASSOCIATION_FLIPS, make_rng
+from connreg.inference.sign_flips import ScoreStatistics, draw_signs, net_edges, precise_projections
 from connreg.layout import Layout
 from connreg.solvers.arithmetic import ratio
 
@@ -63,7 +63,7 @@ class FlipTest:
         """
         n_clusters = len(self.edge_products)
         if not self.exact:
-            return draw_signs(count, n_clusters, stream(self.seed, ASSOCIATION_FLIPS, first))
+            return draw_signs(count, n_clusters, make_rng(self.seed, ASSOCIATION_FLIPS, first))
         bits = (np.arange(first + 1, first + count + 1)[:, None] >> np.arange(n_clusters)) & 1
         return (1 - 2 * bits).astype(np.float32)
 
@@ -142,7 +142,7 @@ class _Accumulator:
             norms = np.sqrt(outcome_squares * np.einsum("ik,ik->k", net, net))
             self.effects.partial_r[:, columns] = ratio(cross, norms)
             return
-        scores = Scores.of(self._adjustment, level, net)
+        scores = ScoreStatistics.of(self._adjustment, level, net)
         self.effects.z[level, columns] = scores.z
         self.products[:, level, columns] = ratio(scores.products, np.sqrt(scores.robust_variance))
         # A robust variance shares its errors with the total. Over thousands of skewed edges those

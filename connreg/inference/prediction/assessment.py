@@ -20,7 +20,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from connreg.errors import ConnregError
-from connreg.inference.cohort import RESAMPLES, Cohort, stream
+from connreg.inference.cohort import RESAMPLES, Cohort, make_rng
 from connreg.inference.prediction.metrics import Predictions
 from connreg.inference.prediction.repeats import RepeatedPredictions, Repeats
 from connreg.inference.resampling import ClusterSampler
@@ -194,7 +194,7 @@ def _candidates(cohort: Cohort) -> Iterator[np.ndarray]:
 @lru_cache(maxsize=1)
 def _first_lot(sampler: ClusterSampler, seed: int) -> tuple[np.ndarray, np.random.Generator]:
     """The draws, and the generator as they leave it. Change neither."""
-    rng = stream(seed, RESAMPLES)
+    rng = make_rng(seed, RESAMPLES)
     return _lot(sampler, rng), rng
 
 

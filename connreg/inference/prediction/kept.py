@@ -15,11 +15,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from connreg.inference.adjustment import Adjustment
-from connreg.inference.cohort import FLIPS, Cohort, stream
+from connreg.inference.cohort import FLIPS, Cohort, make_rng
 from connreg.inference.prediction.verdict import ALPHA
 from connreg.inference.sign_flips import (
     Outcomes,
-    Scores,
+    ScoreStatistics,
     draw_signs,
     edge_blocks,
     net_edges,
@@ -105,11 +105,11 @@ def flip_p_value(adjustment: Adjustment) -> float:
     Shuffles are exact where participants are exchangeable, however skewed the edges. Flips hold
     where they are not, as when variances differ. Edges are kept only if both tests agree.
     """
-    rng = stream(adjustment.cohort.seed, FLIPS, 1)
+    rng = make_rng(adjustment.cohort.seed, FLIPS, 1)
     signs = draw_signs(N_FLIPS, adjustment.n_clusters, rng)
     strongest = np.zeros((1 + N_FLIPS, 0), dtype=np.float32)
     for level, _, net in net_edges(adjustment.cohort, precise_projections(adjustment)):
-        scores = Scores.of(adjustment, level, net)
+        scores = ScoreStatistics.of(adjustment, level, net)
         squares = np.vstack([scores.z.astype(np.float32), scores.flipped(signs)]) ** 2
         strongest = _largest(np.hstack([strongest, squares]))
     return _p_value_of_strongest(strongest)

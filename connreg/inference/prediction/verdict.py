@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from connreg.inference.adjustment import Adjustment
-from connreg.inference.cohort import FLIPS, stream
+from connreg.inference.cohort import FLIPS, make_rng
 from connreg.inference.covariates import indicators_of
 from connreg.inference.prediction.held_out import GridPredictions
 from connreg.inference.prediction.metrics import chance_level
 from connreg.inference.prediction.repeats import Repeats
-from connreg.inference.sign_flips import Scores, draw_signs, net_of
+from connreg.inference.sign_flips import ScoreStatistics, draw_signs, net_of
 
 ALPHA = 0.05
 N_FLIPS = 9_999
@@ -48,16 +48,16 @@ def judge_predictions(adjustment: Adjustment, held_out: Repeats, chosen: int) ->
     if obstacle := adjustment.obstacle():
         return PredictionTest(obstacle=obstacle)
     levels = [
-        Scores.of(
+        ScoreStatistics.of(
             adjustment, level, np.mean([_net(adjustment, s, level) for s in held_out.splits], 0)
         )
         for level in range(adjustment.n_levels)
     ]
-    scores = Scores.summed(levels)
+    scores = ScoreStatistics.summed(levels)
     z = scores.z[chosen] / np.sqrt(CROSS_FOLD_VARIANCE)
     if z <= 0:
         return PredictionTest(1.0)
-    rng, as_large = stream(adjustment.cohort.seed, FLIPS), 0
+    rng, as_large = make_rng(adjustment.cohort.seed, FLIPS), 0
     for _ in range(N_FLIPS // _FLIPS_AT_ONCE):
         signs = draw_signs(_FLIPS_AT_ONCE, adjustment.n_clusters, rng)
         as_large += int(np.sum(scores.flipped(signs).max(axis=1) >= z))

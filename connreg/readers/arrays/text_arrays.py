@@ -8,7 +8,7 @@ from connreg.readers import limits
 from connreg.readers.arrays.array import Array, Names, ReadOptions
 from connreg.readers.arrays.edge_tables import as_edge_list, as_headed_edge_list, may_be_edge_list
 from connreg.readers.arrays.margins import without_margins
-from connreg.readers.arrays.wide_tables import Grid, as_wide_table
+from connreg.readers.arrays.wide_tables import WideSheet, as_wide_table
 from connreg.readers.files import extension, has_more_lines
 from connreg.readers.ids import ID_HEADERS
 from connreg.readers.numbers import (
@@ -36,7 +36,7 @@ def read_text_array(path: Path, options: ReadOptions) -> Array:
     if edges := as_edge_list(header, rows, lines, sheet.delimiter, path):
         return edges
     if header and (
-        wide := as_wide_table(Grid(header, rows, lines, sheet.delimiter, path), options)
+        wide := as_wide_table(WideSheet(header, rows, lines, sheet.delimiter, path), options)
     ):
         return wide
     if options.id_column:

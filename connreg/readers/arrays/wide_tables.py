@@ -24,7 +24,7 @@ _SUMMARY = re.compile(r"(grand)?(totals?|sum|mean|average|median|sd|std|stdev|mi
 
 
 @dataclass(frozen=True)
-class Grid:
+class WideSheet:
     header: Names
     rows: list[list[str]]
     lines: list[int]
@@ -39,11 +39,11 @@ class Grid:
     def cells(self, column: int) -> list[str]:
         return [row[column] for row in self.rows]
 
-    def only(self, kept: list[int]) -> "Grid":
+    def only(self, kept: list[int]) -> "WideSheet":
         return replace(self, rows=[self.rows[i] for i in kept], lines=[self.lines[i] for i in kept])
 
 
-def as_wide_table(grid: Grid, options: ReadOptions) -> Array | None:
+def as_wide_table(grid: WideSheet, options: ReadOptions) -> Array | None:
     """The cohort's matrices; None if the rows are something else, such as volumes."""
     who = _named_id_column(grid, options.id_column)
     # A plain `id` may as well number volumes or regions.
@@ -78,7 +78,7 @@ def as_wide_table(grid: Grid, options: ReadOptions) -> Array | None:
     return _attach_ids(array, grid, who, when)
 
 
-def _named_id_column(grid: Grid, wanted: str | None) -> int | None:
+def _named_id_column(grid: WideSheet, wanted: str | None) -> int | None:
     if wanted is None:
         # A column of fractions is a region, such as Sub for the subiculum.
         found = [j for j in grid.find(ID_HEADERS) if not any(map(is_fraction, grid.cells(j)[:20]))]
@@ -94,7 +94,7 @@ def _named_id_column(grid: Grid, wanted: str | None) -> int | None:
     )
 
 
-def _unnamed_id_column(grid: Grid, edges: Edges) -> int | None:
+def _unnamed_id_column(grid: WideSheet, edges: Edges) -> int | None:
     """The column whose values differ most from row to row: text before whole numbers."""
     visits = grid.find((*SESSION_HEADERS, *_VISIT_HEADERS, *_WAVE_HEADERS))
     others = {j: grid.cells(j) for j in range(len(grid.header)) if j not in {*edges, *visits}}
@@ -114,7 +114,7 @@ def _unnamed_id_column(grid: Grid, edges: Edges) -> int | None:
     return who
 
 
-def _unnamed_edges(grid: Grid, taken: set[int | None]) -> list[int]:
+def _unnamed_edges(grid: WideSheet, taken: set[int | None]) -> list[int]:
     """The columns named alike, as edge_1 and edge_2 are, or else all those of numbers."""
     taken = {*taken, *grid.find(_INDEX_HEADERS)}
     forms = {j: re.sub(r"\d+", "#", text) for j, text in enumerate(grid.header) if j not in taken}
@@ -124,7 +124,7 @@ def _unnamed_edges(grid: Grid, taken: set[int | None]) -> list[int]:
     return [j for j in forms if is_value(grid.rows[-1][j])]
 
 
-def _participants_rows(grid: Grid, who: int | None, columns: list[int]) -> Grid:
+def _participants_rows(grid: WideSheet, who: int | None, columns: list[int]) -> WideSheet:
     """Without totals, repeated headers, and the row of descriptions in NDA's tables."""
     kept, dropped = [], []
     for i, row in enumerate(grid.rows):
@@ -169,7 +169,7 @@ def _from_named_edges(values: np.ndarray, edges: Edges, path: Path) -> Array:
     )
 
 
-def _from_vectors(values: np.ndarray, grid: Grid, who: int, triangle: str | None) -> Array:
+def _from_vectors(values: np.ndarray, grid: WideSheet, who: int, triangle: str | None) -> Array:
     ids, width = tuple(grid.cells(who)), values.shape[1]
     if width > 1:
         fitting = triangle if triangle_nodes(width) else None
@@ -196,7 +196,7 @@ def _from_vectors(values: np.ndarray, grid: Grid, who: int, triangle: str | None
     )
 
 
-def _attach_ids(array: Array, grid: Grid, who: int, when: int | None) -> Array:
+def _attach_ids(array: Array, grid: WideSheet, who: int, when: int | None) -> Array:
     """With ids and sessions. Exact repeats of a row count once."""
     places: dict[tuple[str, str], int] = {}
     for i, row in enumerate(grid.rows):

@@ -117,7 +117,7 @@ def _in_single_precision(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return (rows / sizes).astype(np.float32), sizes
 
 
-def spans(design: Design) -> tuple[EdgeSpan, EdgeSpan]:
+def make_spans(design: Design) -> tuple[EdgeSpan, EdgeSpan]:
     """One span to search in and one to certify in. They hold their vectors alike."""
     if design.n > design.n_edges:
         return ByEdgesRoughly(design), ByEdges(design)

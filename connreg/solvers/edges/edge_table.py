@@ -56,7 +56,7 @@ class EdgeTable:
 
     def __getstate__(self) -> dict[str, object]:
         """A worker makes its copies of the edges again, sooner than it could receive them."""
-        return {name: own for name, own in vars(self).items() if name not in ("_tiles", "_patchy")}
+        return {name: own for name, own in vars(self).items() if name not in ("_tiles", "_holed")}
 
     @cached_property
     def mean(self) -> np.ndarray:
@@ -106,29 +106,29 @@ class EdgeTable:
 
     def times_patchy(self, fills: sparse.csr_array) -> np.ndarray:
         """fills @ X.T, (k, N) in float64, for fills (k, n_edges) that lie on edges with holes."""
-        if self.patchy_bytes:
-            return fills[:, self._patchy_edges] @ self._patchy
+        if self.holed_bytes:
+            return fills[:, self._holed_edges] @ self._holed
         total = np.zeros((fills.shape[0], len(self.values)))
-        for columns in self.column_blocks(self._patchy_edges):
+        for columns in self.column_blocks(self._holed_edges):
             total += fills[:, columns] @ self.centred(columns).T
         return total
 
     @property
-    def patchy_bytes(self) -> int:
+    def holed_bytes(self) -> int:
         """The size of the copy that is kept of the edges with holes; 0 if it would be too large."""
-        size = 8 * len(self.values) * len(self._patchy_edges)
+        size = 8 * len(self.values) * len(self._holed_edges)
         return size if size <= TILED_BYTES else 0
 
     @cached_property
-    def _patchy_edges(self) -> np.ndarray:
+    def _holed_edges(self) -> np.ndarray:
         return np.unique(self.missing.indices)
 
     @cached_property
-    def _patchy(self) -> np.ndarray:
+    def _holed(self) -> np.ndarray:
         """The columns of X that have missing values, transposed: (edges with holes, N)."""
-        rows = np.empty((len(self._patchy_edges), len(self.values)))
+        rows = np.empty((len(self._holed_edges), len(self.values)))
         for places in self.column_blocks(np.arange(len(rows))):
-            rows[places] = self.centred(self._patchy_edges[places]).T
+            rows[places] = self.centred(self._holed_edges[places]).T
         return rows
 
     def forward(self, x: np.ndarray) -> np.ndarray:

@@ -68,7 +68,7 @@ class EdgeStep:
             self.alpha = self.alpha + length * (residual - weights * d_eta - self.alpha)
             self._x, self.eta = self._x + length * d_x, self.eta + length * d_eta
             misfit, residual = np.zeros(glm.n), glm.residual(self.eta)
-            error, change = self._felt(residual - self.alpha, d_eta), self.alpha - first
+            error, change = self._error_in_span(residual - self.alpha, d_eta), self.alpha - first
             if self._factor.dtype != self._dtype:
                 error += float(np.sum((_SINGLE_ERROR * weights * d_eta) ** 2))
             if error <= accuracy**2 * (change @ change) + 1e-24 * (first @ first):
@@ -76,7 +76,7 @@ class EdgeStep:
             self._lost_steps += 1
         self._fitted = self.eta - u
 
-    def _felt(self, error: np.ndarray, d_eta: np.ndarray) -> float:
+    def _error_in_span(self, error: np.ndarray, d_eta: np.ndarray) -> float:
         """About the squared size of the part of alpha's error that lies in the span of X.
 
         Only that part moves the gradient. It is what lies along the last step, and the share of

@@ -26,13 +26,14 @@ class Remainder:
     """The minimum over beta and D of loss(offset + <A, D> + covariates @ beta) + penalty |D|^2 / 2.
 
     At the minimum D's edges are alpha @ E / penalty, with alpha the residual. So D adds
-    softness * K @ alpha to the linear predictor, where K = E @ E.T and softness = copies / penalty,
-    and it need not be formed until the end. An infinite penalty leaves the covariates alone.
+    dense_variance * K @ alpha to the linear predictor, where K = E @ E.T and dense_variance is
+    copies / penalty, and it need not be formed until the end. An infinite penalty leaves the
+    covariates alone.
     """
 
     def __init__(self, design: Design, glm: Glm, penalty: float = np.inf) -> None:
         self.design, self.glm, self.penalty = design, glm, penalty
-        self.softness = design.layout.copies / penalty
+        self.dense_variance = design.layout.copies / penalty
         self._gradient: np.ndarray | None = None
 
     def complete(self, offset: np.ndarray, start: np.ndarray, accuracy: float = 1e-6) -> Completion:
@@ -41,12 +42,12 @@ class Remainder:
         ``accuracy`` is the error that may remain, as a share of that of the start.
         """
         glm = self.glm
-        if not self.softness:
+        if not self.dense_variance:
             eta = glm.profile(offset, start)
             return Completion(eta, glm.beta(eta - offset), glm.loss(eta))
-        step = loss_step(self.design, glm, np.float64, 1 / self.softness, start)
+        step = loss_step(self.design, glm, np.float64, 1 / self.dense_variance, start)
         alpha = step.solve(offset, accuracy)
-        dense = self.softness * times_gram(self.design, alpha)
+        dense = self.dense_variance * times_gram(self.design, alpha)
         eta = glm.profile(offset + dense, step.eta)
         cost = glm.loss(eta) + float(alpha @ dense) / 2
         return Completion(eta, glm.beta(eta - offset - dense), cost, alpha)
@@ -58,12 +59,12 @@ class Remainder:
 
         ``gradient`` stands in for alpha @ E where a rough value will do.
         """
-        if not self.softness:
+        if not self.dense_variance:
             dense = 0.0
         elif gradient is None:
-            dense = self.softness * squared_gradient(self.design, alpha) / 2
+            dense = self.dense_variance * squared_gradient(self.design, alpha) / 2
         else:
-            dense = self.softness * float(gradient @ gradient) / 2
+            dense = self.dense_variance * float(gradient @ gradient) / 2
         return cache(lambda divisor: self.glm.dual(alpha / divisor) - dense / divisor**2)
 
     def gap(self, completion: Completion) -> float:
@@ -84,7 +85,7 @@ class Remainder:
     def alone(self) -> Completion:
         """The fit beside no offset: the covariates-only fit, or ridge regression."""
         glm = self.glm
-        if not self.softness:
+        if not self.dense_variance:
             return Completion(glm.null_eta, glm.beta(glm.null_eta), glm.null_loss)
         return self.complete(np.zeros(glm.n), glm.null_eta)
 

@@ -56,7 +56,7 @@ class ElasticNet(Penalty):
         return [(v - t * (2 - self.shape)) / (1 + t * (self.shape - 1))]
 
 
-class Nuclear(ElasticNet):
+class NuclearPenalty(ElasticNet):
     """lambda * w, which sums to the nuclear norm."""
 
     default_shape, shapes = 1.0, "1"
@@ -175,7 +175,7 @@ class Mcp(Penalty):
 
 
 PENALTIES: dict[str, type[Penalty]] = {
-    "nuclear": Nuclear,
+    "nuclear": NuclearPenalty,
     "power": Power,
     "elastic-net": ElasticNet,
     "log": Log,

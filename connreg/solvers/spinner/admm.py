@@ -16,7 +16,7 @@ first and third lines alone, with G held and the shrinkage replaced by its deriv
 product with the edges and no eigenvalues, and they about halve the number of iterations.
 
 A dense ridge part beside x needs no block of its own. It is eliminated in the loss step, which
-then runs with 1 / rho + softness in place of 1 / rho (see ``Remainder``).
+then runs with 1 / rho + dense_variance in place of 1 / rho (see ``Remainder``).
 
 None of this carries a general guarantee of convergence, so nothing but the duality gap is trusted.
 """
@@ -61,10 +61,16 @@ def iterate_from(
 ) -> Routine[tuple[Iterate, Certificate, int]]:
     """Iterate in one precision on the state (T, G), until the gap is proven or the limit met."""
     remainder, space, n_edges = objective.remainder, objective.space, objective.space.n_edges
-    rho, softness, nuclear_only = start.rho, remainder.softness, not objective.bounds.any()
+    rho, dense_variance, nuclear_only = (
+        start.rho,
+        remainder.dense_variance,
+        not objective.bounds.any(),
+    )
     clipped = _Clipper(objective.bounds.astype(dtype))
     shrink = Shrinker(space, objective.nuclear, start.vectors)
-    loss = loss_step(remainder.design, remainder.glm, dtype, rho / (1 + softness * rho), start.eta)
+    loss = loss_step(
+        remainder.design, remainder.glm, dtype, rho / (1 + dense_variance * rho), start.eta
+    )
     state: np.ndarray = np.array([rho * start.x + clipped(start.entrywise), start.gradient], dtype)
     gradient = np.zeros_like(state[1])
     anderson = Anderson(state, _MEMORY, relaxation=1.0)
@@ -109,7 +115,7 @@ def iterate_from(
         if iteration >= next_tuning:
             next_tuning = iteration + 2 + iteration // 3
             if (better := _better_rho(rho, x, z, residual)) != rho:
-                rho, loss.rho = better, better / (1 + softness * better)
+                rho, loss.rho = better, better / (1 + dense_variance * better)
                 state = np.array([rho * x + entrywise, gradient])
                 anderson.reset()
     end = Iterate(objective.nuclear, x, entrywise, gradient, loss.eta, rho, shrink.vectors)

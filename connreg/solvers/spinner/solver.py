@@ -75,8 +75,8 @@ def _estimate(
 ) -> Estimate:
     sparse, remainder = objective.space.coef(proof.x), objective.remainder
     return Estimate(
-        coef=sparse + remainder.dense(proof.completion) if remainder.softness else sparse,
-        sparse_part=sparse if remainder.softness else None,
+        coef=sparse + remainder.dense(proof.completion) if remainder.dense_variance else sparse,
+        sparse_part=sparse if remainder.dense_variance else None,
         beta=proof.completion.beta,
         objective=proof.objective,
         gap=proof.gap,
@@ -93,7 +93,9 @@ def _cold_start(objective: Objective, gradient: np.ndarray, dtype: type) -> Iter
     penalty = max(objective.nuclear * design.layout.n_rows**0.5 / 2, norm(objective.bounds) / 4)
     curvature = float(gram_diagonal(design, dtype).mean()) * glm.curvature(eta).mean()
     curvature *= max(1, design.n / design.n_edges)  # the Hessian's mean eigenvalue, zeros aside
-    curvature /= 1 + remainder.softness * curvature  # a dense part takes up some of any change
+    curvature /= (
+        1 + remainder.dense_variance * curvature
+    )  # a dense part takes up some of any change
     rho = 2.5 * curvature * min(penalty / max(float(norm(gradient)), 1e-300), 10)
     zero = np.zeros(objective.space.size)
     return Iterate(objective.nuclear, zero, zero, zero, eta, float(rho) or 1.0)

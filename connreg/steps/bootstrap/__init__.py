@@ -10,7 +10,7 @@ from connreg.models.table import find_model
 from connreg.results.fit import Fit
 from connreg.steps.bootstrap.reduction import reduce
 from connreg.steps.bootstrap.settings import Settings
-from connreg.steps.bootstrap.tasks import Draw, Job, Shuffle, ShuffledDraw, Task, work
+from connreg.steps.bootstrap.tasks import Draw, Refits, Shuffle, ShuffledDraw, Task, work
 from connreg.steps.inputs import inherit_study
 from connreg.store.files import load_as
 from connreg.tasks.plan import Plan
@@ -24,7 +24,7 @@ def plan(settings: Settings) -> Plan:
     )
     if 0 < settings.permutations < FEWEST_SHUFFLES:
         warn(f"No edge can be kept with fewer than {FEWEST_SHUFFLES} permutations.")
-    job = Job(inputs.cohort, model, fit.params, min(10 * fit.tol, max(fit.tol, 1e-2)))
+    refits = Refits(inputs.cohort, model, fit.params, min(10 * fit.tol, max(fit.tol, 1e-2)))
     tasks: list[Task] = [Draw(number) for number in range(settings.replicates)]
     if settings.permutations:
         tasks += [ShuffledDraw(number) for number in range(settings.replicates)]
@@ -32,11 +32,11 @@ def plan(settings: Settings) -> Plan:
     return Plan(
         step="bootstrap",
         settings=settings,
-        shared=job,
+        shared=refits,
         tasks=tasks,
         batches=_batches(tasks, inputs.cohort.batch_size(model)),
         work=work,
-        reduce=partial(reduce, settings, fit, job),
+        reduce=partial(reduce, settings, fit, refits),
         upstream=inputs.upstream,
         worker_memory=inputs.cohort.worker_memory(model),
     )

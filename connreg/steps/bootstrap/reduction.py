@@ -21,12 +21,12 @@ from connreg.prose.edges import with_account
 from connreg.results.bootstrap import Bootstrap
 from connreg.results.fit import Fit
 from connreg.steps.bootstrap.settings import Settings
-from connreg.steps.bootstrap.tasks import Job
+from connreg.steps.bootstrap.tasks import Refits
 from connreg.steps.inputs import warn_unconverged
 from connreg.tasks.plan import Arrays
 
 
-def reduce(settings: Settings, fit: Fit, job: Job, outputs: Iterator[Arrays]) -> Bootstrap:
+def reduce(settings: Settings, fit: Fit, refits: Refits, outputs: Iterator[Arrays]) -> Bootstrap:
     layout, gaps = fit.study.recipe.layout, []
 
     def take(count: int) -> Iterator[Arrays]:
@@ -42,14 +42,14 @@ def reduce(settings: Settings, fit: Fit, job: Job, outputs: Iterator[Arrays]) ->
         for output in take(settings.replicates):
             counts += np.unpackbits(output["support"], count=size)
         n_stable_shuffled = int(np.sum(counts / settings.replicates >= settings.threshold))
-        test = _test_edges(fit, job.cohort, take(settings.permutations), settings.permutations)
-    missed = sum(gap > job.tol for gap in gaps)
-    warn_unconverged(missed, len(gaps), max(gaps), job.tol)
+        test = _test_edges(fit, refits.cohort, take(settings.permutations), settings.permutations)
+    missed = sum(gap > refits.tol for gap in gaps)
+    warn_unconverged(missed, len(gaps), max(gaps), refits.tol)
     result = Bootstrap(
         study=fit.study,
         model=fit.model,
-        tol=job.tol,
-        seed=job.cohort.seed,
+        tol=refits.tol,
+        seed=refits.cohort.seed,
         params=fit.params,
         n_replicates=settings.replicates,
         threshold=settings.threshold,
@@ -62,7 +62,7 @@ def reduce(settings: Settings, fit: Fit, job: Job, outputs: Iterator[Arrays]) ->
         edge_p_value=test.p_value,
         tested=settings.permutations >= FEWEST_SHUFFLES and not test.obstacle,
     )
-    return with_account(result, job.cohort, test.obstacle) if test.is_robust else result
+    return with_account(result, refits.cohort, test.obstacle) if test.is_robust else result
 
 
 @dataclass(frozen=True)

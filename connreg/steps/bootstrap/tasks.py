@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from connreg.inference.adjustment import Adjustment
-from connreg.inference.cohort import DRAWS, SHUFFLED_DRAWS, SHUFFLES, Cohort, stream
+from connreg.inference.cohort import DRAWS, SHUFFLED_DRAWS, SHUFFLES, Cohort, make_rng
 from connreg.inference.nulls import Shuffler
 from connreg.inference.prediction.kept import edge_scores
 from connreg.inference.resampling import draw_training_counts
@@ -18,7 +18,7 @@ from connreg.tasks.plan import Arrays
 
 
 @dataclass(frozen=True)
-class Job:
+class Refits:
     """What all the tasks share."""
 
     cohort: Cohort
@@ -27,7 +27,7 @@ class Job:
     tol: float
 
     def shuffle(self, number: int) -> Cohort:
-        return self.shuffler.draw(stream(self.cohort.seed, SHUFFLES, number))
+        return self.shuffler.draw(make_rng(self.cohort.seed, SHUFFLES, number))
 
     @cached_property
     def shuffler(self) -> Shuffler:
@@ -48,7 +48,7 @@ class Job:
 
 
 def _draw_problem(cohort: Cohort, purpose: int, number: int) -> Problem:
-    counts = draw_training_counts(cohort, stream(cohort.seed, purpose, number))
+    counts = draw_training_counts(cohort, make_rng(cohort.seed, purpose, number))
     return cohort.subset(counts > 0).problem(counts[counts > 0])
 
 
@@ -58,9 +58,9 @@ class Draw:
 
     number: int
 
-    def run(self, job: Job) -> Routine[Arrays]:
-        problem = _draw_problem(job.cohort, DRAWS, self.number)
-        estimate = yield from job.fit(problem)
+    def run(self, refits: Refits) -> Routine[Arrays]:
+        problem = _draw_problem(refits.cohort, DRAWS, self.number)
+        estimate = yield from refits.fit(problem)
         coef = problem.design.on_input_scale(estimate.coef)[0]
         return {
             "gap": np.array(estimate.gap),
@@ -75,9 +75,9 @@ class ShuffledDraw:
 
     number: int
 
-    def run(self, job: Job) -> Routine[Arrays]:
-        problem = _draw_problem(job.first_shuffle, SHUFFLED_DRAWS, self.number)
-        estimate = yield from job.fit(problem)
+    def run(self, refits: Refits) -> Routine[Arrays]:
+        problem = _draw_problem(refits.first_shuffle, SHUFFLED_DRAWS, self.number)
+        estimate = yield from refits.fit(problem)
         support = problem.design.layout.pack(estimate.coef) != 0
         return {"gap": np.array(estimate.gap), "support": np.packbits(support)}
 
@@ -89,10 +89,10 @@ class Shuffle:
     number: int
 
 
-def _fit_shuffles(job: Job, shuffles: Sequence[Shuffle]) -> list[Arrays]:
-    cohorts = [job.shuffle(shuffle.number) for shuffle in shuffles]
-    estimates = finish_all([job.fit(replace(job.whole, glm=each.glm())) for each in cohorts])
-    coefs = np.array([job.whole.design.on_input_scale(each.coef)[0] for each in estimates])
+def _fit_shuffles(refits: Refits, shuffles: Sequence[Shuffle]) -> list[Arrays]:
+    cohorts = [refits.shuffle(shuffle.number) for shuffle in shuffles]
+    estimates = finish_all([refits.fit(replace(refits.whole, glm=each.glm())) for each in cohorts])
+    coefs = np.array([refits.whole.design.on_input_scale(each.coef)[0] for each in estimates])
     scores = edge_scores([Adjustment(each) for each in cohorts], coefs)
     pairs = zip(estimates, scores, strict=True)
     return [{"gap": np.array(estimate.gap), "robust": own} for estimate, own in pairs]
@@ -101,8 +101,8 @@ def _fit_shuffles(job: Job, shuffles: Sequence[Shuffle]) -> list[Arrays]:
 Task = Draw | ShuffledDraw | Shuffle
 
 
-def work(job: Job, batch: Sequence[Task]) -> list[Arrays]:
+def work(refits: Refits, batch: Sequence[Task]) -> list[Arrays]:
     """All tasks of a batch are of one kind."""
     if shuffles := [task for task in batch if isinstance(task, Shuffle)]:
-        return _fit_shuffles(job, shuffles)
-    return finish_all([task.run(job) for task in batch if not isinstance(task, Shuffle)])
+        return _fit_shuffles(refits, shuffles)
+    return finish_all([task.run(refits) for task in batch if not isinstance(task, Shuffle)])

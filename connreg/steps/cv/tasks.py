@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from connreg.inference.cohort import PERMUTATIONS, stream
+from connreg.inference.cohort import PERMUTATIONS, make_rng
 from connreg.inference.nulls import Shuffler
 from connreg.inference.prediction.assessment import assess_gain
 from connreg.inference.prediction.tuning import Fold, Tuning
@@ -40,7 +40,9 @@ class Permutation:
     number: int
 
     def run(self, tuning: Tuning) -> Arrays:
-        cohort = Shuffler(tuning.cohort).draw(stream(tuning.cohort.seed, PERMUTATIONS, self.number))
+        cohort = Shuffler(tuning.cohort).draw(
+            make_rng(tuning.cohort.seed, PERMUTATIONS, self.number)
+        )
         tuned = Tuning(cohort, tuning.search).run()
         return {"gain": np.array(assess_gain(tuned)), "gaps": tuned.gaps.ravel()}
 

@@ -11,7 +11,7 @@ from connreg.messages import count, listing, warn
 from connreg.solvers.loss.families import FAMILIES
 from connreg.solvers.loss.glm import Glm
 from connreg.solvers.loss.separation import is_separable
-from connreg.study.coding.outcome import Outcome
+from connreg.study.coding.outcome import CodedOutcome
 from connreg.study.tables.columns import Column, level_key
 
 
@@ -68,7 +68,7 @@ def code_covariates(
     return np.column_stack(values), tuple(names)
 
 
-def check_sites(site: Column, outcome: Outcome) -> np.ndarray:
+def check_sites(site: Column, outcome: CodedOutcome) -> np.ndarray:
     """Mention the sites that allow no comparison, and return which rows are at the others."""
     sizes = {level: int(np.sum(site.values == level)) for level in site.levels()}
     if len(sizes) > len(site.values) / 2:
@@ -98,7 +98,7 @@ def check_sites(site: Column, outcome: Outcome) -> np.ndarray:
 
 
 def check_covariates(
-    columns: Sequence[Column], knots: Mapping[str, list[float]], outcome: Outcome
+    columns: Sequence[Column], knots: Mapping[str, list[float]], outcome: CodedOutcome
 ) -> None:
     """Name the first covariate that adds nothing, or that leaves nothing to predict."""
     n, y = len(outcome.y), response(outcome.family, outcome.y, len(outcome.levels))
@@ -145,7 +145,7 @@ def check_covariates(
         )
 
 
-def _separating_levels(column: Column, outcome: Outcome) -> dict[str, str]:
+def _separating_levels(column: Column, outcome: CodedOutcome) -> dict[str, str]:
     """The covariate's levels that lack a class, or whose counts are all zero, each described."""
     levels, labels, found = column.levels(), column.labels(), {}
     if outcome.family == "gaussian" or (column.is_numeric and len(levels) > 2):

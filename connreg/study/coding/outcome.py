@@ -18,7 +18,7 @@ _LONGEST_LABEL = 60  # a sidecar's longer text describes a level, and does not n
 
 
 @dataclass(frozen=True)
-class Outcome:
+class CodedOutcome:
     family: str
     y: np.ndarray
     levels: tuple[str, ...] = ()
@@ -65,7 +65,7 @@ def rename_levels(texts: Sequence[str], names: Mapping[str, str]) -> list[str]:
 
 def code_outcome(
     column: Column, family: str | None, positive: str | None, labels: Labels
-) -> Outcome:
+) -> CodedOutcome:
     name, path, codes = column.name, column.path, column.levels()
     levels = list(dict.fromkeys(rename_levels(codes, labels.names)))
     if len(levels) < 2:
@@ -82,7 +82,7 @@ def code_outcome(
                 "Leave out --family.",
                 path,
             )
-        return Outcome(family, y)
+        return CodedOutcome(family, y)
 
     if len(levels) > _MOST_LEVELS or (family == "binomial" and len(levels) > 2 and not positive):
         raise ConnregError(
@@ -92,7 +92,9 @@ def code_outcome(
         )
     texts = rename_levels(column.labels().tolist(), labels.names)
     if family == "multinomial" and len(levels) > 2:
-        outcome = Outcome(family, np.array([levels.index(t) for t in texts], float), tuple(levels))
+        outcome = CodedOutcome(
+            family, np.array([levels.index(t) for t in texts], float), tuple(levels)
+        )
     else:
         chosen = _positive_level(column, levels, positive, labels)
         outcome = _two_classes(name, np.array(texts), levels, chosen)
@@ -136,10 +138,10 @@ def _positive_level(column: Column, levels: list[str], positive: str | None, lab
     )
 
 
-def _two_classes(name: str, texts: np.ndarray, levels: list[str], chosen: str) -> Outcome:
+def _two_classes(name: str, texts: np.ndarray, levels: list[str], chosen: str) -> CodedOutcome:
     others = tuple(level for level in levels if level != chosen)
     y = (texts == chosen).astype(float)
     if len(others) == 1:
-        return Outcome("binomial", y, (others[0], chosen))
+        return CodedOutcome("binomial", y, (others[0], chosen))
     warn(f"{chosen!r} is compared with the other levels of {name!r} together: {listing(others)}.")
-    return Outcome("binomial", y, (f"not {chosen}", chosen), others)
+    return CodedOutcome("binomial", y, (f"not {chosen}", chosen), others)

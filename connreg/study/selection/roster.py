@@ -47,7 +47,7 @@ class Roster:
             self.remove(lacking == names, f"no value of {names}")
             lacking = lacking[lacking != names]
 
-    def remove_patchy(self, shares: np.ndarray) -> None:
+    def remove_mostly_missing(self, shares: np.ndarray) -> None:
         """``shares`` is the share of edges that each of ``rows`` lacks."""
         self.remove(shares > MOST_MISSING, f"over {MOST_MISSING:.0%} of edges missing")
 

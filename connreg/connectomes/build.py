@@ -49,7 +49,7 @@ class Task:
 
 
 @dataclass
-class Job:
+class Build:
     settings: Settings
     reading: Reading
     atlas: Atlas | None = None
