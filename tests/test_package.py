@@ -17,7 +17,7 @@ from tests.helpers import ROOT
 LAYERS = (
     "__main__ cli workflow steps estimators report prose tasks store study inference "
     "localization connectomes simulate preparation models readers solvers results layout safe "
-    "machine messages errors"
+    "reads machine messages errors"
 )
 
 

@@ -1,0 +1,99 @@
+"""What a step has read, so that a later run can tell whether it would read the same.
+
+A reader notes each user's file before it opens it, and each place where it looks for one. A file
+that is absent counts too, since the step may give another result once it appears.
+"""
+
+import hashlib
+import os
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
+from functools import lru_cache
+from pathlib import Path
+
+# Each path, or "folder NUL pattern" for a search, with its stamp when it was first looked at.
+Reads = dict[str, str]
+
+_HASHED_BYTES = 64 << 20
+_SCANS = (".nii", ".nii.gz")
+_watching: ContextVar[Reads | None] = ContextVar("watching", default=None)
+
+
+def note(path: Path) -> Path:
+    """Record that this file is about to be read, and return it."""
+    _record(str(path))
+    return path
+
+
+def is_file(path: Path) -> bool:
+    """Look for a file that is used if it is there."""
+    return note(path).is_file()
+
+
+def matching(folder: Path, pattern: str) -> list[Path]:
+    """The sorted paths that match a glob pattern. Only their names are recorded."""
+    _record(f"{folder}\0{pattern}")
+    return sorted(folder.glob(pattern))
+
+
+@contextmanager
+def watching() -> Iterator[Reads]:
+    """Gather what this thread reads inside the block."""
+    reads: Reads = {}
+    token = _watching.set(reads)
+    try:
+        yield reads
+    finally:
+        _watching.reset(token)
+
+
+def pass_on(reads: Mapping[str, str]) -> None:
+    """Record what a task has read, in whichever process it ran."""
+    if (current := _watching.get()) is not None:
+        current |= {key: value for key, value in reads.items() if key not in current}
+
+
+def changed(reads: Mapping[str, str]) -> list[str]:
+    """The files and folders that would now give a reader something else."""
+    return [key.partition("\0")[0] for key, value in reads.items() if _stamp_of(key) != value]
+
+
+def stamp(path: Path, hashed_bytes: int = _HASHED_BYTES) -> str:
+    """A table counts by its content. A scan or any larger file counts by its size and date."""
+    try:
+        status = path.stat()
+        if not path.is_file():
+            return "no file"
+        if status.st_size <= hashed_bytes and not path.name.endswith(_SCANS):
+            return sha256(path)[:16]
+        path.open("rb").close()  # a step that could not read it must not pass for one that could
+        return f"{status.st_size}@{status.st_mtime_ns}"
+    except (FileNotFoundError, NotADirectoryError):
+        return "no file"
+    except OSError:
+        return "unreadable"
+
+
+def sha256(path: Path) -> str:
+    status = path.stat()
+    return _digest(path.resolve(), status.st_size, status.st_mtime_ns, status.st_ctime_ns)
+
+
+@lru_cache(maxsize=4096)
+def _digest(path: Path, *_identity: int) -> str:
+    with path.open("rb") as stream:
+        return hashlib.file_digest(stream, "sha256").hexdigest()
+
+
+def _record(key: str) -> None:
+    if (reads := _watching.get()) is not None and key not in reads:
+        reads[key] = _stamp_of(key)
+
+
+def _stamp_of(key: str) -> str:
+    place, _, pattern = key.partition("\0")
+    if not pattern:
+        return stamp(Path(place))
+    names = sorted(str(path.relative_to(place)) for path in Path(place).glob(pattern))
+    return hashlib.sha256(os.fsencode("\0".join(names))).hexdigest()[:16]
