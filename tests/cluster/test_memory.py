@@ -10,7 +10,7 @@ from connreg.layout import Layout
 from connreg.models.table import MODELS
 from connreg.solvers.edges.edge_table import EdgeTable
 from connreg.solvers.loss.families import FAMILIES
-from connreg.steps.bootstrap.tasks import Draw, Job, work
+from connreg.steps.bootstrap.tasks import Draw, Refits, work
 
 OVERHEAD = 2.5e8  # the interpreter and its libraries, which are not traced
 
@@ -41,7 +41,7 @@ def test_a_fit_stays_within_the_estimate_on_either_side(monkeypatch, name, n):
 def test_a_batch_of_draws_stays_within_the_estimate(name, n, p):
     edges = np.random.default_rng(0).standard_normal((n, p * (p - 1) // 2), np.float32)
     cohort, model = cohort_of(edges, p), MODELS[name]
-    job = Job(cohort, model, model.grid(cohort.problem(), 3, {}).points[-1], 1e-2)
+    job = Refits(cohort, model, model.grid(cohort.problem(), 3, {}).points[-1], 1e-2)
     size = cohort.batch_size(model)
     assert size > 8
     tracemalloc.start()
