@@ -1,4 +1,6 @@
+import fcntl
 import os
+import shutil
 from pathlib import Path
 
 # Before numpy loads: the tests run side by side, and results must not depend on threads.
@@ -52,10 +54,29 @@ def build(cli, tmp_path):
 
 
 @pytest.fixture(scope="session")
-def study(cli, tmp_path_factory):
+def built_once(tmp_path_factory):
+    """The folder of that name, which ``fill(folder)`` makes once for all the tests' workers."""
+    shared = tmp_path_factory.getbasetemp()
+    if "PYTEST_XDIST_WORKER" in os.environ:
+        shared = shared.parent
+
+    def build(name, fill):
+        folder, done = shared / name, shared / f"{name}.done"
+        with (shared / f"{name}.lock").open("w") as lock:
+            fcntl.flock(lock, fcntl.LOCK_EX)
+            if not done.exists():
+                shutil.rmtree(folder, ignore_errors=True)  # what a failed attempt left
+                folder.mkdir()
+                fill(folder)
+                done.touch()
+        return folder
+
+    return build
+
+
+@pytest.fixture(scope="session")
+def study(cli, built_once):
     """A folder with the sample data taken through the chain. Tests must not change it."""
-    folder = tmp_path_factory.mktemp("study")
-    cli("simulate", "-o", folder)
     steps = (
         "build-connectomes timeseries --nodes nodes.tsv",
         "cv connectomes.h5 --participants participants.tsv --outcome group --covariates age,sex"
@@ -63,11 +84,21 @@ def study(cli, tmp_path_factory):
         "fit cv.h5",
         "bootstrap fit.h5 --replicates 30 --permutations 40",
     )
-    with pytest.MonkeyPatch.context() as patch:
-        patch.chdir(folder)
-        for step in steps:
-            cli(*step.split())
-    return folder
+
+    def fill(folder):
+        cli("simulate", "-o", folder)
+        with pytest.MonkeyPatch.context() as patch:
+            patch.chdir(folder)
+            for step in steps:
+                cli(*step.split())
+
+    return built_once("sample-study", fill)
+
+
+@pytest.fixture
+def text_reports(monkeypatch):
+    """Reports made in this process have all their text, tables and files, but empty pictures."""
+    monkeypatch.setattr("connreg.report.page._render_picture", lambda *arguments: b"")
 
 
 @pytest.fixture
