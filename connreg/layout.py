@@ -50,6 +50,20 @@ class Layout:
         return matrices
 
 
+def is_symmetric(matrices: np.ndarray) -> bool:
+    """Whether a matrix (p, q), or each of a stack (..., p, q), equals its transpose.
+
+    That is up to the rounding of single precision, or of six printed digits. NaN equals NaN.
+    """
+    if matrices.shape[-2] != matrices.shape[-1]:
+        return False
+    if matrices.ndim > 2:
+        return all(map(is_symmetric, matrices))
+    edges = np.abs(np.nan_to_num(matrices[np.triu_indices(len(matrices), 1)]))
+    typical = edges.mean() if edges.size else 0
+    return np.allclose(matrices, matrices.T, rtol=2e-5, atol=2e-5 * typical, equal_nan=True)
+
+
 @cache
 def edge_index(layout: Layout) -> np.ndarray:
     """For a symmetric layout, each entry's edge; the diagonal is numbered after the edges."""

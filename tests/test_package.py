@@ -15,9 +15,9 @@ from tests.helpers import ROOT
 
 # Each may import only from those after it.
 LAYERS = (
-    "__main__ cli workflow steps estimators report prose tasks store study inference "
-    "localization connectomes simulate preparation models readers solvers results layout safe "
-    "reads machine messages errors"
+    "__main__ cli workflow steps legacy estimators report prose tasks store study inference "
+    "localization connectomes simulate preparation models readers solvers results outcomes layout "
+    "safe reads machine messages version chain errors"
 )
 
 

@@ -5,11 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from connreg.outcomes import KINDS, OutcomeKind
 from connreg.results.base import Result
 from connreg.results.connectomes import Recipe
-
-# The headline metric of each family.
-METRICS = {"binomial": "auc", "multinomial": "accuracy", "gaussian": "r", "poisson": "r"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,14 +69,18 @@ class Study:
         return (block @ np.arange(1, block.shape[1] + 1)).round().astype(int)
 
     @property
+    def kind(self) -> OutcomeKind:
+        return KINDS[self.family]
+
+    @property
     def metric(self) -> str:
-        return METRICS[self.family]
+        return self.kind.metric
 
     def summary(self) -> dict[str, Any]:
         return {
             "outcome": self.outcome,
             "family": self.family,
-            "positive": self.levels[1] if self.family == "binomial" else None,
+            "positive": self.levels[1] if self.kind.is_binary else None,
             "covariates": list(self.coding),
             "embedding": None if self.embedding == "none" else self.embedding,
             "harmonize": None if self.harmonize == "none" else self.harmonize,

@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from connreg.results.study import METRICS
+from connreg.outcomes import KINDS
 from connreg.solvers.arithmetic import ratio
 from connreg.solvers.loss.families import FAMILIES, Family
 from connreg.solvers.loss.glm import Glm
@@ -41,7 +41,7 @@ class Predictions:
 
     @property
     def metric(self) -> str:
-        return METRICS[self.family.name]
+        return KINDS[self.family.name].metric
 
     @property
     def mean(self) -> np.ndarray:
