@@ -1,11 +1,13 @@
 """An atlas: its nodes, and the label image or dlabel that places them."""
 
+import glob
 import re
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
 
+from connreg import reads
 from connreg.connectomes import overlap
 from connreg.connectomes.schaefer import SPACE, Schaefer
 from connreg.errors import ConnregError
@@ -116,8 +118,14 @@ def _table_beside(image: Path) -> Path | None:
         start = re.escape(re.sub(r"(_labels?|_lut|_dseg|\.nii)$", "", stem(table)))
         return any(re.match(start + "(_|$)", name) for name in names)
 
+    def with_ending(ending: str) -> list[Path]:
+        first_word = glob.escape(stem(image).partition("_")[0])
+        any_case = "".join(f"[{letter}{letter.upper()}]" for letter in ending)
+        found = reads.matching(image.parent, f"{first_word}*{any_case}*")
+        return [path for path in found if extension(path) == ending]
+
     for endings in ((".tsv", ".csv", ".txt"), (".xml", ".lut")):
-        tables = [path for path in image.parent.iterdir() if extension(path) in endings]
+        tables = [path for ending in endings for path in with_ending(ending)]
         if tables := list(filter(fits, tables)):
             return max(tables, key=lambda path: (len(stem(path)), path.name))
     return None

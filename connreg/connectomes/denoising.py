@@ -11,6 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
+from connreg import reads
 from connreg.errors import ConnregError
 from connreg.messages import listing, warn
 from connreg.readers.files import stem
@@ -182,7 +183,8 @@ def _stage_confounds(
     try:
         table = Path(folder, "sub-1_desc-confounds_timeseries.tsv")
         pd.DataFrame(confounds).to_csv(table, sep="\t", index=False, na_rep="n/a")
-        if strategy == "compcor" and (sidecar := source.with_name(f"{stem(source)}.json")).exists():
+        sidecar = source.with_name(f"{stem(source)}.json")
+        if strategy == "compcor" and reads.is_file(sidecar):
             shutil.copyfile(sidecar, table.with_suffix(".json"))
         description = "smoothAROMAnonaggr" if strategy == "ica_aroma" else "preproc"
         yield str(Path(folder, f"sub-1_desc-{description}_bold.nii.gz"))

@@ -7,6 +7,7 @@ import threading
 from dataclasses import dataclass
 from pathlib import Path
 
+from connreg import reads
 from connreg.errors import ConnregError, UsageError
 from connreg.safe import explained
 
@@ -54,7 +55,7 @@ class Schaefer:
             table = folder / _FOLDER / f"{base}.txt"
             for size in (2, 1):
                 image = table.with_name(f"{base}_FSLMNI152_{size}mm.nii.gz")
-                if image.is_file() and table.is_file():
+                if reads.is_file(image) and reads.is_file(table):
                     return image, table
         return None
 
@@ -107,7 +108,7 @@ class Schaefer:
         for size in ("02", "01"):
             name = f"tpl-{space}_res-{size}_atlas-Schaefer2018_{description}_dseg.nii.gz"
             path = home / f"tpl-{space}" / name
-            if path.is_file() and path.stat().st_size:
+            if reads.is_file(path) and path.stat().st_size:
                 return path
         return None
 

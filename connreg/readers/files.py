@@ -12,6 +12,7 @@ from typing import IO, Any
 
 from isal import igzip, isal_zlib
 
+from connreg import reads
 from connreg.errors import ConnregError
 from connreg.machine import require_memory
 from connreg.messages import warn
@@ -46,7 +47,11 @@ def _strip_compression(path: Path) -> str:
 
 
 def first_bytes(path: Path) -> bytes:
-    """The start of a file, having checked that its content is really there."""
+    """The start of a file, having checked that its content is really there.
+
+    Every reader begins with this, so it is here that the file is noted as read.
+    """
+    reads.note(path)
     if path.is_symlink() and not path.exists():
         raise ConnregError(
             f"it is a broken link, to {path.readlink()}",

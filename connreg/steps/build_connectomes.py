@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from connreg import reads
 from connreg.connectomes import extraction, tools
 from connreg.connectomes.assembly import assemble
 from connreg.connectomes.build import Build, Settings, Task
@@ -33,7 +34,9 @@ def plan(settings: Settings) -> Plan:
         image_ending(dense, settings.denoise),
         partial(_is_no_input, settings),
     )
-    are_sources = any(extension(r.path) == ".h5" and is_connreg_file(r.path) for r in runs[:5])
+    are_sources = any(
+        extension(run.path) == ".h5" and is_connreg_file(reads.note(run.path)) for run in runs[:5]
+    )
     build, tasks = prepare(settings, runs, bool(manifests), are_sources)
     used = [path for t in tasks for path in (t.run.path, t.run.confounds, t.run.mask)]
     used += [*manifests, settings.nodes, *(build.atlas.files if build.atlas else ())]
@@ -81,6 +84,7 @@ def _has_failed(task: Task, output: Arrays) -> bool:
 
 def _extract(build: Build, task: Task) -> extraction.Extracted:
     run, kind = task.run, build.settings.kind or "correlation"
+    reads.note(run.path)  # even if it is a stack that an earlier task has read
     if build.regions is not None:
         sources = load_as(run.path, Sources)
         series = build.regions.series(sources.coef, sources.n_orientations)

@@ -43,7 +43,7 @@ class Derivatives(Tool):
         return [run for run in runs if run.path not in repeated]
 
     def mean_displacement(self, path: Path) -> float:
-        sidecar = bids.companion(path, r"_timeseries\.json")
+        sidecar = bids.companion(path, ("_timeseries.json",))
         stated = bids.metadata(path) | (read_json(sidecar) if sidecar else {})
         value = stated.get("MeanFramewiseDisplacement", stated.get("FDMean"))
         return float(value) if isinstance(value, int | float) else np.nan

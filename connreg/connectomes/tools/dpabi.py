@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from connreg import reads
 from connreg.connectomes.tools.base import Tool
 from connreg.readers.arrays.array import Array, Names, ReadOptions, are_numbers
 from connreg.readers.files import read_text
@@ -53,7 +54,7 @@ def _labels(path: Path, n_regions: int) -> Names | None:
     repeat, and then identify nothing.
     """
     key = path.with_name(f"ROI_OrderKey_{_PREFIX.sub('', path.stem)}.tsv")
-    if not key.is_file():
+    if not reads.is_file(key):
         return None
     rows = [line.split("\t") for line in read_text(key).splitlines()[1:]]
     labels = tuple(row[1].strip() for row in rows if len(row) > 2)

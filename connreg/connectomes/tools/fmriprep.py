@@ -9,6 +9,14 @@ from connreg.readers.files import extension
 from connreg.readers.images import bids
 from connreg.readers.tables.manifest import Run
 
+_CONFOUNDS = (
+    "_desc-confounds_timeseries.tsv",
+    "_desc-confounds_regressors.tsv",
+    "_bold_confounds.tsv",
+    "_motion.tsv",
+)
+_MASKS = ("_desc-brain_mask.nii", "_desc-brain_mask.nii.gz", "_brainmask.nii", "_brainmask.nii.gz")
+
 
 class Fmriprep(Tool):
     name = "fMRIPrep"
@@ -32,9 +40,7 @@ def image_ending(dense: bool, strategy: str | None) -> str:
 
 def with_companions(run: Run) -> Run:
     """Add the confounds and the mask. Any file with a BIDS name may have these beside it."""
-    confounds = r"_(desc-confounds_(timeseries|regressors)|bold_confounds|motion)\.tsv"
-    run = replace(run, confounds=bids.companion(run.path, confounds))
+    run = replace(run, confounds=bids.companion(run.path, _CONFOUNDS))
     if extension(run.path) != ".nii":
         return run
-    mask = bids.companion(run.path, r"_(desc-brain_mask|brainmask)\.nii(\.gz)?", ("space", "res"))
-    return replace(run, mask=mask)
+    return replace(run, mask=bids.companion(run.path, _MASKS, ("space", "res")))

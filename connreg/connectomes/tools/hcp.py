@@ -3,6 +3,7 @@
 from dataclasses import replace
 from pathlib import Path
 
+from connreg import reads
 from connreg.connectomes.tools.base import Tool
 from connreg.errors import ConnregError
 from connreg.messages import listing, warn
@@ -37,7 +38,8 @@ class Hcp(Tool):
 def _subject_ids(path: Path, n: int) -> Names | None:
     """From the nearest list of n ids. A release has it two folders above the matrices'."""
     for folder in path.absolute().parents[:3]:
-        lists = {file: tuple(read_text(file).split()) for file in folder.glob("*subjectIDs*.txt")}
+        files = reads.matching(folder, "*subjectIDs*.txt")
+        lists = {file: tuple(read_text(file).split()) for file in files}
         fitting = {ids: file.name for file, ids in lists.items() if len(ids) == n}
         if len(fitting) > 1:
             raise ConnregError(

@@ -13,7 +13,7 @@ from connreg.readers.arrays.array import Array, ReadOptions
 from connreg.readers.images import bids
 from connreg.readers.images.confounds import read_confounds
 
-_OUTLIERS = r"_outliers\.tsv(\.gz)?"
+_OUTLIERS = ("_outliers.tsv", "_outliers.tsv.gz")
 _DENOISED_IMAGE = r"_desc-(denoised|denoisedSmoothed|interpolated|residual)_bold\."
 
 

@@ -1,15 +1,19 @@
 """The key-value entities of BIDS file names, and the companions that they identify."""
 
+import glob
 import os
 import re
+import time
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
+from connreg import reads
 from connreg.readers.files import read_json, stem
 
 # Entities that tell one acquisition from another, as opposed to versions of the same one.
 _ACQUISITION = ("sub", "ses", "task", "acq", "ce", "rec", "dir", "run")
+_CLOCK_TICK_NS = 50_000_000
 
 
 def entities(path: Path) -> dict[str, str]:
@@ -26,8 +30,8 @@ def acquisition(path: Path) -> tuple[str, ...]:
     return tuple(_strip_padding(found.get(key, "")) for key in _ACQUISITION)
 
 
-def companion(path: Path, pattern: str, same: tuple[str, ...] = ()) -> Path | None:
-    """The file beside ``path`` that belongs to its acquisition and whose name ends as ``pattern``.
+def companion(path: Path, endings: tuple[str, ...], same: tuple[str, ...] = ()) -> Path | None:
+    """The file beside ``path`` that belongs to its acquisition and has one of these endings.
 
     It must agree on the entities in ``same``, and must not contradict any other but ``desc``.
     Of several, the most specific wins.
@@ -36,8 +40,8 @@ def companion(path: Path, pattern: str, same: tuple[str, ...] = ()) -> Path | No
     if "sub" not in own:
         return None
     matches = []
-    for other in _files_by_subject(path.parent).get(own["sub"], ()):
-        if not re.search(pattern + "$", other.name) or acquisition(other) != acquisition(path):
+    for other in (file for end in endings for file in _files_of(own["sub"], path.parent, end)):
+        if acquisition(other) != acquisition(path):
             continue
         theirs = entities(other)
         shared = (own.keys() & theirs.keys()) - {"desc", *_ACQUISITION}
@@ -56,16 +60,17 @@ def metadata(path: Path) -> dict[str, Any]:
     subjects = dict.fromkeys(("", entities(path).get("sub", "")))
     sidecars = []
     for folder in reversed(_levels(path)):
-        listed, applying = _files_by_subject(folder), []
-        for other in (file for subject in subjects for file in listed.get(subject, ())):
-            if other.suffix != ".json" or suffix(other) != suffix(path):
-                continue
+        general, applying = folder / f"{suffix(path)}.json", []
+        candidates = [general] if reads.is_file(general) else []
+        for subject in subjects if own and "_" in stem(path) else ():
+            candidates += _files_of(subject, folder, f"_{general.name}")
+        for other in candidates:
             theirs = {(key, _strip_padding(label)) for key, label in entities(other).items()}
             if theirs <= own and len(theirs) == other.stem.count("_"):
                 applying.append((len(theirs), other))
         sidecars += [other for _, other in sorted(applying)]
     for name in (path.name.removesuffix(".nii"), stem(path)):  # x.dtseries.json, then x.json
-        if (beside := path.with_name(f"{name}.json")).is_file():
+        if reads.is_file(beside := path.with_name(f"{name}.json")):
             sidecars.append(beside)
     return {key: value for sidecar in sidecars for key, value in read_json(sidecar).items()}
 
@@ -74,27 +79,35 @@ def _levels(path: Path) -> list[Path]:
     """The file's folder and those above it, up to the one that holds the participants' folders."""
     folders = list(Path(os.path.normpath(path.absolute())).parents)[:4]
     for level, folder in enumerate(folders):
-        if (folder / "dataset_description.json").is_file():
+        if reads.is_file(folder / "dataset_description.json"):
             return folders[: level + 1]
         if folder.name.startswith("sub-"):
             return folders[: level + 2]
     return folders[:1]
 
 
-def _files_by_subject(folder: Path) -> dict[str, list[Path]]:
-    try:
-        return _siblings(folder.absolute(), folder.stat().st_mtime_ns)
-    except OSError:  # whoever reads a file there will say so
-        return {}
-
-
 def _strip_padding(label: str) -> str:
     return str(int(label)) if label.isdecimal() else label
 
 
-@lru_cache(maxsize=16)
-def _siblings(folder: Path, _modified: int) -> dict[str, list[Path]]:
+def _files_of(subject: str, folder: Path, ending: str) -> list[Path]:
+    """A folder may hold a whole cohort, so it is searched once for all, until it changes."""
+    try:
+        modified = folder.stat().st_mtime_ns
+    except (FileNotFoundError, NotADirectoryError, PermissionError):
+        return []  # whoever reads a file there will say so
+    # A second change within one tick of the clock would leave the folder's date as it is.
+    is_settled = abs(time.time_ns() - modified) > _CLOCK_TICK_NS
+    search = _search if is_settled else _search.__wrapped__
+    by_subject, searched = search(folder.absolute(), ending, modified)
+    reads.pass_on(searched)
+    return by_subject.get(subject, [])
+
+
+@lru_cache(maxsize=256)
+def _search(folder: Path, ending: str, _modified: int) -> tuple[dict[str, list[Path]], reads.Reads]:
     by_subject: dict[str, list[Path]] = {}
-    for path in folder.iterdir():
-        by_subject.setdefault(entities(path).get("sub", ""), []).append(path)
-    return by_subject
+    with reads.watching() as searched:
+        for path in reads.matching(folder, f"*{glob.escape(ending)}"):
+            by_subject.setdefault(entities(path).get("sub", ""), []).append(path)
+    return by_subject, searched

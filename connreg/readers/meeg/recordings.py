@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from connreg import reads
 from connreg.errors import ConnregError
 from connreg.messages import count, inform, listing, warn
 from connreg.readers.arrays.binary_arrays import choose, numbers, variables
@@ -29,9 +30,9 @@ class Recording:
 def split_variable(path: Path) -> tuple[Path, str | None]:
     """'data.mat:G' names the variable G of data.mat."""
     name, colon, variable = path.name.rpartition(":")
-    return (
-        (path.with_name(name), variable) if colon and name and not path.exists() else (path, None)
-    )
+    if colon and name and not reads.is_file(path):
+        return path.with_name(name), variable
+    return path, None
 
 
 def read_recording(gain_path: Path, epochs_path: Path, orientations: int | None) -> Recording:
