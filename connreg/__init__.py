@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from connreg.estimators import ConnectomeClassifier, ConnectomeRegressor
     from connreg.store.files import load
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = ["ConnectomeClassifier", "ConnectomeRegressor", "ConnregError", "load"]
 
 # Imported on first use, so that `connreg --help` does not wait for numpy.

@@ -1,7 +1,8 @@
 """What a step has read, so that a later run can tell whether it would read the same.
 
 A reader notes each user's file before it opens it, and each place where it looks for one. A file
-that is absent counts too, since the step may give another result once it appears.
+that is absent counts too, since the step may give another result once it appears. What the step
+writes is noted as well, so that an output which was deleted or altered is seen in the same way.
 """
 
 import hashlib
@@ -15,7 +16,10 @@ from pathlib import Path
 # Each path, or "folder NUL pattern" for a search, with its stamp when it was first looked at.
 Reads = dict[str, str]
 
+# Hashing every scan would cost as much as the work, so a file beyond its limit is dated.
+_HASHED_SCAN_BYTES = 4 << 20
 _HASHED_BYTES = 64 << 20
+NO_FILE, UNREADABLE = "no file", "unreadable"
 _SCANS = (".nii", ".nii.gz")
 _watching: ContextVar[Reads | None] = ContextVar("watching", default=None)
 
@@ -24,6 +28,11 @@ def note(path: Path) -> Path:
     """Record that this file is about to be read, and return it."""
     _record(str(path))
     return path
+
+
+def note_written(path: Path) -> None:
+    if (reads := _watching.get()) is not None:
+        reads[str(path)] = stamp(path)
 
 
 def is_file(path: Path) -> bool:
@@ -51,7 +60,9 @@ def watching() -> Iterator[Reads]:
 def pass_on(reads: Mapping[str, str]) -> None:
     """Record what a task has read, in whichever process it ran."""
     if (current := _watching.get()) is not None:
-        current |= {key: value for key, value in reads.items() if key not in current}
+        for key, value in reads.items():
+            if current.setdefault(key, value) != value:
+                current[key] = "changed between two readings"
 
 
 def changed(reads: Mapping[str, str]) -> list[str]:
@@ -59,20 +70,20 @@ def changed(reads: Mapping[str, str]) -> list[str]:
     return [key.partition("\0")[0] for key, value in reads.items() if _stamp_of(key) != value]
 
 
-def stamp(path: Path, hashed_bytes: int = _HASHED_BYTES) -> str:
-    """A table counts by its content. A scan or any larger file counts by its size and date."""
+def stamp(path: Path, hashed_bytes: int | None = None) -> str:
+    """A small file counts by its content, and a large one by its size and date."""
+    if hashed_bytes is None:
+        hashed_bytes = _HASHED_SCAN_BYTES if path.name.endswith(_SCANS) else _HASHED_BYTES
     try:
-        status = path.stat()
         if not path.is_file():
-            return "no file"
-        if status.st_size <= hashed_bytes and not path.name.endswith(_SCANS):
+            return NO_FILE
+        status = path.stat()
+        if status.st_size <= hashed_bytes:
             return sha256(path)[:16]
         path.open("rb").close()  # a step that could not read it must not pass for one that could
         return f"{status.st_size}@{status.st_mtime_ns}"
-    except (FileNotFoundError, NotADirectoryError):
-        return "no file"
     except OSError:
-        return "unreadable"
+        return UNREADABLE
 
 
 def sha256(path: Path) -> str:

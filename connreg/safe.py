@@ -3,14 +3,18 @@
 import errno
 import os
 import re
+import shutil
 import socket
+import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from itertools import count
 from pathlib import Path
+from typing import IO
 
 from connreg.errors import ConnregError
 from connreg.messages import log
+from connreg.reads import note_written
 
 _REMEDIES = {
     errno.ENOSPC: "Free some space, or write to another disk with -o, then run the command again.",
@@ -79,6 +83,7 @@ def replacing(path: Path, is_own: Callable[[Path], bool]) -> Iterator[Path]:
                 os.fsync(written.fileno())
             make_way(path, is_own)
             temporary.replace(path)
+            note_written(path)
     finally:
         with suppress(OSError):
             temporary.unlink()
@@ -107,8 +112,26 @@ def explained(path: Path, remedy: str = "Give -o a place that you may write to."
         yield
     except OSError as error:
         cause = os.strerror(error.errno).lower() if error.errno else str(error)
+        if error.errno == errno.ENOSPC:
+            with suppress(OSError):
+                cause += f" ({shutil.disk_usage(path.parent).free / 1e6:.1f} MB are free)"
         remedy = _REMEDIES.get(error.errno or 0, remedy)
         raise ConnregError(f"cannot be written: {cause}", remedy, path) from error
+
+
+def lock(stream: IO[bytes]) -> bool:
+    """Lock this open file until it is closed; False if another writer holds it.
+
+    A file system without locks goes unguarded.
+    """
+    if sys.platform != "win32":
+        import fcntl
+
+        try:
+            fcntl.flock(stream, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except OSError as error:
+            return error.errno not in (errno.EAGAIN, errno.EACCES)
+    return True
 
 
 def _reserve_backup(path: Path) -> Path:

@@ -1,25 +1,28 @@
 """Joining the shards of one run."""
 
 from collections.abc import Sequence
+from functools import partial
 from importlib import import_module
 from pathlib import Path
 
+from connreg.chain import STEPS
 from connreg.errors import ConnregError
-from connreg.messages import recording
+from connreg.legacy.shards import is_outdated
+from connreg.messages import recording, warn
 from connreg.results.base import Result
-from connreg.results.kinds import KINDS
 from connreg.store.codec import from_plain
 from connreg.store.container import check_result_path
-from connreg.tasks.fingerprint import changed_since
-from connreg.tasks.run import conclude
+from connreg.tasks.fingerprint import VERSION, changed_since
+from connreg.tasks.run import conclude, with_tasks_redone
 from connreg.tasks.shards import complete_set, outputs_in_order
+from connreg.version import full_version
 
 
 def merge(paths: Sequence[Path], output: Path) -> Result:
     """Make the run's plan again, and reduce it with the outputs that the shards hold."""
     check_result_path(output, paths)
     shard, ordered = complete_set(paths)
-    if shard.step not in [kind.step for kind in KINDS.values() if kind.sharded]:
+    if shard.step not in [step.module for step in STEPS.values() if step.sharded]:
         raise ConnregError(f"{shard.step!r} is no command here", "Upgrade connreg.", ordered[0])
     step = import_module(f"connreg.steps.{shard.step}")
     with recording() as warnings:
@@ -31,4 +34,8 @@ def merge(paths: Sequence[Path], output: Path) -> Result:
                 ordered[0],
             )
         check_result_path(output, plan.files)
-        return conclude(plan, outputs_in_order(ordered, len(plan.tasks)), warnings, output)
+        if (release := shard.fingerprint[VERSION]) != full_version():
+            warn(f"The shards were made by connreg {release}, and joined by {full_version()}.")
+        stored = outputs_in_order(ordered, len(plan.tasks))
+        outputs = with_tasks_redone(plan, stored, partial(is_outdated, shard.step))
+        return conclude(plan, outputs, warnings, output)

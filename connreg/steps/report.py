@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from connreg.errors import ConnregError
+from connreg.legacy.reports import unlisted_files
 from connreg.messages import recording, warn
 from connreg.report.bundle import Bundle
 from connreg.report.page import render
@@ -27,7 +28,7 @@ def run(paths: Sequence[Path], folder: Path) -> list[str]:
     for name in files:
         check_result_path(folder / name, paths)
     used = [*paths, *(path for result in results.values() for path in study_files(result))]
-    write_report(folder, files, used)
+    write_report(folder, files, used, unlisted_files)
     return answer
 
 

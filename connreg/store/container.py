@@ -9,8 +9,8 @@ from pathlib import Path
 import h5py
 import numpy as np
 
+from connreg.chain import KINDS
 from connreg.errors import ConnregError
-from connreg.results.kinds import KINDS
 from connreg.safe import check_output, replacing
 from connreg.store.checksum import ANNOUNCEMENT, HEAD_BYTES, append_checksum, is_damaged
 from connreg.store.provenance import files_behind

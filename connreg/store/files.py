@@ -4,10 +4,11 @@ from os import PathLike
 from pathlib import Path
 from typing import Any, TypeVar
 
+from connreg.chain import KINDS, command_of
 from connreg.errors import ConnregError
 from connreg.machine import require_memory
+from connreg.reads import note
 from connreg.results.base import Result
-from connreg.results.kinds import KINDS, command_of
 from connreg.store.codec import read_fields, write_fields
 from connreg.store.container import creating
 from connreg.store.reading import opening
@@ -22,7 +23,7 @@ def save(result: Result, path: Path) -> None:
 
 def load(path: str | PathLike[str]) -> Any:
     """Read any file that connreg wrote, as a read-only result whose ``kind`` tells its type."""
-    path = Path(path)
+    path = note(Path(path))
     kind = kind_of(path)
     if kind == "shard":
         raise ConnregError(

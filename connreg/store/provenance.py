@@ -1,25 +1,25 @@
 """Recording what a result was made from, and noticing when that has changed."""
 
-import hashlib
 import platform
 from collections.abc import Iterable, Iterator, Mapping
-from functools import lru_cache
 from importlib import metadata
 from pathlib import Path
 
 from connreg import __version__
+from connreg.chain import KINDS, command_of
 from connreg.errors import ConnregError
 from connreg.messages import warn
+from connreg.reads import sha256
 from connreg.results.base import Provenance, Result, Upstream
-from connreg.results.kinds import KINDS, command_of
 from connreg.store.codec import read_array, read_fields, to_plain
 from connreg.store.reading import opening
+from connreg.version import source_digest
 
 _PACKAGES = ("numpy", "scipy", "scikit-learn", "pandas", "h5py", "nibabel", "nilearn")
 
 
 def versions() -> dict[str, str]:
-    own = {"connreg": __version__, "python": platform.python_version()}
+    own = {"connreg": __version__, "source": source_digest(), "python": platform.python_version()}
     return own | {name: metadata.version(name) for name in _PACKAGES}
 
 
@@ -127,11 +127,6 @@ def _read_provenance(path: Path) -> tuple[str, Provenance] | None:
         return None
 
 
-def sha256(path: Path) -> str:
-    status = path.stat()
-    return _digest(path.resolve(), status.st_size, status.st_mtime_ns, status.st_ctime_ns)
-
-
 def has_changed(upstream: Upstream) -> bool:
     """Whether the file is there with other content."""
     try:
@@ -155,9 +150,3 @@ def verify_upstream(upstream: Upstream, dependent: Path) -> Path:
             upstream.path,
         )
     return upstream.path
-
-
-@lru_cache(maxsize=64)
-def _digest(path: Path, *_identity: int) -> str:
-    with path.open("rb") as stream:
-        return hashlib.file_digest(stream, "sha256").hexdigest()

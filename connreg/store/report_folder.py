@@ -7,21 +7,29 @@ as it is without the comment. A file is the report's own only while it has that 
 import hashlib
 import json
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 
+from connreg.reads import sha256
 from connreg.safe import explained, is_among, write_all
-from connreg.store.provenance import sha256
-from connreg.store.unlisted_reports import unlisted_files
 
 PAGE = "report.html"
 _LIST = re.compile(rb"<!-- connreg wrote (\{.*\}) -->\n")
 
 
-def write_report(folder: Path, files: Mapping[str, bytes], inputs: Sequence[Path]) -> None:
+# From a page that lists no files, as the first release wrote it, to the files that are its own.
+Unlisted = Callable[[Path], set[Path]]
+
+
+def write_report(
+    folder: Path,
+    files: Mapping[str, bytes],
+    inputs: Sequence[Path],
+    unlisted: Unlisted = lambda _: set(),
+) -> None:
     """Replace the earlier report's own files, and move any other that is in the way aside."""
     with explained(folder):
-        own = _own_files(folder)
+        own = own_files(folder, unlisted)
         hashes = {name: hashlib.sha256(content).hexdigest() for name, content in files.items()}
         comment = f"<!-- connreg wrote {json.dumps(hashes)} -->\n".encode()
         body, end, rest = files[PAGE].rpartition(b"</html>")
@@ -32,13 +40,13 @@ def write_report(folder: Path, files: Mapping[str, bytes], inputs: Sequence[Path
                 path.unlink(missing_ok=True)
 
 
-def _own_files(folder: Path) -> set[Path]:
+def own_files(folder: Path, unlisted: Unlisted) -> set[Path]:
     """The files that the earlier report wrote here, and that nobody has changed since."""
     if not (folder / PAGE).is_file():
         return set()
     page = (folder / PAGE).read_bytes()
     if not (comment := _LIST.search(page)):
-        return unlisted_files(folder / PAGE)
+        return unlisted(folder / PAGE)
     try:
         hashes = json.loads(comment[1])
     except ValueError:

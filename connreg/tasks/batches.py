@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from connreg.tasks.plan import Arrays, Plan
-from connreg.tasks.worker import WARNINGS
+from connreg.tasks.worker import READS, WARNINGS
 
 
 @dataclass(frozen=True)
@@ -40,6 +40,6 @@ def unpack_batch(plan: Plan, number: int, output: Arrays) -> Iterator[tuple[int,
         return
     outputs: list[Arrays] = [{} for _ in plan.batches[number]]
     for key, array in output.items():
-        place, name = ("0", key) if key == WARNINGS else key.split("/", 1)
+        place, name = ("0", key) if key in (WARNINGS, READS) else key.split("/", 1)
         outputs[int(place)][name] = array
     yield from zip(plan.batches[number], outputs, strict=True)

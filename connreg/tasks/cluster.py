@@ -6,11 +6,11 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from connreg import __version__
 from connreg.errors import ConnregError
 from connreg.messages import inform
 from connreg.tasks import worker
 from connreg.tasks.plan import Arrays, Plan
+from connreg.version import full_version
 
 try:
     import distributed
@@ -24,7 +24,7 @@ class _Shipment(distributed.WorkerPlugin):
     """The scheduler hands a plugin to each worker once, and to any that joins or restarts."""
 
     def __init__(self, token: str, shared: Any) -> None:
-        self.name, self.shared, self.version = token, shared, __version__
+        self.name, self.shared, self.version = token, shared, full_version()
 
     def setup(self, worker: object) -> None:
         _receive(self.name, self.shared, self.version)
@@ -34,9 +34,9 @@ class _Shipment(distributed.WorkerPlugin):
 
 
 def _receive(token: str, shared: Any, version: str) -> None:
-    if version != __version__:
+    if version != full_version():
         raise ConnregError(
-            f"a Dask worker has connreg {__version__}, and this command {version}",
+            f"a Dask worker has connreg {full_version()}, and this command {version}",
             "Start the workers in the same environment.",
         )
     worker.held.setdefault(token, shared)

@@ -5,11 +5,9 @@ the run's fingerprint. A record that a kill cut short fails its checksum and is 
 records for one task, the later counts.
 """
 
-import errno
 import io
 import json
 import struct
-import sys
 import zipfile
 import zlib
 from collections.abc import Iterator
@@ -19,7 +17,7 @@ import numpy as np
 
 from connreg.errors import ConnregError
 from connreg.messages import inform
-from connreg.safe import explained
+from connreg.safe import explained, lock
 from connreg.tasks.fingerprint import differences
 from connreg.tasks.plan import Arrays
 
@@ -37,7 +35,13 @@ class Journal:
         self.path = output.with_name(output.name + ".resume")
         with explained(self.path):
             self._stream = self.path.open("a+b", buffering=0)
-        self._claim(output)
+        if not lock(self._stream):
+            self._stream.close()
+            raise ConnregError(
+                "another connreg command is writing this output",
+                "Wait for it, or give each command or shard its own -o.",
+                output,
+            )
         self._places: dict[int, tuple[int, int]] = {}
         end = 0
         for index, start, length in self._intact_records():
@@ -98,20 +102,3 @@ class Journal:
             ):
                 return
             yield index, start, length
-
-    def _claim(self, output: Path) -> None:
-        """Turn away a second writer. A file system without locks goes unguarded."""
-        if sys.platform == "win32":
-            return
-        import fcntl
-
-        try:
-            fcntl.flock(self._stream, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except OSError as error:
-            if error.errno in (errno.EAGAIN, errno.EACCES):
-                self._stream.close()
-                raise ConnregError(
-                    "another connreg command is writing this output",
-                    "Wait for it, or give each command or shard its own -o.",
-                    output,
-                ) from None

@@ -65,6 +65,11 @@ def _in_workers(
             )
             # Idle workers would hold on to the shared arrays, and joblib would wait for them.
             config["backend"].abort_everything(ensure_ready=False)
+    except MemoryError:
+        raise ConnregError(
+            f"the {allowed_memory() / 1e9:.1f} GB of memory allowed ran out with {workers} workers",
+            "Lower --jobs, or ask for more memory.",
+        ) from None
     except TerminatedWorkerError:
         raise ConnregError(
             "a worker was killed, most often for using too much memory",

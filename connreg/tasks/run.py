@@ -1,10 +1,12 @@
 """From a plan to its output file."""
 
+import json
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
 
+from connreg import reads
 from connreg.messages import inform, recording, warn
 from connreg.results.base import Result
 from connreg.safe import make_way
@@ -19,7 +21,7 @@ from connreg.tasks.local import run_locally
 from connreg.tasks.plan import Arrays, Execution, Plan
 from connreg.tasks.progress import track_progress
 from connreg.tasks.shards import Shard, write_shard
-from connreg.tasks.worker import WARNINGS
+from connreg.tasks.worker import READS, WARNINGS
 
 
 def execute(make_plan: Callable[[], Plan], output: Path, execution: Execution) -> Result | Shard:
@@ -40,10 +42,12 @@ def execute(make_plan: Callable[[], Plan], output: Path, execution: Execution) -
             if execution.shard:
                 settings = to_plain(plan.settings, output.parent)
                 shard = Shard(plan.step, number, total, settings, marks)
-                write_shard(output, shard, ((index, journal.read(index)) for index in mine))
+                write_shard(output, shard, ((index, _take(journal, index)) for index in mine))
                 written = shard
             else:
-                written = conclude(plan, map(journal.read, mine), warnings, output)
+                written = conclude(
+                    plan, (_take(journal, index) for index in mine), warnings, output
+                )
         finally:
             journal.close(finished=written is not None)
     return written
@@ -86,7 +90,36 @@ def _fill(journal: Journal, plan: Plan, mine: Sequence[int], execution: Executio
 def _is_finished(journal: Journal, plan: Plan, index: int) -> bool:
     if index not in journal:
         return False
-    return plan.failed is None or not plan.failed(plan.tasks[index], journal.read(index))
+    if not plan.inputs and plan.failed is None:  # its tasks read no files
+        return True
+    output = journal.read(index)
+    if reads.changed(_pop_reads(output)):
+        return False
+    return plan.failed is None or not plan.failed(plan.tasks[index], output)
+
+
+def _take(journal: Journal, index: int) -> Arrays:
+    """A task's output. What it read is passed on and not stored, as its paths are absolute."""
+    output = journal.read(index)
+    reads.pass_on(_pop_reads(output))
+    return output
+
+
+def _pop_reads(output: Arrays) -> reads.Reads:
+    return json.loads(str(output.pop(READS, "{}")))
+
+
+def with_tasks_redone(
+    plan: Plan, outputs: Iterable[Arrays], is_outdated: Callable[[Arrays], bool]
+) -> Iterator[Arrays]:
+    """The outputs in order. The batch of each outdated one is worked on again, in this process."""
+    batch_of = {index: number for number, batch in enumerate(batches_of(plan)) for index in batch}
+    redone: dict[int, Arrays] = {}
+    for index, output in enumerate(outputs):
+        if index not in redone and is_outdated(output):
+            for number, packed in run_locally(pack_batches(plan), [batch_of[index]], jobs=1):
+                redone.update(unpack_batch(plan, number, packed))
+        yield redone.pop(index, output)
 
 
 def _start(plan: Plan, indices: list[int], execution: Execution) -> Generator[tuple[int, Arrays]]:

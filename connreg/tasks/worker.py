@@ -1,5 +1,6 @@
 """What happens around a task, in whichever process runs it."""
 
+import json
 import os
 import signal
 import threading
@@ -12,9 +13,11 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from connreg.messages import recording
+from connreg.reads import watching
 from connreg.tasks.plan import Arrays
 
-WARNINGS = "_warnings"
+# Beside its own arrays, a task's output has what it warned of and what it read, if anything.
+WARNINGS, READS = "_warnings", "_reads"
 
 # The shared data of each run, kept so that what a task caches on it serves the next task.
 held: dict[str, Any] = {}
@@ -30,9 +33,13 @@ def perform(
     if getattr(_this_thread, "token", None) != token:
         _use_one_core()
         _this_thread.token = token
-    with recording(silent=True) as warnings:
-        output = work(shared, task)
-    return index, (output | {WARNINGS: np.array(warnings)} if warnings else output)
+    with recording(silent=True) as warnings, watching() as reads:
+        output = dict(work(shared, task))
+    if warnings:
+        output[WARNINGS] = np.array(warnings)
+    if reads:
+        output[READS] = np.array(json.dumps(reads))
+    return index, output
 
 
 def _use_one_core() -> None:

@@ -33,7 +33,7 @@ def test_shards_and_workers_write_the_same_bytes(cli, folder, command):
 
 def test_a_later_release_merges_shards_unless_their_folds_have_changed(cli, folder, monkeypatch):
     paths, settings = shards(cli, "cv", 2), fingerprint._settings
-    monkeypatch.setattr(fingerprint, "__version__", "99")
+    monkeypatch.setattr(fingerprint, "full_version", lambda: "99")
     monkeypatch.setattr(fingerprint, "_settings", lambda s: settings(s) | {"the setting new": "0"})
     cli("merge", *paths, "-o", "merged.h5")
     monkeypatch.setattr(tuning, "assign_folds", lambda cohort, n, _: np.arange(cohort.n) % n)

@@ -1,0 +1,1 @@
+"""All that serves only the files of earlier releases."""
