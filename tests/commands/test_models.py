@@ -8,19 +8,26 @@ from sklearn.model_selection import GridSearchCV, cross_val_score
 
 from connreg import ConnectomeClassifier, ConnectomeRegressor, load
 from connreg.models.table import MODELS
+from connreg.outcomes import KINDS
+from connreg.solvers.loss.families import FAMILIES
 from tests.helpers import draw, write_study
 
+# Each model goes through the chain once, and so does each family and each layout.
+CHAINS = {name: (model.families[0], True) for name, model in MODELS.items()} | {
+    "lasso": ("poisson", True),
+    "nuclear": ("gaussian", True),
+    "spectral": ("binomial", False),
+    "bilinear": ("multinomial", True),
+}
 CASES = [(name, family, True) for name, model in MODELS.items() for family in model.families]
 CASES += [(name, "binomial", False) for name, model in MODELS.items() if not model.needs_symmetric]
 
 
-@pytest.mark.parametrize(("model", "family", "is_symmetric"), CASES)
-def test_whole_chain(cli, tmp_path, monkeypatch, model, family, is_symmetric):
-    monkeypatch.chdir(tmp_path)
+def cross_validate_and_fit(cli, folder, model, family, is_symmetric):
     shape, signal = (6, 6) if is_symmetric else (4, 6), 0.6 if family == "binomial" else 0.3
     A, y, X = draw(family, shape, n=150, is_symmetric=is_symmetric, signal=signal)
     outcome = y if y.ndim == 1 else np.array(["a", "b", "c"])[y.argmax(axis=1)]
-    study = write_study(cli, tmp_path, A, y=outcome, x=X[:, 1])
+    study = write_study(cli, folder, A, y=outcome, x=X[:, 1])
     options = ["--param=restarts=1"] * (model == "sbl")
     cli(
         "cv",
@@ -35,23 +42,38 @@ def test_whole_chain(cli, tmp_path, monkeypatch, model, family, is_symmetric):
         *options,
     )
     cli("fit", "cv.h5")
+    cv, fit = load("cv.h5"), load("fit.h5")
+    assert cv.score > cv.covariates_score + 0.05
+    assert fit.converged and not cv.n_unconverged
+    return fit
+
+
+@pytest.mark.parametrize(
+    ("model", "family", "is_symmetric"), [case for case in CASES if case[1:] != CHAINS[case[0]]]
+)
+def test_other_families_are_fitted(cli, tmp_path, monkeypatch, model, family, is_symmetric):
+    monkeypatch.chdir(tmp_path)
+    coef = np.abs(cross_validate_and_fit(cli, tmp_path, model, family, is_symmetric).coef)
+    assert coef[..., :3, :3].max() == coef.max() > 0
+
+
+@pytest.mark.parametrize("model", CHAINS)
+def test_whole_chain(cli, tmp_path, monkeypatch, text_reports, model):
+    monkeypatch.chdir(tmp_path)
+    family, is_symmetric = CHAINS[model]
+    cross_validate_and_fit(cli, tmp_path, model, family, is_symmetric)
     # With 20 shuffles the real fit must beat every one, which these weak counts need not.
     shuffles = 39 if family == "poisson" else 20
     cli("bootstrap", "fit.h5", "--replicates=5", f"--permutations={shuffles}")
-    cli("predict", "fit.h5", "c.h5", "--participants=participants.tsv")
-    cv, fit, resampled = (load(f"{name}.h5") for name in ("cv", "fit", "bootstrap"))
-    assert cv.score > cv.covariates_score + 0.05
-    assert fit.converged and not cv.n_unconverged
+    resampled = load("bootstrap.h5")
     assert resampled.kept[..., :3, :3].any()
+    cli("predict", "fit.h5", "c.h5", "--participants=participants.tsv")
     assert len(pd.read_csv("predictions.tsv", sep="\t")) == 150
-    if family in ("multinomial", MODELS[model].families[0]) and (
-        is_symmetric or model == "spectral"
-    ):
-        cli("report", "cv.h5", "fit.h5", "bootstrap.h5")
-        assert pd.read_csv("report/edges.tsv", sep="\t")["kept"].sum() == resampled.n_kept
-        assert (tmp_path / "report/figures/cliques.svg").exists() == (model == "sbl")
-        page = next((tmp_path / "report").glob("*.html")).read_text()
-        assert ("The sparse part" in page) == (model == "spinner-ridge")
+    cli("report", "cv.h5", "fit.h5", "bootstrap.h5")
+    assert pd.read_csv("report/edges.tsv", sep="\t")["kept"].sum() == resampled.n_kept
+    assert (tmp_path / "report/figures/cliques.svg").exists() == (model == "sbl")
+    page = next((tmp_path / "report").glob("*.html")).read_text()
+    assert ("The sparse part" in page) == (model == "spinner-ridge")
 
 
 @pytest.mark.parametrize(
@@ -89,6 +111,11 @@ def test_an_empty_sparse_part_does_not_lie_on_the_edge_of_the_grid(cli, tmp_path
     warnings = cli("cv", *study, *(f"--param={penalty}" for penalty in penalties)).stderr
     assert "The chosen lambda, 1000" in warnings
     assert "The chosen lambda_" not in warnings
+
+
+def test_every_kind_of_outcome_has_a_loss_and_is_offered(cli):
+    assert set(KINDS) == set(FAMILIES)
+    assert f"[{'|'.join(KINDS)}]" in cli("cv", "--help").stdout
 
 
 def test_models_lists_every_parameter(cli):

@@ -169,7 +169,7 @@ def test_repeats_average_the_splits_and_do_not_shrink_the_interval(cli, tmp_path
     assert "6 splits" in " ".join(often.notes)
 
 
-def test_the_pattern_is_the_stored_edges_covariance_with_the_prediction(fit, cli):
+def test_the_pattern_is_the_stored_edges_covariance_with_the_prediction(fit, cli, text_reports):
     age = TRAIT + np.random.default_rng(2).normal(size=60)
     result = fit(C, "--embedding=log", "--covariates=age", age=age)
     both = np.column_stack([predicted(cli, "--participants=participants.tsv"), LAYOUT.pack(C)])

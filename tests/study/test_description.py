@@ -236,7 +236,7 @@ def test_predict_follows_the_rules_labels_and_categories(fit, cli):
     assert len(table) == N and "which nobody here meets" in printed.stderr
 
 
-def test_the_report_tells_every_choice(fit, cli, tmp_path):
+def test_the_report_tells_every_choice(fit, cli, tmp_path, text_reports):
     tables = TABLE.drop(columns="iq")[1:], TABLE[["participant_id", "iq"]][1:]
     rules = ("--where=iq > 90", "--where=age < 99")
     choices = ("--labels=1=autism,2=control", "--covariates=site", "--categorical=site")
