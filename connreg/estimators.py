@@ -15,11 +15,12 @@ from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_array, check_is_fitted, column_or_1d
 
 from connreg.errors import ConnregError
-from connreg.inference.cohort import Cohort, response
+from connreg.inference.cohort import Cohort
 from connreg.inference.prediction.predictor import Predictor
 from connreg.inference.prediction.tuning import Search, Tuning
 from connreg.layout import Layout
 from connreg.models.table import MODELS, check_suitable, find_model
+from connreg.outcomes import MANY_CLASSES, NUMBERS, TWO_CLASSES, OutcomeKind
 from connreg.preparation.embedding import detect_source, embed, informative_diagonals
 from connreg.solvers.edges.edge_table import EdgeTable
 from connreg.solvers.loss.families import FAMILIES
@@ -87,7 +88,7 @@ class _ConnectomeEstimator(BaseEstimator):
         tags.input_tags.allow_nan = True
         return tags
 
-    def _fit(self, X: ArrayLike, y: np.ndarray, family: str) -> None:
+    def _fit(self, X: ArrayLike, y: np.ndarray, kind: OutcomeKind) -> None:
         """Nothing is stored until all has gone well, so a failure leaves no half-made model."""
         self._check_parameters()
         matrices, model = self._matrices(X), find_model(self.model)
@@ -98,7 +99,7 @@ class _ConnectomeEstimator(BaseEstimator):
         cohort = Cohort(
             table,
             rows,
-            FAMILIES[family],
+            FAMILIES[kind.name],
             y,
             covariates=np.ones((len(y), 1)),
             clusters=rows,
@@ -111,7 +112,7 @@ class _ConnectomeEstimator(BaseEstimator):
                 "y has one class or value for everyone, as it must with 1 sample",
                 "Give an outcome that varies.",
             )
-        check_suitable(model, family, table.layout)
+        check_suitable(model, kind.name, table.layout)
         problem, tol = cohort.problem(), self.tol or model.tolerance
         points, best = model.grid(problem, self.grid_size, given).points, 0
         if len(points) > 1:
@@ -123,7 +124,7 @@ class _ConnectomeEstimator(BaseEstimator):
             warnings.warn(text, ConvergenceWarning, stacklevel=3)
         preparation = replace(problem.preparation, embedded_from=source)
         self._predictor = replace(Predictor.of(cohort, problem, estimate), preparation=preparation)
-        self._family = family
+        self._family = kind.name
         self.coef_, self.intercept_ = self._predictor.coef, self._predictor.beta[0]
         self.params_, self.gap_ = points[best], estimate.gap
         self.n_features_in_ = matrices.shape[1]
@@ -132,7 +133,7 @@ class _ConnectomeEstimator(BaseEstimator):
         """The edges and, if they were embedded, what they were before."""
         if self.embedding == "none":
             return EdgeTable.from_matrices(matrices), None
-        layout = Layout(matrices.shape[1], matrices.shape[2], _is_nearly_symmetric(matrices))
+        layout = Layout.of(matrices)
         edges = layout.pack(matrices).astype(np.float32)
         diagonals = informative_diagonals(matrices.diagonal(axis1=1, axis2=2))
         source = detect_source(layout, edges, diagonals)
@@ -185,14 +186,6 @@ class _ConnectomeEstimator(BaseEstimator):
         return column_or_1d(check_array(y, ensure_2d=False, dtype=dtype, input_name="y"), warn=True)
 
 
-def _is_nearly_symmetric(matrices: np.ndarray) -> bool:
-    """Up to the rounding that a computed correlation matrix has."""
-    return matrices.shape[1] == matrices.shape[2] and all(
-        np.allclose(a, a.T, rtol=1e-5, atol=1e-6 * np.nanmax(np.abs(a)), equal_nan=True)
-        for a in matrices
-    )
-
-
 class ConnectomeClassifier(ClassifierMixin, _ConnectomeEstimator):
     __doc__ = f"""Predict a class from each matrix of an (n, p, q) array. NaN marks a missing edge.
     {_PARAMETERS}
@@ -202,20 +195,20 @@ class ConnectomeClassifier(ClassifierMixin, _ConnectomeEstimator):
 
     def __sklearn_tags__(self) -> Any:
         tags, model = super().__sklearn_tags__(), MODELS.get(str(self.model))
-        tags.classifier_tags.multi_class = model is not None and "multinomial" in model.families
+        tags.classifier_tags.multi_class = model is not None and MANY_CLASSES.name in model.families
         return tags
 
     def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
         labels = self._outcome(y, None)
         check_classification_targets(labels)
         classes, codes = np.unique(labels, return_inverse=True)
-        family = "multinomial" if len(classes) > 2 else "binomial"
-        if len(classes) > 2 and family not in find_model(self.model).families:
+        kind = MANY_CLASSES if len(classes) > 2 else TWO_CLASSES
+        if len(classes) > 2 and kind.name not in find_model(self.model).families:
             raise ConnregError(
                 f"model {self.model} cannot take an outcome with three or more levels",
                 'Only binary classification is supported. Use model="bilinear" for more classes.',
             )
-        self._fit(X, response(family, codes.astype(float), len(classes)), family)
+        self._fit(X, kind.encode(codes.astype(float), len(classes)), kind)
         self.classes_ = classes
         return self
 
@@ -226,10 +219,8 @@ class ConnectomeClassifier(ClassifierMixin, _ConnectomeEstimator):
     def predict_proba(self, X: ArrayLike) -> np.ndarray:
         """(n, classes), in the order of ``classes_``."""
         eta = self._eta(X)
-        probabilities = FAMILIES[self._family].mean(eta)
-        if probabilities.ndim == 2:
-            return probabilities
-        return np.column_stack([1 - probabilities, probabilities])
+        kind = MANY_CLASSES if eta.ndim == 2 else TWO_CLASSES
+        return kind.probabilities(FAMILIES[self._family].mean(eta))
 
     def predict(self, X: ArrayLike) -> np.ndarray:
         probabilities = self.predict_proba(X)
@@ -244,7 +235,7 @@ class ConnectomeRegressor(RegressorMixin, _ConnectomeEstimator):
     """
 
     def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
-        self._fit(X, self._outcome(y, float), "gaussian")
+        self._fit(X, self._outcome(y, float), NUMBERS)
         return self
 
     def predict(self, X: ArrayLike) -> np.ndarray:

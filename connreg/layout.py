@@ -14,6 +14,12 @@ class Layout:
     n_columns: int
     symmetric: bool
 
+    @classmethod
+    def of(cls, matrices: np.ndarray) -> "Layout":
+        """Of an (n, p, q) array. A matrix of one entry has no triangle."""
+        _, p, q = matrices.shape
+        return cls(p, q, p > 1 and is_symmetric(matrices))
+
     @property
     def shape(self) -> tuple[int, int]:
         return self.n_rows, self.n_columns

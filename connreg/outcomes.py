@@ -17,6 +17,7 @@ class OutcomeKind(ABC):
     metric: str  # the headline one
     loss: str  # as in "The loss was logistic."
     noun: str  # as in "--family poisson needs counts"
+    phrase: str  # as in "model sbl cannot take a poisson outcome"
     has_classes = False
     is_binary = False  # two classes, of which the second is the positive one
     is_continuous = False  # it has units, and no value of it is predicted by an infinite effect
@@ -69,9 +70,14 @@ class OutcomeKind(ABC):
         """The outcome, as a sentence names it."""
         return outcome
 
+    def describe_cut(self, shares: np.ndarray, levels: Sequence[str]) -> str | None:
+        """Which class the balanced accuracy calls, given the training mean of the encoded y."""
+        return None
+
 
 class Numbers(OutcomeKind):
     name, metric, loss, noun = "gaussian", "r", "squared-error", "numbers"
+    phrase = "a gaussian outcome"
     is_continuous = True
     shuffled = "the covariates-only model's residuals (Freedman and Lane, 1983)"
 
@@ -94,6 +100,7 @@ class Numbers(OutcomeKind):
 
 class Counts(OutcomeKind):
     name, metric, loss, noun = "poisson", "r", "Poisson", "counts"
+    phrase = "a poisson outcome"
     reports_deviance = True
 
     def suits(self, values: Collection[str], has_classes: bool, has_positive: bool) -> bool:
@@ -116,23 +123,12 @@ class Counts(OutcomeKind):
         return poisson.ppf(np.clip(quantiles, 1e-15, 1 - 1e-15)[order], mean)
 
 
-class ManyClasses(OutcomeKind):
-    name, metric, loss = "multinomial", "accuracy", "multinomial logistic"
-    noun = "three or more levels"
+class Classes(OutcomeKind):
     has_classes = True
 
-    def suits(self, values: Collection[str], has_classes: bool, has_positive: bool) -> bool:
-        return not has_positive and len(values) != 2 and len(values) <= MOST_CLASSES
-
-    def encode(self, y: np.ndarray, n_levels: int) -> np.ndarray:
-        return np.eye(n_levels)[y.astype(int)]
-
-    def classes(self, y: np.ndarray) -> np.ndarray:
-        return y.argmax(axis=1)
-
+    @abstractmethod
     def probabilities(self, mean: np.ndarray) -> np.ndarray:
         """(n, classes), from the predicted mean of the encoded y."""
-        return mean
 
     def shuffle(
         self,
@@ -148,22 +144,40 @@ class ManyClasses(OutcomeKind):
         drawn = (quantiles[order, None] > above[:, :-1]).sum(axis=1)
         return self.encode(drawn.astype(float), probabilities.shape[1])
 
+
+class ManyClasses(Classes):
+    name, metric, loss, noun = "multinomial", "accuracy", "multinomial logistic", "classes"
+    phrase = "an outcome with three or more levels"
+
+    def suits(self, values: Collection[str], has_classes: bool, has_positive: bool) -> bool:
+        return not has_positive and len(values) != 2 and len(values) <= MOST_CLASSES
+
+    def encode(self, y: np.ndarray, n_levels: int) -> np.ndarray:
+        return np.eye(n_levels)[y.astype(int)]
+
+    def classes(self, y: np.ndarray) -> np.ndarray:
+        return y.argmax(axis=1)
+
+    def probabilities(self, mean: np.ndarray) -> np.ndarray:
+        return mean
+
+    def describe_cut(self, shares: np.ndarray, levels: Sequence[str]) -> str:
+        return "the class whose probability is largest in proportion to its share in training"
+
     def prediction(self, mean: np.ndarray, levels: Sequence[str]) -> dict[str, object]:
         each = {f"probability_{level}": p for level, p in zip(levels, mean.tolist(), strict=True)}
         return {"prediction": levels[mean.argmax()], "probability": mean.max().item(), **each}
 
 
-class TwoClasses(ManyClasses):
+class TwoClasses(Classes):
     """Here the encoded y is one column, the positive class's."""
 
     name, metric, loss, noun = "binomial", "auc", "logistic", "two classes"
+    phrase = "a binomial outcome"
     is_binary = True
 
     def suits(self, values: Collection[str], has_classes: bool, has_positive: bool) -> bool:
         return has_positive or len(values) == 2
-
-    def encode(self, y: np.ndarray, n_levels: int) -> np.ndarray:
-        return y
 
     def classes(self, y: np.ndarray) -> np.ndarray:
         return y.astype(int)
@@ -173,6 +187,9 @@ class TwoClasses(ManyClasses):
 
     def has_finite_effect(self, sizes: np.ndarray, totals: np.ndarray) -> np.ndarray:
         return (totals > 0) & (totals < sizes)
+
+    def describe_cut(self, shares: np.ndarray, levels: Sequence[str]) -> str:
+        return f"{levels[1]} where the probability is above {shares:.4g}, its share in training"
 
     def prediction(self, mean: np.ndarray, levels: Sequence[str]) -> dict[str, object]:
         return {"prediction": levels[int(mean > 0.5)], "probability": mean.item()}

@@ -82,3 +82,16 @@ def test_a_bad_parameter_is_named(bad):
     A, y, _ = draw("gaussian")
     with pytest.raises(ValueError, match=f"{next(iter(bad))} cannot be"):
         ConnectomeRegressor(**bad).fit(A, y)
+
+
+def test_matrices_that_are_symmetric_up_to_rounding_count_as_symmetric():
+    A, y, _ = draw("gaussian")
+    A[:, 0, 1] = A[:, 1, 0] = 1e-4 * A[:, 0, 1]  # beside these, the rounding is large
+    rounded = (A + np.triu(np.full(A.shape[1:], 4e-9), 1)).astype(np.float32)
+    exact, nearly = (ConnectomeRegressor(**QUICK).fit(each, y) for each in (A, rounded))
+    assert nearly.coef_ == pytest.approx(exact.coef_, abs=1e-6)
+    sbl = ConnectomeRegressor("sbl", params={"restarts": 1}, grid_size=2, folds=2)
+    assert sbl.fit(rounded, y).coef_.shape == A.shape[1:]
+    rounded[3, 2, 4] += 0.01
+    with pytest.raises(ConnregError, match="not symmetric"):
+        sbl.fit(rounded, y)

@@ -12,7 +12,10 @@ from scipy import sparse
 from scipy.linalg.blas import dgemm
 
 from connreg.inference.cohort import Cohort
-from connreg.inference.covariates import (
+from connreg.results.covariates import (
+    Category,
+    Line,
+    Spline,
     Term,
     indicators_of,
     natural_spline,
@@ -169,13 +172,12 @@ def flexible_covariates(cohort: Cohort) -> np.ndarray:
     blocks = [cohort.covariates]
     if cohort.large_groups is not None and cohort.strata is not None:
         blocks.append(indicators_of(cohort.strata)[:, 1:])
-    if any(term.kind == "spline" for term in cohort.terms):  # its curve is replaced by a finer one
-        curved = [
-            range(t.columns.start + 1, t.columns.stop) for t in cohort.terms if t.kind == "spline"
-        ]
+    if splines := [term for term in cohort.terms if isinstance(term, Spline)]:
+        # Each one's curve is replaced by a finer one.
+        curved = [range(term.start + 1, term.columns.stop) for term in splines]
         blocks[0] = np.delete(cohort.covariates, np.concatenate(curved), axis=1)
-    lines = [term for term in cohort.terms if not term.has_levels]
-    lines = [term for term in lines if len(np.unique(cohort.covariates[:, term.columns.start])) > 2]
+    lines = [term for term in cohort.terms if not isinstance(term, Category)]
+    lines = [term for term in lines if len(np.unique(cohort.covariates[:, term.start])) > 2]
     size = cohort.n
     if cohort.classes is not None:
         size = min(size, 2 * (cohort.n - np.bincount(cohort.classes).max()))
@@ -186,11 +188,12 @@ def flexible_covariates(cohort: Cohort) -> np.ndarray:
 
 def curve_of(cohort: Cohort, term: Term, most_columns: int) -> np.ndarray:
     """The columns that let a line bend: indicators for a few values, and otherwise a spline's."""
-    values = cohort.covariates[:, term.columns.start]
+    values = cohort.covariates[:, term.start]
     n_values = len(np.unique(values))
-    if term.kind == "code" or n_values <= min(_MOST_VALUES_AS_LEVELS, most_columns + 2):
+    is_code = isinstance(term, Line) and term.is_code
+    if is_code or n_values <= min(_MOST_VALUES_AS_LEVELS, most_columns + 2):
         return indicators_of(values)[:, 2:]
-    if term.kind == "spline" and most_columns < term.columns.stop - term.columns.start:
+    if isinstance(term, Spline) and most_columns < term.columns.stop - term.start:
         return cohort.covariates[:, term.columns][:, 1:]
     degrees = min(spline_degrees(cohort.n) + _MORE_DEGREES, 1 + most_columns)
     return natural_spline(values, spline_knots(values, degrees))[:, 1:]

@@ -5,11 +5,12 @@ from functools import cached_property
 
 import numpy as np
 
-from connreg.inference.covariates import Term
 from connreg.inference.grouping import renumber
 from connreg.models.base import Model, Problem
+from connreg.outcomes import KINDS, OutcomeKind
 from connreg.preparation.combat import apply_combat, learn_combat
 from connreg.preparation.learned import Preparation
+from connreg.results.covariates import Category, Site, Term
 from connreg.results.fit import Harmonization
 from connreg.solvers.edges.design import Design
 from connreg.solvers.edges.edge_table import TILED_BYTES, EdgeTable
@@ -26,11 +27,6 @@ _LARGEST_BATCH = 24  # a BLAS works on eight vectors at a time
 
 def make_rng(seed: int, purpose: int, number: int = 0) -> np.random.Generator:
     return np.random.default_rng([seed, purpose, number])
-
-
-def response(family: str, y: np.ndarray, n_levels: int) -> np.ndarray:
-    """y as the family takes it: one-hot for three or more levels."""
-    return np.eye(n_levels)[y.astype(int)] if family == "multinomial" else y
 
 
 @dataclass(frozen=True)
@@ -60,13 +56,17 @@ class Cohort:
     harmonize: bool = False  # by ComBat, in each training set
 
     @property
+    def kind(self) -> OutcomeKind:
+        return KINDS[self.family.name]
+
+    @property
     def fold_groups(self) -> np.ndarray:
         """Rows with one number are held out together."""
         return self.clusters if self.large_groups is None else self.large_groups
 
     @property
-    def site(self) -> Term | None:
-        return next((term for term in self.terms if term.kind == "site"), None)
+    def site(self) -> Site | None:
+        return next((term for term in self.terms if isinstance(term, Site)), None)
 
     @property
     def n(self) -> int:
@@ -74,9 +74,7 @@ class Cohort:
 
     @property
     def classes(self) -> np.ndarray | None:
-        if self.family.name == "multinomial":
-            return self.y.argmax(axis=1)
-        return self.y.astype(int) if self.family.name == "binomial" else None
+        return self.kind.classes(self.y)
 
     def subset(self, chosen: np.ndarray) -> "Cohort":
         return replace(
@@ -97,18 +95,13 @@ class Cohort:
     def glm(self, weights: np.ndarray | None = None) -> Glm:
         return Glm(self.family, self.y, self.covariates, weights)
 
-    def learnable_levels(self, term: Term) -> np.ndarray:
+    def learnable_levels(self, term: Category) -> np.ndarray:
         """Whether each level of a category has a finite effect in these rows.
 
         It has none if it is absent, if it lacks a class, or if all its counts are zero.
         """
         indicators = term.indicators(self.covariates)
-        sizes, totals = indicators.sum(axis=0), indicators.T @ self.y
-        if self.family.name == "gaussian":
-            return sizes > 0
-        if self.family.name == "binomial":
-            return (totals > 0) & (totals < sizes)
-        return (totals > 0).reshape(len(sizes), -1).all(axis=1)
+        return self.kind.has_finite_effect(indicators.sum(axis=0), indicators.T @ self.y)
 
     def with_average_levels(self, beta: np.ndarray) -> np.ndarray:
         """beta, with the mean effect of the other levels for each that could not be learned here.
@@ -117,7 +110,7 @@ class Cohort:
         training set's mean differs from that level's. One with a single class would be certain.
         """
         beta = beta.copy()
-        for term in (term for term in self.terms if term.has_levels):
+        for term in (term for term in self.terms if isinstance(term, Category)):
             learnable = self.learnable_levels(term)
             if learnable.any() and not learnable.all():
                 effects = np.concatenate([np.zeros_like(beta[:1]), beta[term.columns]])
@@ -137,8 +130,7 @@ class Cohort:
         if (site := self.site) is None:
             return replace(self, covariates=self.covariates[:, :1], terms=())
         covariates = np.column_stack([self.covariates[:, :1], self.covariates[:, site.columns]])
-        alone = replace(site, columns=slice(1, covariates.shape[1]))
-        return replace(self, covariates=covariates, terms=(alone,))
+        return replace(self, covariates=covariates, terms=(replace(site, start=1),))
 
     def problem(self, weights: np.ndarray | None = None) -> PreparedProblem:
         """These rows as a training set, with all of the preparation learned from them alone."""

@@ -5,8 +5,8 @@ from scipy.special import chdtrc, fdtrc
 
 from connreg.inference.adjustment import Adjustment, Projection, curve_of
 from connreg.inference.cohort import Cohort
-from connreg.inference.covariates import Term, indicators_of
 from connreg.inference.sign_flips import net_of
+from connreg.results.covariates import Term, indicators_of
 
 CURVED = 0.001  # the p-value below which a covariate is clearly curved
 

@@ -14,7 +14,6 @@ from collections import defaultdict
 from dataclasses import replace
 
 import numpy as np
-from scipy.special import pdtr
 
 from connreg.errors import ConnregError
 from connreg.inference.adjustment import Adjustment
@@ -42,12 +41,10 @@ class Shuffler:
         cohort = self.cohort
         for _ in range(1000):
             order, shared = self._permutation(rng)
-            if not self.by_residuals:
-                y = cohort.y[order]
-            elif cohort.family.name == "gaussian":
-                y = self._mean + (cohort.y - self._mean)[order]
+            if self.by_residuals:
+                y = cohort.kind.shuffle(cohort.y, self._mean, order, shared, rng)
             else:
-                y = _by_quantiles(cohort, self._mean, order, rng.random(shared.max() + 1)[shared])
+                y = cohort.y[order]
             if (result := replace(cohort, y=y)).is_learnable(np.arange(cohort.n)):
                 return result
         raise ConnregError("shuffled outcomes keep losing a class", "Use --permutations 0.")
@@ -103,19 +100,3 @@ def _pairs_alike(items: list, shapes: list[list[int]], rng: np.random.Generator)
         for same in alike.values()
         for item, other in zip(same, rng.permutation(len(same)), strict=True)
     ]
-
-
-def _by_quantiles(
-    cohort: Cohort, mean: np.ndarray, order: np.ndarray, jitter: np.ndarray
-) -> np.ndarray:
-    if (classes := cohort.classes) is None:
-        from scipy.stats import poisson
-
-        above = pdtr(cohort.y, mean)
-        quantiles = above - jitter * poisson.pmf(cohort.y, mean)
-        return poisson.ppf(np.clip(quantiles, 1e-15, 1 - 1e-15)[order], mean)
-    probabilities = mean if mean.ndim == 2 else np.column_stack([1 - mean, mean])
-    above, rows = np.cumsum(probabilities, axis=1), np.arange(cohort.n)
-    quantiles = above[rows, classes] - jitter * probabilities[rows, classes]
-    drawn = (quantiles[order, None] > above[:, :-1]).sum(axis=1)
-    return np.eye(probabilities.shape[1])[drawn] if mean.ndim == 2 else drawn.astype(float)

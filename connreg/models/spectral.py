@@ -137,7 +137,7 @@ def _best_on_path(problem: Problem, penalty: Penalty, criterion: str, tol: float
         df, deviance = _freedom(problem, penalty, estimate)
         if fits and not 0 < df < n - 2:
             continue
-        if problem.glm.family.name == "gaussian":
+        if problem.glm.family.is_quadratic:
             value = n * np.log(deviance / n) + cost * df * n / (n - df - 1)
         else:
             value = deviance + cost * df

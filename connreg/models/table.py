@@ -9,6 +9,7 @@ from connreg.models.sbl import Sbl
 from connreg.models.spectral import Spectral
 from connreg.models.spinner import AdaptiveSpinner, Lasso, Nuclear, Spinner
 from connreg.models.spinner_ridge import SpinnerRidge
+from connreg.outcomes import KINDS
 
 MODELS: dict[str, Model] = {
     model.name: model
@@ -38,8 +39,7 @@ def check_suitable(model: Model, family: str, layout: Layout, weighted: bool = F
 
     def objection(candidate: Model) -> str | None:
         if family not in candidate.families:
-            many = family == "multinomial"
-            return "an outcome with three or more levels" if many else f"a {family} outcome"
+            return KINDS[family].phrase
         if candidate.needs_symmetric and not layout.symmetric:
             return "matrices that are not symmetric"
         return "--weights" if weighted and not candidate.takes_weights else None

@@ -9,8 +9,9 @@ The outcome has no part in it, so a held-out outcome is never needed.
 
 import numpy as np
 
+from connreg.results.covariates import with_reference_level
 from connreg.results.fit import Harmonization
-from connreg.solvers.arithmetic import ratio, with_reference_level
+from connreg.solvers.arithmetic import ratio
 
 FEWEST_AT_SITE = 2  # a variance needs two
 _BLOCK_BYTES = 4 << 20

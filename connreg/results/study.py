@@ -8,6 +8,7 @@ import numpy as np
 from connreg.outcomes import KINDS, OutcomeKind
 from connreg.results.base import Result
 from connreg.results.connectomes import Recipe
+from connreg.results.covariates import Specification
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,14 +55,13 @@ class Study:
     harmonize: str = "none"
 
     @property
+    def specification(self) -> Specification:
+        return Specification(self.coding, self.knots, self.site)
+
+    @property
     def covariate_columns(self) -> dict[str, slice]:
         """Where each covariate lies in `covariates`."""
-        columns, start = {}, 1
-        for name, levels in self.coding.items():
-            width = max(len(levels) - 1, len(self.knots.get(name, ())) - 1, 1)
-            columns[name] = slice(start, start + width)
-            start += width
-        return columns
+        return {name: term.columns for name, term in self.specification.terms.items()}
 
     def level_codes(self, name: str) -> np.ndarray:
         """Each row's place among the levels of a text covariate."""

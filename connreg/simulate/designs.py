@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import expit
 
 from connreg.layout import Layout
+from connreg.outcomes import KINDS
 
 
 @dataclass(frozen=True)
@@ -17,7 +18,7 @@ class Simulated:
 
 
 def draw_outcome(eta: np.ndarray, family: str, rng: np.random.Generator) -> np.ndarray:
-    if family == "binomial":
+    if KINDS[family].is_binary:
         return (rng.random(len(eta)) < expit(eta)).astype(float)
     return eta + rng.normal(size=len(eta))
 

@@ -7,8 +7,3 @@ def ratio(top: np.ndarray, bottom: np.ndarray, undefined: float = 0.0) -> np.nda
     """top / bottom, and ``undefined`` wherever bottom is not positive."""
     quotient = top / np.where(bottom > 0, bottom, np.inf)
     return quotient if undefined == 0 else np.where(bottom > 0, quotient, undefined)
-
-
-def with_reference_level(indicators: np.ndarray) -> np.ndarray:
-    """A category's columns (n, levels - 1) as (n, levels), with the first level's restored."""
-    return np.column_stack([1 - indicators.sum(axis=1), indicators])

@@ -46,7 +46,7 @@ def solve_cpm(
     spread[spread == 0] = 1
     terms = np.hstack([sums / spread, glm.basis])
     ridge = np.zeros(terms.shape[1])
-    ridge[:2] = glm.family.name == "binomial"
+    ridge[:2] = glm.family.predicts_probabilities
 
     def value(slopes: np.ndarray) -> float:
         return glm.loss(terms @ slopes) + float(ridge @ slopes**2) / 2

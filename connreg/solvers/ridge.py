@@ -165,7 +165,7 @@ def _advance(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Take the steps, halving any long one until it lowers its objective."""
     far = np.flatnonzero(np.abs(d_eta).max(axis=1) > _TRUSTED)
-    if len(far) and glm.family.name != "gaussian":
+    if len(far) and not glm.family.is_quadratic:
         before = _objectives(span, glm, rho[far], x[far], eta[far])
         for _ in range(60):
             after = _objectives(span, glm, rho[far], x[far] + d_x[far], eta[far] + d_eta[far])

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from connreg.errors import ConnregError, UsageError
-from connreg.inference.cohort import response
 from connreg.inference.prediction.metrics import Predictions
 from connreg.inference.prediction.predictor import Predictor
 from connreg.messages import count, listing, warn
@@ -22,13 +21,13 @@ from connreg.store.files import load_as
 from connreg.store.predictions import write_predictions
 from connreg.store.provenance import warn_of_changes
 from connreg.study.new_cohort import (
+    apply_rules_to_new,
     code_known_outcome,
     code_new_covariates,
     edge_order,
     new_diagonals,
     new_source,
     read_covariate,
-    select_newcomers,
 )
 from connreg.study.selection.roster import Roster
 from connreg.study.tables.columns import Column
@@ -55,7 +54,7 @@ def run(settings: Settings, output: Path) -> dict[str, Any]:
     study, roster = fit.study, Roster(new)
     order = edge_order(study, new.recipe, settings.connectomes)
     variables = _variables(settings, study, new)
-    select_newcomers(study, settings.where, variables, roster)
+    apply_rules_to_new(study, settings.where, variables, roster)
 
     before = roster.rows
     columns = [read_covariate(study, name, variables, before) for name in study.coding]
@@ -117,23 +116,23 @@ def _scores(
             "optimistic."
         )
     size = len(study.levels)
-    y, trained = response(study.family, y[known], size), response(study.family, study.y, size)
+    y, trained = study.kind.encode(y[known], size), study.kind.encode(study.y, size)
     mean = np.broadcast_to(trained.mean(axis=0), y.shape)
     strata = None if sites is None else sites[known]
     scored = Predictions(FAMILIES[study.family], y, eta[known], mean, strata=strata)
-    return {"n_scored": len(y), **scored.metrics(), **scored.calibration()}
+    scores: dict[str, Any] = {"n_scored": len(y), **scored.metrics(), **scored.calibration()}
+    # The column of predictions has the likeliest class, which is another cut unless all are equal.
+    if cut := study.kind.describe_cut(trained.mean(axis=0), study.levels):
+        scores["balanced_accuracy_cut"] = cut
+    return scores
 
 
 def _records(
     study: Study, new: Connectomes, rows: np.ndarray, eta: np.ndarray
 ) -> list[dict[str, object]]:
     records = []
-    for row, mean in zip(rows, FAMILIES[study.family].mean(eta).tolist(), strict=True):
-        record: dict[str, object] = {"participant_id": new.participant_ids[row], "prediction": mean}
-        if study.family == "binomial":
-            record |= {"prediction": study.levels[mean > 0.5], "probability": mean}
-        elif study.levels:
-            record |= {"prediction": study.levels[np.argmax(mean)], "probability": max(mean)}
-            record |= {f"probability_{k}": v for k, v in zip(study.levels, mean, strict=True)}
+    for row, mean in zip(rows, FAMILIES[study.family].mean(eta), strict=True):
+        record: dict[str, object] = {"participant_id": new.participant_ids[row]}
+        record |= study.kind.prediction(mean, study.levels)
         records.append(record | ({"session": new.sessions[row]} if any(new.sessions) else {}))
     return records

@@ -10,6 +10,7 @@ from connreg.inference.confounds import association, is_suspect
 from connreg.inference.prediction.repeats import RepeatedPredictions, Repeats
 from connreg.inference.prediction.tuning import Tuning
 from connreg.messages import count, listing, warn
+from connreg.results.covariates import Category
 from connreg.results.study import Study
 from connreg.study.tables.roles import is_named_like
 
@@ -84,7 +85,9 @@ def warn_of_association_confounds(study: Study, adjustment: Adjustment) -> None:
 def warn_of_unseen_levels(study: Study, cohort: Cohort, folds: np.ndarray) -> None:
     """Mention levels that a training set could not learn, unless it left them out on purpose."""
     for term in cohort.terms:
-        if not term.has_levels or (cohort.large_groups is not None and term.name == study.groups):
+        if not isinstance(term, Category):
+            continue
+        if cohort.large_groups is not None and term.name == study.groups:
             continue
         indicators = term.indicators(cohort.covariates) > 0
         unseen = np.zeros_like(indicators)
@@ -93,7 +96,7 @@ def warn_of_unseen_levels(study: Study, cohort: Cohort, folds: np.ndarray) -> No
             unseen[folds == fold] = indicators[folds == fold] & ~learnable
         unseen &= cohort.learnable_levels(term)  # the study's description has named the others
         if unseen.any():
-            levels = np.array(study.coding[term.name])[unseen.any(axis=0)]
+            levels = np.array(term.levels)[unseen.any(axis=0)]
             warn(
                 f"Some training sets have too few with {term.name} = {listing(levels)} to learn "
                 "its effect. There it was given the other levels' average, for "

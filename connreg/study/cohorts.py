@@ -1,14 +1,16 @@
 """From a study to the arrays that inference works on."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from connreg.inference.cohort import Cohort, response
+from connreg.inference.cohort import Cohort
 from connreg.inference.confounds import CURVED, curvature_p_value
-from connreg.inference.covariates import Term
 from connreg.inference.grouping import find_grouping, renumber
 from connreg.messages import inform, warn
 from connreg.preparation.embedding import detect_source, embed, refuse_embedding
 from connreg.results.connectomes import Connectomes
+from connreg.results.covariates import Line, Term
 from connreg.results.study import Study
 from connreg.solvers.edges.edge_table import EdgeTable
 from connreg.solvers.loss.families import FAMILIES
@@ -59,28 +61,24 @@ def cohort_of(study: Study, connectomes: Connectomes, seed: int) -> Cohort:
         EdgeTable.adopt(study.recipe.layout, edges),
         rows,
         FAMILIES[study.family],
-        response(study.family, study.y, len(study.levels)),
+        study.kind.encode(study.y, len(study.levels)),
         study.covariates,
         clusters=grouping.clusters,
         people=people,
         standardize=study.standardize,
         edge_weights=study.edge_weights,
         seed=seed,
-        terms=tuple(_term(study, name) for name in study.coding),
+        terms=tuple(_marking_codes(term, study) for term in study.specification.terms.values()),
         strata=grouping.strata,
         large_groups=grouping.large_groups,
         harmonize=study.harmonize == "combat",
     )
 
 
-def _term(study: Study, name: str) -> Term:
-    columns = study.covariate_columns[name]
-    if study.coding[name]:
-        return Term(name, "site" if name == study.site else "category", columns)
-    if name in study.knots:
-        return Term(name, "spline", columns)
-    is_code = looks_like_codes(name, study.covariates[:, columns.start])
-    return Term(name, "code" if is_code else "line", columns)
+def _marking_codes(term: Term, study: Study) -> Term:
+    if isinstance(term, Line) and looks_like_codes(term.name, study.covariates[:, term.start]):
+        return replace(term, is_code=True)
+    return term
 
 
 def warn_of_design(study: Study, cohort: Cohort) -> None:
@@ -104,7 +102,8 @@ def warn_of_design(study: Study, cohort: Cohort) -> None:
             "are. Only the training sites are harmonised with one another."
         )
     for term in cohort.terms:
-        if term.kind == "line" and (p_value := curvature_p_value(cohort, term)) < CURVED:
+        is_line = isinstance(term, Line) and not term.is_code
+        if is_line and (p_value := curvature_p_value(cohort, term)) < CURVED:
             few = len(np.unique(cohort.covariates[:, term.columns])) <= 5
             warn(
                 f"{term.name!r} entered as a line, but its relation with {study.outcome!r} is "

@@ -14,8 +14,8 @@ from connreg.study.coding.covariates import (
     check_covariates,
     check_sites,
     code_covariates,
-    learn_coding,
     learn_knots,
+    learn_specification,
 )
 from connreg.study.coding.outcome import CodedOutcome, code_outcome, find_labels
 from connreg.study.coding.study_columns import StudyColumns, find_confounds
@@ -80,8 +80,9 @@ def define_study(connectomes: Connectomes, options: StudyOptions) -> Study:
     outcome = code_outcome(columns.outcome, options.family, options.positive, labels)
     knots = learn_knots(columns.covariates, columns.smooth)
     covariates = _checked_covariates(columns, knots, outcome)
-    coding = learn_coding(covariates)
-    values, names = code_covariates(covariates, coding, knots, len(rows))
+    site = columns.site.name if columns.site else None
+    specification = learn_specification(covariates, knots, site)
+    coding = dict(specification.coding)
     if coding:
         kinds = {name: listing(levels) or "number" for name, levels in coding.items()}
         kinds |= dict.fromkeys(knots, "spline")
@@ -98,10 +99,10 @@ def define_study(connectomes: Connectomes, options: StudyOptions) -> Study:
         participant_ids=ids,
         sessions=tuple(connectomes.sessions[row] for row in rows),
         outcome=columns.outcome.name,
-        family=outcome.family,
+        family=outcome.kind.name,
         y=outcome.y,
-        covariates=values,
-        covariate_names=names,
+        covariates=code_covariates(specification, covariates, len(rows)),
+        covariate_names=specification.names,
         units=find_clusters(ids, columns.groups, copies),
         levels=outcome.levels,
         coding=coding,
@@ -122,12 +123,12 @@ def define_study(connectomes: Connectomes, options: StudyOptions) -> Study:
         tables=table_names,
         duplicates=duplicates,
         people=find_clusters(ids, None, copies),
-        site=columns.site.name if columns.site else None,
+        site=site,
         knots=knots,
         knows_lengths=any(is_named_like("length", name) for name in variables.names()),
         embedding=options.embedding,
         embedded_from=embedded_from,
-        harmonize=options.harmonize if columns.site and columns.site.name in coding else "none",
+        harmonize=options.harmonize if site in coding else "none",
         confounds=find_confounds(variables, rows, columns.outcome.name, list(coding)),
     )
 

@@ -89,7 +89,7 @@ def new_diagonals(study: Study, new: Connectomes, rows: np.ndarray) -> np.ndarra
     return new.diagonals[rows][:, nodes]
 
 
-def select_newcomers(
+def apply_rules_to_new(
     study: Study, given: Sequence[str], variables: Variables, roster: Roster
 ) -> None:
     """Apply the rules given to predict or, without any, those of the training study.
@@ -149,7 +149,7 @@ def code_new_covariates(study: Study, columns: Sequence[Column], n: int) -> np.n
             if new_site.any() and study.harmonize != "none":
                 warn("ComBat knows nothing of a new site, whose edges were left as they are.")
             columns[place] = replace(column, values=np.where(new_site, known[0], column.values))
-    covariates, _ = code_covariates(columns, study.coding, study.knots, n)
+    covariates = code_covariates(study.specification, columns, n)
     if study.site and new_site.any():
         block = study.covariate_columns[study.site]
         covariates[new_site, block] = study.covariates[:, block].mean(axis=0)

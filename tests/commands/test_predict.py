@@ -1,3 +1,4 @@
+import re
 import shutil
 from pathlib import Path
 
@@ -5,21 +6,21 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy.special import expit
-from sklearn.metrics import roc_auc_score
+from sklearn.metrics import balanced_accuracy_score, roc_auc_score
 
 from connreg import load
-from tests.helpers import write_table
+from tests.helpers import draw, write_study, write_table
 
 
 @pytest.fixture
-def newcomers(cli, tmp_path, monkeypatch):
+def new_cohort(cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     cli("simulate", "--param=n=20", "--seed=5", "-o", "new")
     return pd.read_csv("new/participants.tsv", sep="\t"), pd.read_csv("new/nodes.tsv", sep="\t")
 
 
-def test_nodes_are_aligned_and_training_means_and_coding_are_used(cli, study, newcomers):
-    people, nodes = newcomers
+def test_nodes_are_aligned_and_training_means_and_coding_are_used(cli, study, new_cohort):
+    people, nodes = new_cohort
     first = pd.read_csv(path := "new/timeseries/sub-001_timeseries.tsv", sep="\t")
     first.assign(L_Default_1=0).to_csv(path, sep="\t", index=False)
     cli("build-connectomes", "new/timeseries", "-o", "plain.h5")
@@ -39,8 +40,23 @@ def test_nodes_are_aligned_and_training_means_and_coding_are_used(cli, study, ne
     assert "sub-020" in printed.stderr
 
 
-def test_what_the_model_cannot_take_is_refused(cli, study, newcomers, tmp_path):
-    people, _ = newcomers
+def test_the_balanced_accuracy_of_a_rare_class_names_its_cut(cli, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    A, score, _ = draw("gaussian", n=200)
+    is_case = score > np.quantile(score, 0.9)
+    study = write_study(cli, tmp_path, A, y=np.where(is_case, "patient", "control"))
+    cli("fit", *study, "--model=ridge", "--param=lambda=50")
+    printed = cli("predict", "fit.h5", "c.h5", "--participants=participants.tsv").stdout
+    cut = float(re.search(r"patient where the probability is above ([\d.]+)", printed)[1])
+    shown = float(re.search(r"balanced_accuracy +([\d.]+)", printed)[1])
+    table = pd.read_csv("predictions.tsv", sep="\t")
+    assert cut == 0.1
+    assert shown == pytest.approx(balanced_accuracy_score(is_case, table.probability > cut), 1e-3)
+    assert shown > balanced_accuracy_score(is_case, table.prediction == "patient") + 0.1
+
+
+def test_what_the_model_cannot_take_is_refused(cli, study, new_cohort, tmp_path):
+    people, _ = new_cohort
 
     def refusal(*options, table="new/participants.tsv", status=1):
         cli("build-connectomes", *options)

@@ -18,12 +18,13 @@ from benchmarks import null_designs
 from benchmarks.null_designs import DESIGNS, LAYOUT, Drawn
 from connreg import load
 from connreg.inference.adjustment import Adjustment
-from connreg.inference.covariates import natural_spline
 from connreg.inference.nulls import Shuffler
 from connreg.inference.sign_flips import ScoreStatistics, edge_blocks
+from connreg.results.covariates import natural_spline
 from tests.helpers import ROOT, cohort, draw, write_study
 
 QUICK = ("--model=ridge", "--grid-size=5")
+pytestmark = pytest.mark.usefixtures("text_reports")
 
 
 @pytest.fixture
@@ -81,7 +82,9 @@ MISLEADING = {
 @pytest.mark.parametrize("name", MISLEADING)
 def test_a_null_design_gives_no_finding_and_no_edge(analyse, name):
     cv = analyse(case(name, MISLEADING[name]), shuffles=19)
-    assert not cv.finding and load("bootstrap.h5").n_kept == 0
+    edges, is_testable = load("bootstrap.h5"), name != "3 cases among 155"
+    assert cv.finding is (False if is_testable else None)
+    assert edges.tested == is_testable and edges.n_kept == 0
     assert "Connectivity predicted" not in cv.verdict and "Connectivity improved" not in cv.verdict
 
 
@@ -177,14 +180,13 @@ def test_the_robust_variance_is_statsmodels_hc2():
     A, y, X = draw("gaussian")
     adjustment = Adjustment(cohort(A, y, X, "gaussian"))
     ((_, _, net),) = edge_blocks(adjustment)
-    null = sm.OLS(y, X).fit()
+    # statsmodels' het_scale holds HC2's estimate of each row's variance.
     edge = sm.OLS(A[:, 0, 1], X).fit().resid
-    leverage = null.get_influence().hat_matrix_diag
+    slope = sm.OLS(y, np.column_stack([X, A[:, 0, 1]])).fit().params[-1]
+    null = sm.OLS(y, X).fit(cov_type="HC2")
     scores = ScoreStatistics.of(adjustment, 0, net)
-    assert scores.total[0] == pytest.approx(edge @ null.resid)
-    assert scores.robust_variance[0] == pytest.approx(
-        np.sum((edge * null.resid) ** 2 / (1 - leverage))
-    )
+    assert scores.total[0] == pytest.approx(slope * (edge @ edge))
+    assert scores.robust_variance[0] == pytest.approx(edge**2 @ null.het_scale)
 
 
 @pytest.mark.parametrize(

@@ -178,7 +178,6 @@ def q_values(z: np.ndarray, n_levels: int) -> np.ndarray:
     q[e] = min over the edges f with p[f] >= p[e] of p[f] * n_edges / rank[f]. With several levels,
     z is each edge's largest, and its p-value is multiplied by their number.
     """
-    p_values = np.minimum(2 * n_levels * ndtr(-np.abs(z)), 1)
-    order, q = np.argsort(p_values)[::-1], np.empty(len(z))
-    q[order] = np.minimum.accumulate(p_values[order] * len(z) / np.arange(len(z), 0, -1))
-    return q
+    from scipy.stats import false_discovery_control
+
+    return false_discovery_control(np.minimum(2 * n_levels * ndtr(-np.abs(z)), 1))

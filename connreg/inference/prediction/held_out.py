@@ -7,7 +7,6 @@ import numpy as np
 
 from connreg.inference.cohort import Cohort
 from connreg.inference.prediction.metrics import Predictions
-from connreg.solvers.loss.families import Family
 
 
 @dataclass(frozen=True)
@@ -36,7 +35,7 @@ class GridPredictions:
         """
         cohort, eta = self.cohort, self.eta
         if cohort.large_groups is not None and cohort.strata is not None:
-            eta = _with_own_intercepts(cohort.family, cohort.y, eta, cohort.strata)
+            eta = _with_own_intercepts(cohort, eta, cohort.strata)
         return cohort.family.deviance(eta, cohort.y)
 
     @cached_property
@@ -60,22 +59,20 @@ class GridPredictions:
         return np.array(means)[self.folds]
 
 
-def _with_own_intercepts(
-    family: Family, y: np.ndarray, eta: np.ndarray, strata: np.ndarray
-) -> np.ndarray:
+def _with_own_intercepts(cohort: Cohort, eta: np.ndarray, strata: np.ndarray) -> np.ndarray:
     """Shift each grid point's eta in each stratum, until its mean prediction is the mean outcome.
 
     For classes and counts, one row of the whole study's mean keeps that shift finite.
     """
-    eta = eta.copy()
+    family, kind, y, eta = cohort.family, cohort.kind, cohort.y, eta.copy()
     for stratum in np.unique(strata):
         rows = strata == stratum
         observed = y[rows].mean(axis=0)
-        if family.name != "gaussian":
+        if not kind.is_continuous:
             observed = (y[rows].sum(axis=0) + y.mean(axis=0)) / (rows.sum() + 1)
-        for _ in range(1 if family.name in ("gaussian", "poisson") else 20):
+        for _ in range(20 if family.predicts_probabilities else 1):
             expected = family.mean(eta[:, rows]).mean(axis=1, keepdims=True)
-            if family.name == "binomial":
+            if kind.is_binary:
                 expected = np.clip(expected, 1e-12, 1 - 1e-12)
             eta[:, rows] += family.link(observed) - family.link(expected)
     return eta

@@ -60,7 +60,7 @@ def edge_scores(adjustments: Sequence[Adjustment], coefs: np.ndarray) -> np.ndar
 
 def _outcome_scale(cohort: Cohort) -> float:
     """In the outcome's own units a contribution could leave float32's range."""
-    return float(cohort.y.std() * np.sqrt(cohort.n)) if cohort.family.name == "gaussian" else 1.0
+    return float(cohort.y.std() * np.sqrt(cohort.n)) if cohort.kind.is_continuous else 1.0
 
 
 def plain_edge_scores(problem: Problem, coef: np.ndarray) -> np.ndarray:

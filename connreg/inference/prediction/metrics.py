@@ -9,9 +9,9 @@ from functools import cached_property
 
 import numpy as np
 
-from connreg.outcomes import KINDS
+from connreg.outcomes import KINDS, OutcomeKind
 from connreg.solvers.arithmetic import ratio
-from connreg.solvers.loss.families import FAMILIES, Family
+from connreg.solvers.loss.families import Binomial, Family
 from connreg.solvers.loss.glm import Glm
 
 
@@ -40,8 +40,12 @@ class Predictions:
         )
 
     @property
+    def kind(self) -> OutcomeKind:
+        return KINDS[self.family.name]
+
+    @property
     def metric(self) -> str:
-        return KINDS[self.family.name].metric
+        return self.kind.metric
 
     @property
     def mean(self) -> np.ndarray:
@@ -54,7 +58,7 @@ class Predictions:
         Holding out high outcomes lowers that average, so pooled raw predictions of a weak model
         are anticorrelated with the truth. Centred ones are not: an empty model's are zero.
         """
-        if self.family.name in ("gaussian", "poisson"):
+        if not self.kind.has_classes:
             centred = self.mean - self.training_mean
             rounding = 1e-9 * (np.abs(self.training_mean) + self.y.std())
         else:
@@ -106,13 +110,13 @@ class Predictions:
         y, deviance = self.y, _average(self.deviances(), weights)
         values = {self.metric: self.scores(weights)}
         errors = y - self.mean
-        if self.metric == "r":
+        if not self.kind.has_classes:
             deviations = y - y.mean()
             spread = _average(deviations**2, weights) - _average(deviations, weights) ** 2
             spread[spread <= 1e-12 * np.var(y)] = np.nan
             values["r_squared"] = 1 - _average(errors**2, weights) / spread
             values["mae"] = _average(np.abs(errors), weights)
-            return values | ({"deviance": deviance} if self.family.name == "poisson" else {})
+            return values | ({"deviance": deviance} if self.kind.reports_deviance else {})
         # A class is called where it is likelier than in training, which suits unequal classes.
         if y.ndim == 1:
             truth, called = y, self.centred > 0
@@ -127,13 +131,13 @@ class Predictions:
 
     def calibration(self) -> dict[str, float]:
         """The slope of the outcome's log odds on the predicted ones: 1 if they are calibrated."""
-        if self.metric == "r" or not np.ptp(self.y) or not self.centred.any():
+        if not self.kind.has_classes or not np.ptp(self.y) or not self.centred.any():
             return {}
         probabilities = np.clip(self.mean.ravel(), 1e-12, 1 - 1e-12)
-        odds, y = FAMILIES["binomial"].link(probabilities), self.y.ravel()
+        odds, y = Binomial().link(probabilities), self.y.ravel()
         if odds[y == 1].min() >= odds[y == 0].max() or odds[y == 1].max() <= odds[y == 0].min():
             return {}  # separated, so that the slope is infinite
-        glm = Glm(FAMILIES["binomial"], y, np.column_stack([np.ones(len(y)), odds]))
+        glm = Glm(Binomial(), y, np.column_stack([np.ones(len(y)), odds]))
         return {"calibration_slope": float(glm.beta(glm.null_eta)[1])}
 
     @cached_property

@@ -208,10 +208,10 @@ class Design:
             return inner
         fills = sparse.csr_array(self.table.missing * self._offset)
         theirs, own = fills[rows], fills[self.rows]
-        crossed = self.table.times_patchy(theirs)
+        crossed = self.table.times_filled(theirs)
         inner += crossed.take(self.rows, axis=1)
         if rows is not self.rows:
-            crossed = self.table.times_patchy(own)
+            crossed = self.table.times_filled(own)
         inner += crossed.take(rows, axis=1).T
         return inner + (theirs @ own.T).toarray()
 

@@ -44,14 +44,9 @@ class EdgeTable:
         return cls(layout, edges, sparse.csr_array(marks, shape=edges.shape))
 
     @classmethod
-    def from_matrices(cls, matrices: np.ndarray, symmetric: bool | None = None) -> "EdgeTable":
+    def from_matrices(cls, matrices: np.ndarray) -> "EdgeTable":
         """From an (n, p, q) array. The diagonal of symmetric matrices is dropped."""
-        _, p, q = matrices.shape
-        if symmetric is None:
-            symmetric = p == q > 1 and all(
-                np.allclose(a, a.T, rtol=1e-6, atol=0, equal_nan=True) for a in matrices
-            )
-        layout = Layout(p, q, symmetric)
+        layout = Layout.of(matrices)
         return cls.adopt(layout, layout.pack(matrices).astype(np.float32))
 
     def __getstate__(self) -> dict[str, object]:
@@ -104,7 +99,7 @@ class EdgeTable:
             block[self.missing[:, columns].nonzero()] = 0
         return block
 
-    def times_patchy(self, fills: sparse.csr_array) -> np.ndarray:
+    def times_filled(self, fills: sparse.csr_array) -> np.ndarray:
         """fills @ X.T, (k, N) in float64, for fills (k, n_edges) that lie on edges with holes."""
         if self.holed_bytes:
             return fills[:, self._holed_edges] @ self._holed

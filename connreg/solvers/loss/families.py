@@ -21,6 +21,8 @@ _LARGEST_EXPONENT = 200.0
 
 class Family(ABC):
     name: str
+    is_quadratic = False  # the loss is least squares, so one Newton step is exact
+    predicts_probabilities = False
 
     @abstractmethod
     def loss(self, eta: np.ndarray, y: np.ndarray) -> np.ndarray:
@@ -46,6 +48,7 @@ class Family(ABC):
 
 class Gaussian(Family):
     name = "gaussian"
+    is_quadratic = True
 
     def loss(self, eta: np.ndarray, y: np.ndarray) -> np.ndarray:
         return 0.5 * (y - eta) ** 2
@@ -65,6 +68,7 @@ class Gaussian(Family):
 
 class Binomial(Family):
     name = "binomial"
+    predicts_probabilities = True
 
     def loss(self, eta: np.ndarray, y: np.ndarray) -> np.ndarray:
         return np.maximum(eta, 0) + np.log1p(np.exp(-np.abs(eta))) - y * eta
@@ -107,6 +111,7 @@ class Multinomial(Family):
     """Here eta, mu and the one-hot y have a last axis of levels, which loss and dual sum out."""
 
     name = "multinomial"
+    predicts_probabilities = True
 
     def loss(self, eta: np.ndarray, y: np.ndarray) -> np.ndarray:
         largest = _over_levels(np.maximum, eta)

@@ -40,7 +40,7 @@ class LossStep:
             d_alpha, d_covariates = self._direction(error * self._spread - misfit)
             d_edges = self._times_gram(d_alpha)
             d_eta = misfit + d_edges + d_covariates
-            far = glm.family.name != "gaussian" and np.abs(d_eta).max() > _TRUSTED
+            far = not glm.family.is_quadratic and np.abs(d_eta).max() > _TRUSTED
             length = self._search(d_alpha, d_edges, d_eta) if far and count > 1 else 1.0
             self.alpha, self.eta = self.alpha + length * d_alpha, self.eta + length * d_eta
             misfit, error = 0.0, glm.residual(self.eta) - self.alpha

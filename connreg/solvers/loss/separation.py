@@ -13,9 +13,9 @@ def is_separable(glm: Glm) -> bool:
     puts nobody on the wrong side of zero, and somebody on the right side. For counts it must be
     zero wherever the count is not. With more classes, each is tried against the rest.
     """
-    if glm.family.name == "gaussian":
+    if glm.family.is_quadratic:
         return False
-    if glm.family.name == "poisson":
+    if not glm.family.predicts_probabilities:
         return _has_direction(-glm.basis[glm.y == 0], glm.basis[glm.y > 0])
     signs = 2 * glm.y.reshape(glm.n, -1) - 1
     return any(_has_direction(sign[:, None] * glm.basis, None) for sign in signs.T)

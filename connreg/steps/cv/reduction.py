@@ -73,7 +73,7 @@ def reduce(
         site_scores=site_scores(study, scored.points[chosen]),
         repeat_scores=np.array([split.score() for split in splits]) if len(splits) > 1 else None,
         strata=tuning.cohort.strata,
-        called=splits[0].called_classes() if study.family == "multinomial" else None,
+        called=splits[0].called_classes() if len(study.levels) > 2 else None,
     )
     if tuned.splits[0].edge_parts is None:  # shards of format version 1 lack what the test needs
         return result

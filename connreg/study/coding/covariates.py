@@ -5,9 +5,8 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from connreg.errors import ConnregError
-from connreg.inference.cohort import response
-from connreg.inference.covariates import natural_spline, spline_degrees, spline_knots
 from connreg.messages import count, listing, warn
+from connreg.results.covariates import Specification, spline_degrees, spline_knots
 from connreg.solvers.loss.families import FAMILIES
 from connreg.solvers.loss.glm import Glm
 from connreg.solvers.loss.separation import is_separable
@@ -15,9 +14,11 @@ from connreg.study.coding.outcome import CodedOutcome
 from connreg.study.tables.columns import Column, level_key
 
 
-def learn_coding(columns: Sequence[Column]) -> dict[str, list[str]]:
-    """The levels of each text covariate, in order; none for a number."""
-    return {column.name: [] if column.is_numeric else column.levels() for column in columns}
+def learn_specification(
+    columns: Sequence[Column], knots: Mapping[str, list[float]], site: str | None = None
+) -> Specification:
+    coding = {column.name: [] if column.is_numeric else column.levels() for column in columns}
+    return Specification(coding, knots, site)
 
 
 def learn_knots(columns: Sequence[Column], smooth: Sequence[str]) -> dict[str, list[float]]:
@@ -35,37 +36,29 @@ def learn_knots(columns: Sequence[Column], smooth: Sequence[str]) -> dict[str, l
     return knots
 
 
-def code_covariates(
-    columns: Sequence[Column],
-    coding: Mapping[str, list[str]],
-    knots: Mapping[str, list[float]],
-    n: int,
-) -> tuple[np.ndarray, tuple[str, ...]]:
-    """The intercept, each number or its spline, and an indicator for each level but the first."""
-    values, names = [np.ones(n)], ["intercept"]
-    for column, (name, levels) in zip(columns, coding.items(), strict=True):
-        if not levels and not column.is_numeric:
+def code_covariates(specification: Specification, columns: Sequence[Column], n: int) -> np.ndarray:
+    """The covariate matrix, of the training study or of new participants."""
+    values = {column.name: _values(column, specification.coding[column.name]) for column in columns}
+    return specification.matrix(values, n)
+
+
+def _values(column: Column, levels: Sequence[str]) -> np.ndarray:
+    """The column's numbers or, if it has levels in training, each row's place among them."""
+    if not levels:
+        if not column.is_numeric:
             raise ConnregError(
-                f"{name!r} holds text, and held numbers in training", "Mend it.", column.path
+                f"{column.name!r} holds text, and held numbers in training", "Mend it.", column.path
             )
-        if name in knots:
-            values += list(natural_spline(column.values, knots[name]).T)
-            names += [name, *(f"{name} (curve {k})" for k in range(1, len(knots[name]) - 1))]
-            continue
-        if not levels:
-            values.append(column.values)
-            names.append(name)
-            continue
-        keys = np.array([level_key(label) for label in column.labels()])
-        if unseen := set(column.labels()[~np.isin(keys, list(map(level_key, levels)))].tolist()):
-            raise ConnregError(
-                f"{name!r} has the level {listing(sorted(unseen))}, which the model never saw",
-                f"Its levels are {listing(levels)}. Recode those rows, or remove them.",
-                column.path,
-            )
-        values += [keys == level_key(level) for level in levels[1:]]
-        names += [f"{name}={level}" for level in levels[1:]]
-    return np.column_stack(values), tuple(names)
+        return column.values
+    places = {level_key(level): place for place, level in enumerate(levels)}
+    labels = column.labels().tolist()
+    if unseen := {label for label in labels if level_key(label) not in places}:
+        raise ConnregError(
+            f"{column.name!r} has the level {listing(sorted(unseen))}, which the model never saw",
+            f"Its levels are {listing(levels)}. Recode those rows, or remove them.",
+            column.path,
+        )
+    return np.array([places[level_key(label)] for label in labels])
 
 
 def check_sites(site: Column, outcome: CodedOutcome) -> np.ndarray:
@@ -101,14 +94,14 @@ def check_covariates(
     columns: Sequence[Column], knots: Mapping[str, list[float]], outcome: CodedOutcome
 ) -> None:
     """Name the first covariate that adds nothing, or that leaves nothing to predict."""
-    n, y = len(outcome.y), response(outcome.family, outcome.y, len(outcome.levels))
+    n, y = len(outcome.y), outcome.kind.encode(outcome.y, len(outcome.levels))
 
     def model(chosen: Sequence[Column]) -> Glm:
-        covariates, _ = code_covariates(chosen, learn_coding(chosen), knots, n)
-        return Glm(FAMILIES[outcome.family], y, covariates)
+        covariates = code_covariates(learn_specification(chosen, knots), chosen, n)
+        return Glm(FAMILIES[outcome.kind.name], y, covariates)
 
     def settles(glm: Glm) -> bool:
-        if outcome.family == "gaussian":
+        if outcome.kind.is_continuous:
             return glm.null_loss <= 1e-12 * n * np.var(y)
         return is_separable(glm)
 
@@ -148,14 +141,14 @@ def check_covariates(
 def _separating_levels(column: Column, outcome: CodedOutcome) -> dict[str, str]:
     """The covariate's levels that lack a class, or whose counts are all zero, each described."""
     levels, labels, found = column.levels(), column.labels(), {}
-    if outcome.family == "gaussian" or (column.is_numeric and len(levels) > 2):
+    if outcome.kind.is_continuous or (column.is_numeric and len(levels) > 2):
         return {}
     for level in levels:
         y = outcome.y[labels == level]
         present = [name for code, name in enumerate(outcome.levels) if code in y]
         absent = [name for name in outcome.levels if name not in present]
         who = f"{column.name} = {level} has {count(len(y), 'participant')}"
-        if outcome.family == "poisson" and not y.any():
+        if not outcome.kind.has_classes and not y.any():
             found[level] = f"{who}, all with a count of 0"
         elif len(present) == 1:
             found[level] = f"{who}, all {present[0]}"

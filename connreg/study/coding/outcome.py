@@ -8,18 +8,18 @@ import numpy as np
 
 from connreg.errors import ConnregError, UsageError
 from connreg.messages import inform, listing, warn
+from connreg.outcomes import KINDS, MANY_CLASSES, MOST_CLASSES, NUMBERS, TWO_CLASSES, OutcomeKind
 from connreg.study.tables.columns import Column, level_key, suggest
 from connreg.study.tables.plausibility import check_nearly_two_classes
 from connreg.study.tables.variables import Variables
 
 _REFERENCE_WORDS = {"no", "n", "false", "control", "controls", "ctrl", "hc", "td", "healthy", "low"}
-_MOST_LEVELS = 20
 _LONGEST_LABEL = 60  # a sidecar's longer text describes a level, and does not name it
 
 
 @dataclass(frozen=True)
 class CodedOutcome:
-    family: str
+    kind: OutcomeKind
     y: np.ndarray
     levels: tuple[str, ...] = ()
     pooled: tuple[str, ...] = ()
@@ -70,30 +70,28 @@ def code_outcome(
     levels = list(dict.fromkeys(rename_levels(codes, labels.names)))
     if len(levels) < 2:
         raise ConnregError(f"{name!r} is {levels[0]} for everyone", "Choose another outcome.", path)
-    family = family or _detect_family(column, len(levels), positive, labels)
-    if positive is not None and family != "binomial":
+    kind = KINDS[family] if family else _detect_kind(column, len(levels), positive, labels)
+    if positive is not None and not kind.is_binary:
         raise ConnregError("--positive is for two classes", "Leave out --positive or --family.")
-    if family in ("gaussian", "poisson"):
-        y = column.values
-        if not column.is_numeric or (family == "poisson" and np.any((y < 0) | (y % 1 != 0))):
-            needed = "counts" if family == "poisson" else "numbers"
+    if not kind.has_classes:
+        if not column.is_numeric or not kind.accepts(column.values):
             raise ConnregError(
-                f"--family {family} needs {needed}, and {name!r} holds {listing(levels, 4)}",
+                f"--family {family} needs {kind.noun}, and {name!r} holds {listing(levels, 4)}",
                 "Leave out --family.",
                 path,
             )
-        return CodedOutcome(family, y)
+        return CodedOutcome(kind, column.values)
 
-    if len(levels) > _MOST_LEVELS or (family == "binomial" and len(levels) > 2 and not positive):
+    if len(levels) > MOST_CLASSES or (kind.is_binary and len(levels) > 2 and not positive):
         raise ConnregError(
             f"{name!r} has {len(levels)} levels: {listing(levels)}",
             "Name one with --positive, drop some with --where, or choose another outcome.",
             path,
         )
     texts = rename_levels(column.labels().tolist(), labels.names)
-    if family == "multinomial" and len(levels) > 2:
+    if not kind.is_binary and len(levels) > 2:
         outcome = CodedOutcome(
-            family, np.array([levels.index(t) for t in texts], float), tuple(levels)
+            kind, np.array([levels.index(t) for t in texts], float), tuple(levels)
         )
     else:
         chosen = _positive_level(column, levels, positive, labels)
@@ -108,15 +106,17 @@ def code_outcome(
     return outcome
 
 
-def _detect_family(column: Column, n_levels: int, positive: str | None, labels: Labels) -> str:
+def _detect_kind(
+    column: Column, n_levels: int, positive: str | None, labels: Labels
+) -> OutcomeKind:
     if n_levels == 2 or positive is not None:
-        return "binomial"
+        return TWO_CLASSES
     if not column.is_numeric or labels.from_option:
-        return "multinomial"
+        return MANY_CLASSES
     check_nearly_two_classes(column)
     if n_levels <= 5:
         inform(f"{column.name!r} is taken as a number; for classes, give --family multinomial.")
-    return "gaussian"
+    return NUMBERS
 
 
 def _positive_level(column: Column, levels: list[str], positive: str | None, labels: Labels) -> str:
@@ -142,6 +142,6 @@ def _two_classes(name: str, texts: np.ndarray, levels: list[str], chosen: str) -
     others = tuple(level for level in levels if level != chosen)
     y = (texts == chosen).astype(float)
     if len(others) == 1:
-        return CodedOutcome("binomial", y, (others[0], chosen))
+        return CodedOutcome(TWO_CLASSES, y, (others[0], chosen))
     warn(f"{chosen!r} is compared with the other levels of {name!r} together: {listing(others)}.")
-    return CodedOutcome("binomial", y, (f"not {chosen}", chosen), others)
+    return CodedOutcome(TWO_CLASSES, y, (f"not {chosen}", chosen), others)

@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from connreg.errors import ConnregError
+from connreg.layout import is_symmetric
 from connreg.readers.arrays.any_array import read_array
 from connreg.readers.arrays.array import are_words
 from connreg.results.connectomes import Recipe
@@ -31,7 +32,7 @@ def read_weights(path: Path, stored: Recipe, mask: np.ndarray | None) -> np.ndar
         weights = weights[np.ix_(order, order)]
     if not np.all(np.isfinite(weights) & (weights >= 0)):
         raise ConnregError("weights must be finite and not negative", "Correct them.", path)
-    if layout.symmetric and not np.allclose(weights, weights.T):
+    if layout.symmetric and not is_symmetric(weights):
         raise ConnregError("the weights are not symmetric", "Fill both triangles alike.", path)
     if mask is None or recipe is not stored:
         return weights
