@@ -98,7 +98,7 @@ def study(cli, built_once):
 @pytest.fixture
 def text_reports(monkeypatch):
     """Reports made in this process have all their text, tables and files, but empty pictures."""
-    monkeypatch.setattr("connreg.report.page._render_picture", lambda *arguments: b"")
+    monkeypatch.setattr("connreg.report.page._render_picture", lambda figure: (b"", b""))
 
 
 @pytest.fixture

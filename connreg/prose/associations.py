@@ -5,8 +5,9 @@ from dataclasses import replace
 from connreg.inference.cohort import Cohort
 from connreg.messages import count
 from connreg.prose import design
+from connreg.prose.citations import Citations
 from connreg.prose.preparation import UNKNOWN_LENGTHS, describe_preparation
-from connreg.prose.words import joined, p_text, target
+from connreg.prose.words import joined, p_text, pair_name, target
 from connreg.results.associations import Associations
 from connreg.study.association_tables import is_network
 
@@ -17,13 +18,10 @@ HOW_TO_ADD_NETWORKS = (
 
 
 def with_account(result: Associations, cohort: Cohort, obstacle: str | None) -> Associations:
-    """The same result, with its verdict, notes and method. ``obstacle`` is why no flip can tell."""
-    verdict = _verdict(result, obstacle)
-    return replace(result, verdict=verdict, notes=_notes(result), method=_method(result, cohort))
-
-
-def pair_name(a: str, b: str) -> str:
-    return f"within {a}" if a == b else f"between {a} and {b}"
+    """The same result, with its account. ``obstacle`` is why no flip can tell."""
+    verdict, notes, cite = _verdict(result, obstacle), _notes(result), Citations()
+    method = _method(result, cohort, cite)
+    return replace(result, verdict=verdict, notes=notes, method=method, citations=cite.keys)
 
 
 def _verdict(result: Associations, obstacle: str | None) -> str:
@@ -95,16 +93,16 @@ def _notes(result: Associations) -> tuple[str, ...]:
     return tuple(notes)
 
 
-def _method(result: Associations, cohort: Cohort) -> str:
+def _method(result: Associations, cohort: Cohort, cite: Citations) -> str:
     study = result.study
     flips = f"{result.n_flips:,} random sign flips"
     if result.exact:
         flips = f"all {result.n_flips + 1:,} distinct sign flips"
     sentences = [
-        *describe_preparation(study, "from all participants"),
+        *describe_preparation(study, cite, "from all participants"),
         f"Each edge was tested against the outcome{design.describe_adjustment(study, cohort)}, by "
         f"a two-sided robust score test. The null distribution came from {flips} of "
-        f"{design.name_clusters(study, cohort)} (Hemerik et al., 2020).",
+        f"{design.name_clusters(study, cohort)} ({cite('Hemerik et al., 2020')}).",
     ]
     if len(study.levels) > 2:
         sentences.append(
@@ -123,11 +121,11 @@ def _method(result: Associations, cohort: Cohort) -> str:
         sentences.append(
             f"Edges with |z| above {result.threshold:g} formed connected components, increases and "
             "decreases apart. Their numbers of edges were tested against the largest component of "
-            "either sign (Zalesky et al., 2010)."
+            f"either sign ({cite('Zalesky et al., 2010')})."
         )
     sentences.append(
         "Single edges got a familywise p-value from the largest |z|, and a false discovery rate "
-        "from their normal p-values (Benjamini and Hochberg, 1995). Each level was tested at "
-        f"{result.alpha:g}."
+        f"from their normal p-values ({cite('Benjamini and Hochberg, 1995')}). Each level was "
+        f"tested at {result.alpha:g}."
     )
     return " ".join(sentences)

@@ -3,6 +3,7 @@
 from connreg.inference.adjustment import flexible_covariates
 from connreg.inference.cohort import Cohort
 from connreg.inference.nulls import Shuffler
+from connreg.prose.citations import Citations
 from connreg.prose.words import joined
 from connreg.results.study import Study
 
@@ -50,14 +51,11 @@ def describe_draws(study: Study, cohort: Cohort) -> str:
     return name_clusters(study, cohort)
 
 
-def describe_shuffles(study: Study, cohort: Cohort) -> str:
+def describe_shuffles(study: Study, cohort: Cohort, cite: Citations) -> str:
     shuffler = Shuffler(cohort)
-    if not shuffler.by_residuals:
-        what = "the outcome"
-    elif study.family == "gaussian":
-        what = "the covariates-only model's residuals (Freedman and Lane, 1983)"
-    else:
-        what = "the outcome's randomised quantiles under the covariates-only model"
+    what = study.kind.shuffled if shuffler.by_residuals else "the outcome"
+    if shuffler.by_residuals and study.kind.is_continuous:
+        cite("Freedman and Lane, 1983")  # which that kind's wording names
     grouped = study.groups and cohort.large_groups is None
     if shuffler.moves_clusters:
         how = f"between {name_clusters(study, cohort)}"

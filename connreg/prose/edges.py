@@ -1,6 +1,5 @@
 """What a bootstrap found, and how."""
 
-from collections import Counter
 from dataclasses import replace
 
 import numpy as np
@@ -10,14 +9,17 @@ from connreg.inference.prediction.kept import FALSE_SHARE, FEWEST_SHUFFLES, N_FL
 from connreg.inference.prediction.verdict import ALPHA
 from connreg.messages import count
 from connreg.prose import design
-from connreg.prose.words import joined, p_text
+from connreg.prose.citations import Citations
+from connreg.prose.words import joined, p_text, pair_name
 from connreg.results.bootstrap import Bootstrap
+from connreg.results.connectomes import Recipe
 
 
 def with_account(result: Bootstrap, cohort: Cohort, obstacle: str | None) -> Bootstrap:
-    """The same result, with its verdict, notes and method. ``obstacle`` is why it had no test."""
-    verdict, method = edge_verdict(result, obstacle), _method(result, cohort)
-    return replace(result, verdict=verdict, notes=_notes(result), method=method)
+    """The same result, with its account. ``obstacle`` is why it had no test."""
+    verdict, notes, cite = edge_verdict(result, obstacle), _notes(result), Citations()
+    method = _method(result, cohort, cite)
+    return replace(result, verdict=verdict, notes=notes, method=method, citations=cite.keys)
 
 
 def edge_verdict(result: Bootstrap, obstacle: str | None = None) -> str:
@@ -32,24 +34,16 @@ def edge_verdict(result: Bootstrap, obstacle: str | None = None) -> str:
         )
     if not result.n_kept:
         return "No edge stands out from what chance gives, so none is kept as a finding."
+    where = _where(result.study.recipe, result.kept)
     verb = "stands" if result.n_kept == 1 else "stand"
-    return (
-        f"{count(result.n_kept, 'edge')} {verb} out from fits to shuffled outcomes{_where(result)}."
-    )
+    return f"{count(result.n_kept, 'edge')} {verb} out from fits to shuffled outcomes{where}."
 
 
-def _where(result: Bootstrap) -> str:
-    recipe = result.study.recipe
-    if (networks := recipe.nodes.networks) is None or recipe.column_nodes or result.kept is None:
-        return ""
-    edges = np.nonzero(recipe.layout.pack(result.kept))[-1]
-    ends = zip(*(end[edges] for end in recipe.layout.pairs), strict=True)
-    pairs = Counter(tuple(sorted((networks[a], networks[b]))) for a, b in ends)
-    places = [
-        f"within {a} ({times})" if a == b else f"between {a} and {b} ({times})"
-        for (a, b), times in pairs.most_common(3)
-    ]
-    return f", most often {joined(places)}"
+def _where(recipe: Recipe, kept: np.ndarray) -> str:
+    edges = np.nonzero(recipe.layout.pack(kept))[-1]
+    pairs = recipe.count_network_pairs(*(end[edges] for end in recipe.layout.pairs))
+    places = [f"{pair_name(*pair)} ({times})" for pair, times in pairs.most_common(3)]
+    return f", most often {joined(places)}" if places else ""
 
 
 def _notes(result: Bootstrap) -> tuple[str, ...]:
@@ -72,7 +66,7 @@ def _notes(result: Bootstrap) -> tuple[str, ...]:
     return tuple(notes)
 
 
-def _method(result: Bootstrap, cohort: Cohort) -> str:
+def _method(result: Bootstrap, cohort: Cohort, cite: Citations) -> str:
     study = result.study
     sentences = [
         f"The model was refitted to {result.n_replicates} bootstrap samples of "
@@ -81,7 +75,7 @@ def _method(result: Bootstrap, cohort: Cohort) -> str:
     if not result.is_dense:
         sentence = (
             f"An edge that was non-zero in at least {result.threshold:.0%} of them is stable "
-            f"(Brzyski et al., 2026). That rule, which controls no error rate, gave "
+            f"({cite('Brzyski et al., 2026')}). That rule, which controls no error rate, gave "
             f"{count(result.n_stable, 'edge')}"
         )
         if result.n_stable_shuffled is not None:
@@ -91,15 +85,15 @@ def _method(result: Bootstrap, cohort: Cohort) -> str:
         return " ".join(sentences)
     sentences += [
         f"The model was also fitted to {result.n_permutations} shuffled outcomes.",
-        design.describe_shuffles(study, cohort),
+        design.describe_shuffles(study, cohort, cite),
     ]
     if result.tested:
         sentences.append(
             "Each edge was scored by how rare among all these fits its standardised coefficient "
             "was, or its robust marginal z where that had the coefficient's sign. The strongest "
             f"edges had to exceed the shuffles' (p at most {ALPHA:g}). Likewise, {N_FLIPS} sign "
-            f"flips of {design.name_clusters(study, cohort)} (Hemerik et al., 2020) tested the "
-            f"largest z{design.describe_adjustment(study, cohort)}. If "
+            f"flips of {design.name_clusters(study, cohort)} ({cite('Hemerik et al., 2020')}) "
+            f"tested the largest z{design.describe_adjustment(study, cohort)}. If "
             "both passed, the longest top list with an expected shuffled share of at most "
             f"{FALSE_SHARE:.0%} was kept, less edges whose bootstrap median was zero or of the "
             f"other sign. That left {count(result.n_kept or 0, 'edge')}."

@@ -1,10 +1,18 @@
 """The methods' account of who took part, and of how their tables were read."""
 
 from collections import Counter
+from typing import NamedTuple
 
 from connreg.messages import count
 from connreg.prose.words import joined, target
 from connreg.results.study import Study
+from connreg.study.selection.roster import Cause
+
+
+class Exclusion(NamedTuple):
+    reason: str
+    n: int
+    sentence: str  # for the methods text
 
 
 def describe_participants(study: Study) -> str:
@@ -32,16 +40,22 @@ def describe_participants(study: Study) -> str:
     return " ".join(sentences)
 
 
-def count_exclusions(study: Study) -> list[tuple[str, int]]:
+def count_exclusions(study: Study) -> list[Exclusion]:
     """Why connectomes were left out and how many, in the order in which the reasons applied."""
-    reasons = Counter(study.exclusions["reason"].tolist())
-    steps = [(reason, n) for reason, n in reasons.items() if reason.startswith("not in ")]
-    steps += [(f"outside the rule {rule}", n) for rule, n in study.where.items()]
-    return steps + [
-        (reason, n)
-        for reason, n in reasons.items()
-        if not reason.startswith("not in ") and not any(map(reason.endswith, study.where))
+    table = study.exclusions
+    counts = Counter(zip(table["code"].tolist(), table["reason"].tolist(), strict=True))
+    unlisted, others = [], []
+    for (code, reason), n in counts.items():
+        left_out = f"{n:,} {'was' if n == 1 else 'were'} left out"
+        if code == Cause.UNLISTED:
+            unlisted.append(Exclusion(reason, n, f"For being {reason}, {left_out}."))
+        elif code != Cause.RULE:
+            others.append(Exclusion(reason, n, f"With {reason}, {left_out}."))
+    rules = [
+        Exclusion(f"outside the rule {rule}", n, f"The rule {rule} removed {n:,}.")
+        for rule, n in study.where.items()
     ]
+    return [*unlisted, *rules, *others]
 
 
 def _tables(study: Study) -> list[str]:
@@ -58,18 +72,6 @@ def _tables(study: Study) -> list[str]:
 def _selection(study: Study) -> list[str]:
     if not (steps := count_exclusions(study)):
         return []
-    total = len(study.y) + sum(n for _, n in steps)
+    total = len(study.y) + sum(step.n for step in steps)
     noun = "connectome" if any(study.sessions) else "participant"
-    sentences = [f"There were {count(total, noun)} to begin with."]
-    for reason, n in steps:
-        if reason.startswith("outside "):
-            sentences.append(f"The rule {reason.removeprefix('outside the rule ')} removed {n:,}.")
-        elif reason.startswith("not in "):
-            sentences.append(f"For being {reason}, {n:,} {_were(n)} left out.")
-        else:
-            sentences.append(f"With {reason}, {n:,} {_were(n)} left out.")
-    return sentences
-
-
-def _were(n: int) -> str:
-    return "was" if n == 1 else "were"
+    return [f"There were {count(total, noun)} to begin with.", *(step.sentence for step in steps)]

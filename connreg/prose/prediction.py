@@ -7,15 +7,17 @@ from connreg.inference.prediction.assessment import N_RESAMPLES, WIDENING
 from connreg.inference.prediction.verdict import ALPHA, N_FLIPS, PredictionTest
 from connreg.models.table import MODELS
 from connreg.prose import design
+from connreg.prose.citations import Citations
 from connreg.prose.preparation import UNKNOWN_LENGTHS
 from connreg.prose.words import joined, metric_name, p_text, target
 from connreg.results.cv import CrossValidation
 
 
 def with_account(cv: CrossValidation, cohort: Cohort, test: PredictionTest) -> CrossValidation:
-    """The same result, with its verdict, notes and method."""
-    verdict = _verdict(cv, cohort, test)
-    return replace(cv, verdict=verdict, notes=_notes(cv, cohort), method=_method(cv, cohort))
+    """The same result, with its verdict, notes, method and citations."""
+    verdict, notes, cite = _verdict(cv, cohort, test), _notes(cv, cohort), Citations()
+    method = _method(cv, cohort, cite)
+    return replace(cv, verdict=verdict, notes=notes, method=method, citations=cite.keys)
 
 
 def _verdict(cv: CrossValidation, cohort: Cohort, test: PredictionTest) -> str:
@@ -91,7 +93,7 @@ def _notes(cv: CrossValidation, cohort: Cohort) -> tuple[str, ...]:
     return tuple(notes)
 
 
-def _method(cv: CrossValidation, cohort: Cohort) -> str:
+def _method(cv: CrossValidation, cohort: Cohort, cite: Citations) -> str:
     study, name = cv.study, metric_name(cv.metric)
     sentences = [design.describe_folds(study, cohort, int(cv.folds.max()) + 1)]
     if cv.repeat_scores is not None:
@@ -108,7 +110,7 @@ def _method(cv: CrossValidation, cohort: Cohort) -> str:
         )
     if tuned and not cv.nested:
         sentences.append(
-            "Scores were corrected for that choice (Tsamardinos et al., 2018), from the "
+            f"Scores were corrected for that choice ({cite('Tsamardinos et al., 2018')}), from the "
             f"out-of-fold predictions in {draws}."
         )
     else:
@@ -117,7 +119,7 @@ def _method(cv: CrossValidation, cohort: Cohort) -> str:
         sentences.append(f"Intervals come from the out-of-fold predictions in {draws}.")
     sentences.append(
         f"Intervals were widened to {WIDENING:g} times the variance of independent predictions, "
-        "since the folds share training data (Bengio and Grandvalet, 2004)."
+        f"since the folds share training data ({cite('Bengio and Grandvalet, 2004')})."
     )
     if cv.metric != "accuracy":
         sentences.append("Each training set's average was removed before predictions were pooled.")
@@ -127,8 +129,8 @@ def _method(cv: CrossValidation, cohort: Cohort) -> str:
         sentence = (
             "The edges' part of the held-out predictions was tested against the outcome"
             f"{design.describe_adjustment(study, cohort)}, by a one-sided robust score test. It "
-            f"used {N_FLIPS:,} sign flips of {design.name_clusters(study, cohort)} (Hemerik et "
-            "al., 2020), with the variance doubled"
+            f"used {N_FLIPS:,} sign flips of {design.name_clusters(study, cohort)} "
+            f"({cite('Hemerik et al., 2020')}), with the variance doubled"
         )
         if tuned and not cv.nested:
             sentence += " and the maximum taken over all settings"
@@ -139,6 +141,6 @@ def _method(cv: CrossValidation, cohort: Cohort) -> str:
     if cv.permutation_gains is not None:
         sentences += [
             f"The whole tuning was also repeated on {len(cv.permutation_gains)} shuffled outcomes.",
-            design.describe_shuffles(study, cohort),
+            design.describe_shuffles(study, cohort, cite),
         ]
     return " ".join(sentences)

@@ -4,6 +4,7 @@ import numpy as np
 
 from connreg.preparation.combat import FEWEST_AT_SITE
 from connreg.preparation.embedding import SHRINKAGE
+from connreg.prose.citations import Citations
 from connreg.prose.words import joined
 from connreg.results.study import Study
 
@@ -19,19 +20,21 @@ _TO_CORRELATIONS = {
 }
 
 
-def describe_preparation(study: Study, learned: str = "within each training set") -> list[str]:
+def describe_preparation(
+    study: Study, cite: Citations, learned: str = "within each training set"
+) -> list[str]:
     """Sentences on the embedding and the harmonising, where there was any."""
     sentences = []
     if study.embedded_from:
         sentences.append(
             f"{_TO_CORRELATIONS[study.embedded_from]}Each correlation matrix C was replaced by the "
-            f"matrix logarithm of {1 - SHRINKAGE:g} C + {SHRINKAGE:g} I (Archakov and Hansen, "
-            "2021)."
+            f"matrix logarithm of {1 - SHRINKAGE:g} C + {SHRINKAGE:g} I "
+            f"({cite('Archakov and Hansen, 2021')})."
         )
     if study.harmonize == "combat" and study.site:
         text = (
-            f"The levels of {study.site} were harmonised by ComBat (Johnson et al., 2007), learned "
-            f"{learned} and without the outcome."
+            f"The levels of {study.site} were harmonised by ComBat "
+            f"({cite('Johnson et al., 2007')}), learned {learned} and without the outcome."
         )
         if others := [name for name in study.coding if name != study.site]:
             text += f" The effects of {joined(others)} were preserved."

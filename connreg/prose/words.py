@@ -29,9 +29,7 @@ def joined(texts: Iterable[str]) -> str:
 
 
 def target(study: Study) -> str:
-    if study.family == "binomial":
-        return f"{study.outcome} ({study.levels[1]} against {study.levels[0]})"
-    return study.outcome
+    return study.kind.describe(study.outcome, study.levels)
 
 
 def p_text(p_value: float, n_draws: int | None = None) -> str:
@@ -40,3 +38,13 @@ def p_text(p_value: float, n_draws: int | None = None) -> str:
         return f"p ≤ {p_value:.2g}"
     digits = 3 if 0.049 < p_value < 0.051 else 2
     return f"p = {p_value:.{digits}g}"
+
+
+def settings_text(params: dict) -> str:
+    return joined(
+        [f"{k} = {v:.4g}" if isinstance(v, float) else f"{k} = {v}" for k, v in params.items()]
+    )
+
+
+def pair_name(a: str, b: str) -> str:
+    return f"within {a}" if a == b else f"between {a} and {b}"

@@ -47,6 +47,7 @@ class Details:
 
 
 Block = Text | Items | TableBlock | Picture | Details
+Sections = Iterator[tuple[str, Iterable[Block]]]  # each one's title and blocks
 
 
 def pictures(blocks: Iterable[Block]) -> Iterator[Picture]:

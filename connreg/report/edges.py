@@ -1,6 +1,5 @@
 """The edges of a fit or a bootstrap, as one ranked list."""
 
-from collections import Counter
 from dataclasses import dataclass
 
 import numpy as np
@@ -84,16 +83,6 @@ class EdgeList:
         """The edges that the figures are about: the kept ones, or else the strongest few."""
         n_stable = 0 if self.stable is None else int(self.stable.sum())
         return np.arange(self.n_kept or min(n_stable or len(self), _EXPLORATORY))
-
-    def network_pairs(self, chosen: np.ndarray) -> Counter[tuple[str, str]]:
-        """How many of these edges join each pair of networks. Empty without networks."""
-        networks = self.recipe.nodes.networks
-        if networks is None or self.recipe.column_nodes:
-            return Counter()
-        ends = (
-            (networks[a], networks[b]) for a, b in zip(self.a[chosen], self.b[chosen], strict=True)
-        )
-        return Counter((min(pair), max(pair)) for pair in ends)
 
     def rows(self, limit: int | None = None) -> list[dict[str, object]]:
         """Under the column names of edges.tsv."""

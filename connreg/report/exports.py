@@ -24,6 +24,11 @@ def tsv_of_columns(columns: dict[str, list]) -> str:
     return tsv(list(columns), rows)
 
 
+def tsv_of_arrays(table: dict[str, np.ndarray]) -> str:
+    """The same, from those of a stored table's arrays that have one value a row."""
+    return tsv_of_columns({name: each.tolist() for name, each in table.items() if each.ndim == 1})
+
+
 def _field(value: object) -> str:
     """Text that a spreadsheet would run as a formula gets an apostrophe, which keeps it text."""
     if value is None or value != value:

@@ -13,27 +13,37 @@ from connreg.report.bundle import Bundle
 from connreg.report.drawings import advice_on_nodes, has_places, hub_picture
 from connreg.report.edges import MOST_DRAWN, EdgeList, edge_columns
 from connreg.report.figures import brain, circle, matrices, style
+from connreg.results.associations import Associations
 from connreg.results.bootstrap import Bootstrap
+from connreg.results.cv import CrossValidation
+from connreg.results.fit import Fit
 from connreg.results.study import Analysis
 
 _MOST_NETWORKS = 40
 
 
+def list_edges(bundle: Bundle) -> EdgeList | None:
+    fit = bundle.main(Fit)
+    estimate = bundle.main(Bootstrap) or fit
+    return EdgeList.of(estimate, fit.pattern if fit else None) if estimate else None
+
+
 def edge_blocks(bundle: Bundle, edges: EdgeList) -> Iterator[Block]:
-    if bundle.bootstrap:
-        yield from _counts(bundle.bootstrap)
+    fit, bootstrap = bundle.main(Fit), bundle.main(Bootstrap)
+    if bootstrap:
+        yield from _counts(bootstrap)
     else:
         yield Text(
             f"The fit has {count(len(edges), 'edge')}. Run bootstrap to see which stand out."
         )
-    if bundle.fit and (explanation := MODELS[bundle.fit.model].explain(bundle.fit.details)):
+    if fit and (explanation := MODELS[fit.model].explain(fit.details)):
         yield Text(explanation)
     if not len(edges):
         yield Text("Every coefficient is zero, so there is nothing to draw.")
         return
-    if analysis := bundle.bootstrap or bundle.fit:
-        yield Text(_how_to_read(analysis, lengths_mentioned=bundle.cv is not None))
-    if not bundle.associations:  # whose section has the same advice
+    if analysis := bootstrap or fit:
+        yield Text(_how_to_read(analysis, lengths_mentioned=bool(bundle.main(CrossValidation))))
+    if not bundle.main(Associations):  # whose section has the same advice
         yield from advice_on_nodes(edges.recipe)
     if edges.n_kept:
         yield from _findings(bundle, edges)
@@ -49,13 +59,13 @@ def _findings(bundle: Bundle, edges: EdgeList) -> Iterator[Block]:
     yield _matrix(bundle, edges)
     if circles := list(_circles(edges)):
         yield Details("The kept edges on a circle", circles)
-    if further := list(_pattern_and_cliques(bundle, edges)):
+    if further := list(_pattern_and_cliques(bundle.main(Fit), edges)):
         yield Details("More about the fit to the whole study", further)
 
 
 def _without_findings(bundle: Bundle, edges: EdgeList) -> Details:
     """Figures travel without their captions, so each says in itself that it shows no finding."""
-    result = bundle.bootstrap
+    result = bundle.main(Bootstrap)
     if result and result.kept is not None and result.tested:
         reason = "no edge stands out from chance"
     else:
@@ -65,7 +75,7 @@ def _without_findings(bundle: Bundle, edges: EdgeList) -> Details:
         *_brains(edges),
         *_circles(edges),
         _matrix(bundle, edges),
-        *_pattern_and_cliques(bundle, edges),
+        *_pattern_and_cliques(bundle.main(Fit), edges),
     ]
     for picture in pictures:
         style.mark_as_no_finding(picture.figure, reason)
@@ -73,8 +83,7 @@ def _without_findings(bundle: Bundle, edges: EdgeList) -> Details:
 
 
 def _network_pairs(edges: EdgeList) -> Iterator[Picture]:
-    networks = edges.recipe.nodes.networks
-    if networks and not edges.recipe.column_nodes and len(set(networks)) <= _MOST_NETWORKS:
+    if 0 < len(edges.recipe.network_names) <= _MOST_NETWORKS:
         counted = "kept" if edges.n_kept else "strongest"
         caption = (
             "By pair of networks, which is steadier than single edges. Numbers count the "
@@ -121,7 +130,7 @@ def _circles(edges: EdgeList) -> Iterator[Picture]:
 
 
 def _matrix(bundle: Bundle, edges: EdgeList) -> Picture:
-    label = "Median coefficient" if bundle.bootstrap else "Coefficient"
+    label = "Median coefficient" if bundle.main(Bootstrap) else "Coefficient"
     caption, kept = "All coefficients.", None
     if edges.recipe.nodes.networks:
         caption = "All coefficients, ordered by network."
@@ -137,24 +146,24 @@ def _matrix(bundle: Bundle, edges: EdgeList) -> Picture:
     return Picture("matrix", figure, caption)
 
 
-def _pattern_and_cliques(bundle: Bundle, edges: EdgeList) -> Iterator[Picture]:
-    if bundle.fit and bundle.fit.pattern is not None:
-        patterns = bundle.fit.pattern.reshape(edges.matrices.shape)
+def _pattern_and_cliques(fit: Fit | None, edges: EdgeList) -> Iterator[Picture]:
+    if fit and fit.pattern is not None:
+        patterns = fit.pattern.reshape(edges.matrices.shape)
         caption = (
             "The pattern: each edge's covariance with the prediction. Read it to see which edges "
             "go with the outcome, and read the coefficients only to see how the model computes."
         )
         figure = matrices.coefficient_matrices(edges.recipe, patterns, edges.levels, "Pattern")
         yield Picture("pattern", figure, caption)
-    if bundle.fit and bundle.fit.components is not None and len(bundle.fit.components):
-        figure = matrices.cliques(edges.recipe, bundle.fit.components)
+    if fit and fit.components is not None and len(fit.components):
+        figure = matrices.cliques(edges.recipe, fit.components)
         yield Picture("cliques", figure, "The cliques of the fit to the whole study.")
 
 
 def _table(bundle: Bundle, edges: EdgeList) -> TableBlock:
     rows = edges.rows(MOST_ROWS)
     columns = [name for name in edge_columns(bool(edges.levels)) if rows[0][name] is not None]
-    if bundle.bootstrap and bundle.bootstrap.is_dense:
+    if (bootstrap := bundle.main(Bootstrap)) and bootstrap.is_dense:
         columns = [name for name in columns if name not in ("frequency", "stable")]
     shown = "All edges"
     if len(rows) < len(edges):

@@ -3,37 +3,37 @@
 import base64
 import io
 import warnings
+from collections.abc import Iterator
 
 import matplotlib
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
 
+from connreg.prose.software import release_of
 from connreg.prose.words import target
-from connreg.report.blocks import Picture, pictures
+from connreg.report.blocks import Block, Details, Items, Section, TableBlock, Text, pictures
 from connreg.report.bundle import Bundle
-from connreg.report.edges import EdgeList
 from connreg.report.figures.style import SETTINGS
-from connreg.report.headline import write_headline
-from connreg.report.methods import write_methods
-from connreg.report.sections import sections
-from connreg.report.tables import tables
+from connreg.report.kinds import contributors
+from connreg.report.methods import Methods, write_methods
 from connreg.report.templating import make_environment
 
 _DPI = 130
+_MARGIN = 0.1  # inches around a figure
 
 
 def render(bundle: Bundle) -> tuple[dict[str, bytes], list[str]]:
     """Each file's content by its relative path, with report.html last; and the answer."""
-    estimate = bundle.bootstrap or bundle.fit
-    edges = EdgeList.of(estimate, bundle.fit.pattern if bundle.fit else None) if estimate else None
-    methods, sentences = write_methods(bundle), write_headline(bundle)
-    texts = {"methods.md": methods.markdown(), **tables(bundle, edges)}
+    methods, sentences = write_methods(bundle), _gather("headline", bundle)
+    texts = {"methods.md": methods.markdown(), **dict(_gather("tables", bundle))}
     files = {name: text.encode() for name, text in texts.items()}
     images = {}
     with matplotlib.rc_context(SETTINGS), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # the SVG keeps the letters as text
-        parts = sections(bundle, edges, methods)
+        parts = _sections(bundle, methods)
         for picture in pictures(block for section in parts for block in section.blocks):
-            files[f"figures/{picture.name}.svg"] = _render_picture(picture, "svg", {"Date": None})
-            images[picture.name] = base64.b64encode(_render_picture(picture, "png", {})).decode()
+            files[f"figures/{picture.name}.svg"], png = _render_picture(picture.figure)
+            images[picture.name] = base64.b64encode(png).decode()
     environment = make_environment()
     environment.filters["shown"] = _shown
     page = environment.get_template("report.html").render(
@@ -46,10 +46,39 @@ def render(bundle: Bundle) -> tuple[dict[str, bytes], list[str]]:
     return files | {"report.html": page.encode()}, sentences
 
 
-def _render_picture(picture: Picture, form: str, metadata: dict[str, None]) -> bytes:
-    stream = io.BytesIO()
-    picture.figure.savefig(stream, format=form, dpi=_DPI, bbox_inches="tight", metadata=metadata)
-    return stream.getvalue()
+def _gather(part: str, bundle: Bundle) -> list:
+    return [item for contribute in contributors(part) for item in contribute(bundle)]
+
+
+def _sections(bundle: Bundle, methods: Methods) -> list[Section]:
+    parts = [
+        *_gather("sections", bundle),
+        ("Warnings", [Items(bundle.warnings) if bundle.warnings else Text("There were none.")]),
+        ("Methods", _methods_blocks(bundle, methods)),
+    ]
+    return [Section(title, blocks) for title, part in parts if (blocks := list(part))]
+
+
+def _methods_blocks(bundle: Bundle, methods: Methods) -> Iterator[Block]:
+    text: list[Block] = [*map(Text, methods.paragraphs), Items(methods.references)]
+    yield Details("The methods text and its references, as in methods.md", text)
+    rows = [[name, result.kind, release_of(result)] for name, result in bundle.files.items()]
+    files = TableBlock(["File", "Kind", "connreg"], rows)
+    yield Details("The results that this report was made from", [files])
+
+
+def _render_picture(figure: Figure) -> tuple[bytes, bytes]:
+    """As SVG and as PNG. Laying out and measuring cost most, so they are done once for both."""
+    figure.set_dpi(_DPI)
+    FigureCanvasAgg(figure)
+    if layout := figure.get_layout_engine():
+        layout.execute(figure)
+    figure.set_layout_engine(None)
+    box = figure.get_tightbbox().padded(_MARGIN)
+    svg, png = io.BytesIO(), io.BytesIO()
+    figure.savefig(svg, format="svg", dpi=_DPI, bbox_inches=box, metadata={"Date": None})
+    figure.savefig(png, format="png", dpi=_DPI, bbox_inches=box)
+    return svg.getvalue(), png.getvalue()
 
 
 def _shown(value: object) -> str:

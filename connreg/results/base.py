@@ -28,7 +28,18 @@ class Provenance:
 class Result(ABC):
     kind: ClassVar[str]
     provenance: Provenance = field(default_factory=Provenance, repr=False)
+    # The keys of the works that the result's own ``method`` cites. Earlier releases stored none.
+    citations: tuple[str, ...] | None = field(default=None, repr=False)
 
     @abstractmethod
     def summary(self) -> dict[str, Any]:
         """The keys of ``show --json``, as plain Python values."""
+
+    def printed_summary(self) -> dict[str, Any]:
+        """The summary as people are shown it."""
+        return self.summary()
+
+    def next_command(self, path: Path) -> list[object]:
+        """What to run next, without the word connreg, once this result lies at ``path``."""
+        earlier = self.provenance.inherited | self.provenance.upstream
+        return ["report", *(f.path for key, f in earlier.items() if key in ("fit cv", "fit")), path]

@@ -1,7 +1,9 @@
 """A cohort's connectivity matrices."""
 
+from collections import Counter
 from dataclasses import dataclass, field
 from functools import cached_property
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -41,6 +43,7 @@ class Recipe:
     column_nodes: Nodes | None = None  # only where the matrices are not square
     input_type: str = "matrix"  # bold, timeseries, matrix or sources
     atlas: str | None = None
+    networks_from: str | None = None  # the atlas whose overlap gave the nodes their networks
     denoise: str | None = None
     connectivity: str | None = None  # --kind; None for matrices that were supplied
     transform: str = "none"  # what the values have been through, here or before
@@ -53,6 +56,28 @@ class Recipe:
     @property
     def columns(self) -> Nodes:
         return self.column_nodes or self.nodes
+
+    @property
+    def network_names(self) -> list[str]:
+        """In order of first appearance. Empty unless the rows and columns share their networks."""
+        return [] if self.column_nodes else list(dict.fromkeys(self.nodes.networks or ()))
+
+    def network_ends(self, a: np.ndarray, b: np.ndarray) -> np.ndarray:
+        """(2, edges): the pair of networks of each edge from a to b, as places in their names.
+
+        If edges have no direction, the earlier network comes first.
+        """
+        names = self.network_names
+        network = np.array([names.index(name) for name in self.nodes.networks or ()])
+        ends = network[np.array([a, b])]
+        return np.sort(ends, axis=0) if self.layout.symmetric else ends
+
+    def count_network_pairs(self, a: np.ndarray, b: np.ndarray) -> Counter[tuple[str, str]]:
+        """How many of these edges join each pair of networks, in either direction."""
+        if not (names := self.network_names):
+            return Counter()
+        pairs = np.array(names)[self.network_ends(a, b).T].tolist()
+        return Counter((min(pair), max(pair)) for pair in pairs)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -91,3 +116,6 @@ class Connectomes(Result):
             "transform": recipe.transform,
             "n_excluded": len(recipe.exclusions.get("reason", ())),
         }
+
+    def next_command(self, path: Path) -> list[object]:
+        return ["cv", path, "--participants", "TABLE", "--outcome", "COLUMN"]

@@ -1,6 +1,7 @@
 """How well the outcome is predicted, and by which point of the grid."""
 
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -80,3 +81,14 @@ class CrossValidation(Analysis):
             "best_params": self.best_params,
             "n_unconverged": self.n_unconverged,
         }
+
+    def printed_summary(self) -> dict[str, Any]:
+        sites = {name: _site_text(**site) for name, site in self.site_scores.items()}
+        return self.summary() | {"site_scores": sites}
+
+    def next_command(self, path: Path) -> list[object]:
+        return ["fit", path]
+
+
+def _site_text(n: int, score: float | None) -> str:
+    return f"none (n {n})" if score is None else f"{score:.2f} (n {n})"

@@ -15,13 +15,9 @@ def is_network(recipe: Recipe) -> bool:
 
 def network_pairs_of(recipe: Recipe) -> tuple[np.ndarray, np.ndarray] | None:
     """Each pair's two networks, (pairs, 2), and each edge's pair. None without labels."""
-    if recipe.nodes.networks is None or not is_network(recipe):
+    if not (names := recipe.network_names) or not is_network(recipe):
         return None
-    names = list(dict.fromkeys(recipe.nodes.networks))
-    network = np.array([names.index(name) for name in recipe.nodes.networks])
-    ends = network[np.array(recipe.layout.pairs)]
-    if recipe.layout.symmetric:
-        ends.sort(axis=0)
+    ends = recipe.network_ends(*recipe.layout.pairs)
     codes, pair_of_edge = np.unique(ends[0] * len(names) + ends[1], return_inverse=True)
     return np.array(names)[np.column_stack(np.divmod(codes, len(names)))], pair_of_edge
 

@@ -137,6 +137,7 @@ def test_shards_and_workers_write_the_same_bytes(cli, study, tmp_path):
     assert len({(tmp_path / f"{n}.h5").read_bytes() for n in ("whole", "workers", "merged")}) == 1
 
 
+@pytest.mark.usefixtures("text_reports")
 def test_the_report_takes_associations_alone_or_with_the_rest(cli, study, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     options = (

@@ -132,6 +132,7 @@ def test_mne_files_with_reordered_and_bad_channels_and_a_projector(localize, cli
     )
 
 
+@pytest.mark.usefixtures("text_reports")
 def test_the_pipeline_from_trials_to_source_space_connectomes(cli, tmp_path):
     regions = ["silent"] * 30
     for source, name in zip(ACTIVE, "abc", strict=True):

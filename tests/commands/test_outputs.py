@@ -8,6 +8,7 @@ import h5py
 import pytest
 
 from connreg import load
+from connreg.legacy.reports import unlisted_files
 from connreg.store.predictions import write_predictions
 from connreg.store.provenance import study_files
 from connreg.store.report_folder import write_report
@@ -93,6 +94,7 @@ def test_predictions_replace_only_predictions(tmp_path):
     assert snapshot(tmp_path) == {"p.tsv": table, "p.tsv.bak": mine}
 
 
+@pytest.mark.usefixtures("text_reports")
 def test_a_report_keeps_the_users_text_and_figures(run, here):
     (here / "paper/figures").mkdir(parents=True)
     for name in ("methods.md", "figures/noise-2.svg"):
@@ -135,7 +137,7 @@ def test_a_page_without_a_list_vouches_for_what_it_shows(tmp_path):
         (folder / "report.html").write_text(page)
         if addition:
             os.utime(folder / "report.html", (0, 0))
-        write_report(folder, {"methods.md": b"new", "report.html": b"</html>"}, [])
+        write_report(folder, {"methods.md": b"new", "report.html": b"</html>"}, [], unlisted_files)
     assert set(snapshot(tmp_path / "plain")) == {"methods.md", "report.html"}
     assert set(snapshot(tmp_path / "edited")) >= {"methods.md.bak", "exclusions.tsv"}
 
@@ -153,6 +155,7 @@ def test_simulate_keeps_edits(run, here, listed):
     assert len(list(here.glob("s/timeseries/*.tsv"))) == 6
 
 
+@pytest.mark.usefixtures("text_reports")
 def test_an_edited_table_is_named_from_any_later_file(run, here):
     run("fit cv.h5 -o fit2.h5")
     run("bootstrap fit2.h5 --replicates 2 --permutations 0 -o new.h5")

@@ -3,6 +3,8 @@ import os
 import re
 import shutil
 import subprocess
+from dataclasses import replace
+from functools import partial
 from xml.etree import ElementTree
 
 import numpy as np
@@ -10,7 +12,10 @@ import pandas as pd
 import pytest
 
 from connreg import load
-from tests.helpers import draw, symmetric, write_study, write_table
+from connreg.legacy.results import upgrade
+from connreg.prose.citations import REFERENCES
+from connreg.store.files import save
+from tests.helpers import ROOT, draw, symmetric, write_study, write_table
 
 CHAIN = ("cv.h5", "fit.h5", "bootstrap.h5")
 AWKWARD = [
@@ -37,10 +42,9 @@ def marked(folder, words="NOT A FINDING"):
 
 
 @pytest.fixture(scope="module")
-def report(cli, study, tmp_path_factory):
-    folder = tmp_path_factory.mktemp("report")
-    cli("report", *(study / name for name in CHAIN), "-o", folder)
-    return folder
+def report(cli, study, built_once):
+    files = [study / name for name in CHAIN]
+    return built_once("sample-report", lambda folder: cli("report", *files, "-o", folder))
 
 
 def test_the_folder_holds_the_contract(report, study):
@@ -136,6 +140,7 @@ def test_no_association_is_said_plainly_without_nodes(cli, tmp_path, monkeypatch
         assert "lack names, networks and coordinates" in text_of(tmp_path / "report")
 
 
+@pytest.mark.usefixtures("text_reports")
 def test_models_are_compared_only_on_the_same_folds(cli, study, tmp_path):
     options = [
         study / "connectomes.h5",
@@ -160,10 +165,64 @@ def test_models_are_compared_only_on_the_same_folds(cli, study, tmp_path):
         assert message in cli("report", study / "cv.h5", other, "-o", folder, status=1).stderr
 
 
+@pytest.mark.usefixtures("text_reports")
+@pytest.mark.parametrize("made_by", ["now", "format-1", "format-2"])
+def test_the_references_are_the_works_that_the_text_names(cli, study, tmp_path, made_by):
+    folder = study if made_by == "now" else ROOT / "tests" / "stored" / made_by
+    cli("report", *(p for p in folder.glob("*.h5") if "shard" not in p.name), "-o", tmp_path)
+    text, listed = (tmp_path / "methods.md").read_text().split("## References")
+    text = text.replace("Brzyski et al., 2024, 2026", "Brzyski et al., 2026")
+    named = {key for key in REFERENCES if key in text}
+    assert {key for key, work in REFERENCES.items() if work[:40] in listed} == named != set()
+
+
+@pytest.mark.usefixtures("text_reports")
+def test_users_words_are_not_taken_for_citations_or_reasons(cli, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    A, y, _ = draw("gaussian")
+    options = write_study(cli, tmp_path, A, **{"Zalesky et al., 2010": y})
+    table = pd.read_csv("participants.tsv", sep="\t").assign(
+        age=np.arange(len(y)), iq=y[::-1] + 100
+    )
+    table.loc[5, "age"] = table.loc[6, "iq"] = np.nan
+    table[:-1].to_csv("participants.tsv", sep="\t", index=False)
+    cli("cv", *options, "--model=ridge", "--grid-size=2", "--where=age>1", "--covariates=iq")
+    cli("report", "cv.h5")
+    methods, cv = (tmp_path / "report/methods.md").read_text(), load("cv.h5")
+    assert "Zalesky et al., 2010" in methods and "Zalesky A" not in methods
+    assert (
+        "For being not in participants.tsv, 1 was left out. The rule age \\> 1 removed 3. "
+        "With no value of iq, 1 was left out." in methods
+    )
+    codes = ["rule", "rule", "rule", "no-value", "unlisted"]
+    stored = dict(cv.study.exclusions)
+    assert stored.pop("code").tolist() == codes
+    earlier = replace(cv, study=replace(cv.study, exclusions=stored))
+    assert upgrade(earlier).study.exclusions["code"].tolist() == codes
+
+
+@pytest.mark.usefixtures("text_reports")
+def test_the_methods_name_the_code_that_made_each_result(cli, study, report, tmp_path):
+    made = load(study / "connectomes.h5").provenance.versions
+    release = f"connreg {made['connreg']} (source {made['source']})"
+    assert f"The analysis used {release}, numpy" in (report / "methods.md").read_text()
+    cv = load(study / "cv.h5")
+    other = replace(cv.provenance, versions=made | {"source": "00000000"})
+    save(replace(cv, provenance=other), tmp_path / "cv.h5")
+    cli("report", study / "connectomes.h5", tmp_path / "cv.h5", "-o", tmp_path)
+    methods = (tmp_path / "methods.md").read_text()
+    assert f"For connectomes.h5, it was {release}," in methods
+    assert f"For cv.h5, it was connreg {made['connreg']} (source 00000000)," in methods
+
+
 @pytest.fixture(scope="module")
-def crowded(cli, tmp_path_factory):
+def crowded(cli, built_once):
+    return built_once("crowded-study", partial(write_crowded_study, cli)) / "report"
+
+
+def write_crowded_study(cli, folder):
     """400 nodes, 17 networks, thousands of edges, and names that could be mistaken for code."""
-    folder, rng = tmp_path_factory.mktemp("crowded"), np.random.default_rng(0)
+    rng = np.random.default_rng(0)
     A, y = symmetric(rng, 40, 400), np.arange(40) % 2
     A[:, :90, :90] += 2 * y[:, None, None]
     A[:, :7, :7] += 2 * y[:, None, None]
@@ -185,7 +244,6 @@ def crowded(cli, tmp_path_factory):
         folder / "bootstrap.h5",
     )
     cli("report", *(folder / name for name in CHAIN), "-o", folder / "report")
-    return folder / "report"
 
 
 def test_a_large_report_is_small_and_names_stay_text(crowded):

@@ -71,22 +71,25 @@ def _heat_map(axes: Any, values: np.ndarray, limit: float) -> Any:
 
 def network_pairs(edges: EdgeList) -> Figure:
     """The mean coefficient of each pair of networks, with its count of featured edges."""
-    groups = by_network(edges.recipe.nodes)
-    member = np.zeros((len(groups), edges.recipe.layout.n_rows))
-    for place, nodes in enumerate(groups.values()):
-        member[place, nodes] = 1
-    possible = 1 - np.eye(member.shape[1]) * edges.recipe.layout.symmetric
-    means = member @ (edges.matrices * possible) @ member.T
-    means /= np.maximum(member @ possible @ member.T, 1)
-    side, many = max(4.6, 2.2 + 0.28 * len(groups)), len(means) > 1
+    recipe, names = edges.recipe, edges.recipe.network_names
+    first, second = recipe.network_ends(*recipe.layout.pairs)
+    sizes = np.zeros((len(names), len(names)))
+    means = np.zeros((len(edges.matrices), *sizes.shape))
+    np.add.at(sizes, (first, second), 1)
+    for sums, values in zip(means, recipe.layout.pack(edges.matrices), strict=True):
+        np.add.at(sums, (first, second), values)
+    means /= np.maximum(sizes, 1)
+    if recipe.layout.symmetric:
+        means += np.triu(means, 1).swapaxes(1, 2)
+    side, many = max(4.6, 2.2 + 0.28 * len(names)), len(means) > 1
     figure = new_figure((side + 1) * (1 + many), side * -(-len(means) // 2))
-    limit, names = np.abs(means).max() or 1, list(groups)
+    limit = np.abs(means).max() or 1
     for level, axes in enumerate(all_axes := panels(figure, len(means), 2)):
         image = _heat_map(axes, means[level], limit)
         for axis in (axes.xaxis, axes.yaxis):
             axis.set_ticks(range(len(names)), list(map(short, names)))
         chosen = edges.featured[edges.level[edges.featured] == level]
-        for (a, b), times in edges.network_pairs(chosen).items():
+        for (a, b), times in recipe.count_network_pairs(edges.a[chosen], edges.b[chosen]).items():
             for i, j in {(names.index(a), names.index(b)), (names.index(b), names.index(a))}:
                 colour = "white" if abs(means[level, i, j]) > 0.6 * limit else "black"
                 axes.text(j, i, str(times), ha="center", va="center", color=colour, fontsize=8)
@@ -98,7 +101,7 @@ def network_pairs(edges: EdgeList) -> Figure:
 def tested_pairs(result: Associations) -> Figure:
     """The z of each pair of networks, with a star on the significant ones."""
     recipe, columns = result.study.recipe, result.pair_columns
-    names = list(by_network(recipe.nodes))
+    names = recipe.network_names
     z, side = np.full((len(names), len(names)), np.nan), min(max(4.6, 2.2 + 0.28 * len(names)), 14)
     figure = new_figure(side + 1, side)
     axes, limit = figure.add_subplot(), max(np.abs(columns["z"]).max(), 4)

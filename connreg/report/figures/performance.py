@@ -12,8 +12,9 @@ from connreg.results.cv import CrossValidation
 
 
 def predictions(cv: CrossValidation) -> Figure:
-    drawers = {"binomial": [_roc, _calibration], "multinomial": [_confusion, _calibration]}
-    chosen = drawers.get(cv.study.family, [_scatter])
+    chosen = [_scatter]
+    if cv.study.kind.has_classes:
+        chosen = [_roc if cv.study.kind.is_binary else _confusion, _calibration]
     if cv.permutation_gains is not None:
         chosen.append(_permutations)
     figure = style.new_figure(3.9 * len(chosen) + 0.4, 3.7)

@@ -1,6 +1,7 @@
 """Who is still in, and why each of the others was left out."""
 
 from collections.abc import Sequence
+from enum import StrEnum
 
 import numpy as np
 
@@ -11,6 +12,15 @@ from connreg.study.tables.columns import Column
 MOST_MISSING = 0.25  # of the edges that most participants have
 
 
+class Cause(StrEnum):
+    """The code that is stored beside each reason's words."""
+
+    UNLISTED = "unlisted"  # in none of the participants tables
+    RULE = "rule"  # outside a rule of --where, or without the value that it asks about
+    NO_VALUE = "no-value"
+    MISSING_EDGES = "missing-edges"
+
+
 class Roster:
     """``rows`` are the connectomes that are left. Each of the others has the first reason given."""
 
@@ -18,12 +28,14 @@ class Roster:
         pairs = zip(connectomes.participant_ids, connectomes.sessions, strict=True)
         self.names = [" ".join(filter(None, pair)) for pair in pairs]
         self.rows = np.arange(len(self.names))
-        self._reasons: dict[int, str] = {}
+        self._reasons: dict[int, tuple[str, Cause]] = {}
 
-    def remove(self, out: np.ndarray, reason: str, *, intended: bool = False) -> None:
+    def remove(
+        self, out: np.ndarray, reason: str, cause: Cause = Cause.UNLISTED, *, intended: bool = False
+    ) -> None:
         """Remove those of ``rows`` that are marked. What the user asked for needs no warning."""
         if removed := self.rows[out].tolist():
-            self._reasons |= dict.fromkeys(removed, reason)
+            self._reasons |= dict.fromkeys(removed, (reason, cause))
             who = listing(self.names[row] for row in removed)
             tell = inform if intended else warn
             tell(f"Left out {count(len(removed), 'connectome')}, {reason}: {who}.")
@@ -34,8 +46,8 @@ class Roster:
     ) -> None:
         """Keep those who meet a rule of --where. Lacking its value is a reason of its own."""
         unknown = np.zeros_like(met) if names_missing else column.missing & ~met
-        self.remove(unknown, f"no value of {column.name}, for the rule {rule}")
-        self.remove(~met[~unknown], f"outside the rule {rule}", intended=intended)
+        self.remove(unknown, f"no value of {column.name}, for the rule {rule}", Cause.RULE)
+        self.remove(~met[~unknown], f"outside the rule {rule}", Cause.RULE, intended=intended)
 
     def remove_incomplete(self, columns: Sequence[Column]) -> None:
         """The columns have a value for each of ``rows``."""
@@ -44,18 +56,20 @@ class Roster:
             [listing(name for name, gap in gaps if gap[i]) for i in range(len(self.rows))], str
         )
         for names in filter(None, dict.fromkeys(lacking.tolist())):
-            self.remove(lacking == names, f"no value of {names}")
+            self.remove(lacking == names, f"no value of {names}", Cause.NO_VALUE)
             lacking = lacking[lacking != names]
 
     def remove_mostly_missing(self, shares: np.ndarray) -> None:
         """``shares`` is the share of edges that each of ``rows`` lacks."""
-        self.remove(shares > MOST_MISSING, f"over {MOST_MISSING:.0%} of edges missing")
+        reason = f"over {MOST_MISSING:.0%} of edges missing"
+        self.remove(shares > MOST_MISSING, reason, Cause.MISSING_EDGES)
 
     def exclusions(self) -> dict[str, np.ndarray]:
         rows = sorted(self._reasons)
         return {
             "participant_id": np.array([self.names[row] for row in rows], dtype=str),
-            "reason": np.array([self._reasons[row] for row in rows], dtype=str),
+            "reason": np.array([self._reasons[row][0] for row in rows], dtype=str),
+            "code": np.array([self._reasons[row][1].value for row in rows], dtype=str),
         }
 
 

@@ -1,21 +1,86 @@
-"""The page's sections on prediction: the scores, the confounds, and models side by side."""
+"""Prediction in a report: the scores, the confounds, and models side by side."""
 
 from collections import Counter
 from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from connreg.prose.words import METRIC_NAMES, joined
-from connreg.report.blocks import Block, Details, Picture, TableBlock, Text
+from connreg.errors import ConnregError
+from connreg.messages import count, warn
+from connreg.models.table import MODELS
+from connreg.prose.models import describe_further_models
+from connreg.prose.words import METRIC_NAMES, joined, settings_text
+from connreg.report.blocks import Block, Details, Picture, Sections, TableBlock, Text
 from connreg.report.bundle import Bundle
 from connreg.report.figures import performance
-from connreg.report.methods import settings_text
+from connreg.report.methods import Methods
 from connreg.results.cv import CrossValidation
+from connreg.store.provenance import sha256
 
 _FINDINGS = {True: "yes", False: "no", None: "no verdict"}
 
 
-def prediction_blocks(cv: CrossValidation) -> Iterator[Block]:
+def arrange(results: dict[Path, Any]) -> list[Path]:
+    """The report is about the model that was fitted, or else the first given: never the best."""
+    paths = [path for path, result in results.items() if result.kind == "cv"]
+    for path in paths[1:]:
+        if not np.array_equal(results[path].folds, results[paths[0]].folds):
+            raise ConnregError(
+                f"its folds differ from those of {paths[0]}, so the scores cannot be compared",
+                "Run both with the same --seed and --folds.",
+                path,
+            )
+    by_kind = {result.kind: result for result in results.values()}
+    if not paths or not (estimate := by_kind.get("fit") or by_kind.get("bootstrap")):
+        return paths
+    parent = estimate.provenance.upstream.get("cv")
+
+    def distance(path: Path) -> tuple[bool, bool]:
+        return not parent or sha256(path) != parent.sha256, results[path].model != estimate.model
+
+    main = min(paths, key=distance)
+    if results[main].model != estimate.model:
+        raise ConnregError(
+            f"it scores {results[main].model}, and the edges are those of {estimate.model}",
+            f"Add the cv file of {estimate.model}, or leave this one out.",
+            paths[0],
+        )
+    if results[main].best_params != estimate.params:
+        warn("The edges come from other parameters than cv chose, so its score is not theirs.")
+    return [main, *(path for path in paths if path != main)]
+
+
+def headline(bundle: Bundle) -> Iterator[str]:
+    cvs = bundle.every(CrossValidation)
+    if len(cvs) > 1:
+        yield (
+            f"{cvs[0].verdict} The model is {cvs[0].model}, which is compared below with "
+            f"{count(len(cvs) - 1, 'other')}."
+        )
+    elif cvs:
+        yield str(cvs[0].verdict)
+    elif bundle.analysis:
+        yield "How well the outcome is predicted is not shown, as no cv file was given."
+
+
+def sections(bundle: Bundle) -> Sections:
+    if cvs := bundle.every(CrossValidation):
+        yield "Prediction", _prediction(cvs[0])
+        if len(cvs) > 1:
+            yield "Models compared", _comparison(cvs, _labels(bundle, cvs))
+        yield "Confounds", _confounds(cvs[0])
+
+
+def methods(bundle: Bundle, text: Methods) -> None:
+    if cvs := bundle.every(CrossValidation):
+        text.add_stored(cvs[0].method, cvs[0].citations)
+        text.paragraphs += describe_further_models(cvs[0], cvs[1:], text.cite)
+        text.works.update(work for cv in cvs for work in MODELS[cv.model].references)
+
+
+def _prediction(cv: CrossValidation) -> Iterator[Block]:
     columns = {cv.model: cv.metrics}
     if cv.plain_metrics and cv.losses.size > 1 and not cv.nested:
         columns = {f"{cv.model}, allowing for tuning": cv.metrics, "As plotted": cv.plain_metrics}
@@ -64,7 +129,7 @@ def _tuning(cv: CrossValidation) -> Picture:
     return Picture("tuning", performance.tuning_surface(cv), caption)
 
 
-def confound_blocks(cv: CrossValidation) -> Iterator[Block]:
+def _confounds(cv: CrossValidation) -> Iterator[Block]:
     if not cv.confound_checks:
         return
     yield Text(
@@ -87,9 +152,8 @@ def confound_blocks(cv: CrossValidation) -> Iterator[Block]:
     yield TableBlock(["Variable", "Status", "With the outcome", "With the predictions"], rows)
 
 
-def comparison_blocks(bundle: Bundle) -> Iterator[Block]:
-    labels = _labels(bundle)
-    names = [name for name in bundle.cvs[0].metrics if name != "calibration_slope"]
+def _comparison(cvs: list[CrossValidation], labels: list[str]) -> Iterator[Block]:
+    names = [name for name in cvs[0].metrics if name != "calibration_slope"]
     yield Text(
         "All models were scored on the same folds, and the rest of this page is about "
         f"{labels[0]}. Picking the best of them is one more choice, which no score here allows for."
@@ -101,7 +165,7 @@ def comparison_blocks(bundle: Bundle) -> Iterator[Block]:
             "{:.2f} to {:.2f}".format(*cv.score_interval),
             *(cv.metrics[n] for n in names),
         ]
-        for label, cv in zip(labels, bundle.cvs, strict=True)
+        for label, cv in zip(labels, cvs, strict=True)
     ]
     header = [
         "Model",
@@ -110,19 +174,17 @@ def comparison_blocks(bundle: Bundle) -> Iterator[Block]:
         *(METRIC_NAMES[n] for n in names),
     ]
     yield TableBlock(header, rows)
-    yield Picture("comparison", performance.comparison(bundle.cvs, labels), "The models' scores.")
+    yield Picture("comparison", performance.comparison(cvs, labels), "The models' scores.")
 
 
-def _labels(bundle: Bundle) -> list[str]:
+def _labels(bundle: Bundle, cvs: list[CrossValidation]) -> list[str]:
     """Each model's name, with its embedding if only some have one, and its file if need be."""
-    files = {id(result.provenance): name for name, result in bundle.files}
-    mixed = len({cv.study.embedding for cv in bundle.cvs}) > 1
+    mixed = len({cv.study.embedding for cv in cvs}) > 1
     names = [
-        f"{cv.model}, embedded" if mixed and cv.study.embedded_from else cv.model
-        for cv in bundle.cvs
+        f"{cv.model}, embedded" if mixed and cv.study.embedded_from else cv.model for cv in cvs
     ]
     uses = Counter(names)
     return [
-        name if uses[name] == 1 else f"{name} ({files[id(cv.provenance)]})"
-        for name, cv in zip(names, bundle.cvs, strict=True)
+        name if uses[name] == 1 else f"{name} ({bundle.name_of(cv)})"
+        for name, cv in zip(names, cvs, strict=True)
     ]

@@ -1,36 +1,13 @@
-"""The tables that lie beside the page."""
+"""edges.tsv: the model's edges, and the tests of association, side by side."""
 
 import numpy as np
 
 from connreg.report import exports
-from connreg.report.associations import edge_rows
-from connreg.report.bundle import EXCLUSION_COLUMNS, Bundle
 from connreg.report.edges import EdgeList, edge_columns
 from connreg.results.associations import Associations
 
 
-def tables(bundle: Bundle, edges: EdgeList | None) -> dict[str, str]:
-    """Each file's text, by its name."""
-    files = {}
-    if edges is not None or bundle.associations:
-        files["edges.tsv"] = _edge_table(edges, bundle.associations)
-    if edges is not None:
-        files |= exports.brainnet(edges)
-    if tested := bundle.associations:
-        levels = {"network_pairs": tested.pair_columns, "components": tested.component_columns}
-        files |= {f"{name}.tsv": _of_columns(own) for name, own in levels.items() if own}
-    if bundle.recipe:
-        files["quality.tsv"] = _of_columns(bundle.recipe.quality)
-        files["exclusions.tsv"] = exports.tsv(EXCLUSION_COLUMNS, bundle.exclusions())
-    return files
-
-
-def _of_columns(table: dict[str, np.ndarray]) -> str:
-    columns = {name: values.tolist() for name, values in table.items() if values.ndim == 1}
-    return exports.tsv_of_columns(columns)
-
-
-def _edge_table(edges: EdgeList | None, tested: Associations | None) -> str:
+def edge_table(edges: EdgeList | None, tested: Associations | None) -> str:
     """The model's edges first and then, if there are tests, all the others by falling |z|."""
     rows = [] if edges is None else edges.rows()
     has_levels = (edges is not None and bool(edges.levels)) or bool(
@@ -51,3 +28,23 @@ def _edge_table(edges: EdgeList | None, tested: Associations | None) -> str:
             unused["kept"] = None if edges.kept is None else False
         rows += [unused | row for row in tests.values()]
     return exports.tsv(columns, (dict.fromkeys(columns) | row for row in rows))
+
+
+def edge_rows(result: Associations, edges: np.ndarray) -> list[dict[str, object]]:
+    """These edges by falling |z|, under the column names of edges.tsv."""
+    recipe = result.study.recipe
+    first, second = recipe.nodes, recipe.columns
+    edges = edges[np.argsort(-np.abs(recipe.layout.pack(result.z)[edges]), kind="stable")]
+    rows = []
+    for a, b in zip(*(end[edges].tolist() for end in recipe.layout.pairs), strict=True):
+        row: dict[str, object] = {
+            "node_a": first.names[a],
+            "node_b": second.names[b],
+            "network_a": first.networks and first.networks[a],
+            "network_b": second.networks and second.networks[b],
+        }
+        if result.level is not None:
+            row["level"] = result.study.levels[result.level[a, b]]
+        names = ("z", "p_fwer", "q_fdr", "difference", "partial_r")
+        rows.append(row | {name: float(getattr(result, name)[a, b]) for name in names})
+    return rows

@@ -1,20 +1,57 @@
-"""The page's section on who took part, who was left out, and the quality of their scans."""
+"""The cohort in a report: who took part, who was left out, and the quality of their scans."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
 from connreg.messages import count
-from connreg.prose.participants import count_exclusions
-from connreg.report import characteristics
-from connreg.report.blocks import MOST_ROWS, Block, Details, Picture, TableBlock, Text
+from connreg.prose.connectomes import describe_connectomes
+from connreg.prose.participants import count_exclusions, describe_participants
+from connreg.report import characteristics, exports
+from connreg.report.blocks import MOST_ROWS, Block, Details, Picture, Sections, TableBlock, Text
 from connreg.report.bundle import Bundle
 from connreg.report.figures import matrices, quality
+from connreg.report.methods import Methods
 from connreg.results.connectomes import Connectomes, Recipe
 from connreg.results.study import Study
 
+_EXCLUSION_COLUMNS = ("participant_id", "file", "reason")
 
-def cohort_blocks(bundle: Bundle, recipe: Recipe) -> Iterator[Block]:
+
+def headline(bundle: Bundle) -> Iterator[str]:
+    if (connectomes := bundle.main(Connectomes)) and not bundle.study:
+        people = count(len(set(connectomes.participant_ids)), "participant")
+        yield f"Connectomes of {len(connectomes.nodes)} nodes exist for {people}."
+
+
+def sections(bundle: Bundle) -> Sections:
+    if bundle.recipe:
+        yield "Cohort", _cohort(bundle, bundle.recipe)
+
+
+def methods(bundle: Bundle, text: Methods) -> None:
+    if bundle.recipe:
+        text.paragraphs.append(describe_connectomes(bundle.recipe, text.cite))
+    if bundle.study:
+        text.paragraphs.append(describe_participants(bundle.study))
+
+
+def tables(bundle: Bundle) -> Iterator[tuple[str, str]]:
+    if recipe := bundle.recipe:
+        yield "quality.tsv", exports.tsv_of_arrays(recipe.quality)
+        yield "exclusions.tsv", exports.tsv(_EXCLUSION_COLUMNS, _left_out(recipe, bundle.study))
+
+
+def _left_out(recipe: Recipe, study: Study | None) -> list[dict[str, object]]:
+    """The files that gave no connectome, then the connectomes that the study left out."""
+    return [
+        {name: table[name][row].item() if name in table else None for name in _EXCLUSION_COLUMNS}
+        for table in (recipe.exclusions, study.exclusions if study else {})
+        for row in range(len(table.get("reason", ())))
+    ]
+
+
+def _cohort(bundle: Bundle, recipe: Recipe) -> Iterator[Block]:
     if bundle.study:
         yield from _participants(bundle.study)
     yield from _exclusions(bundle, recipe)
@@ -23,8 +60,8 @@ def cohort_blocks(bundle: Bundle, recipe: Recipe) -> Iterator[Block]:
         yield Details("The quality of the runs", measured)
     else:
         yield from measured
-    if bundle.connectomes and not bundle.study:
-        yield _mean_connectome(bundle.connectomes)
+    if (connectomes := bundle.main(Connectomes)) and not bundle.study:
+        yield _mean_connectome(connectomes)
 
 
 def _participants(study: Study) -> Iterator[Block]:
@@ -47,14 +84,14 @@ def _exclusions(bundle: Bundle, recipe: Recipe) -> Iterator[Block]:
     if unusable := len(recipe.exclusions.get("reason", ())):
         yield Text(f"When the connectomes were built, {count(unusable, 'file')} could not be used.")
     if bundle.study and (steps := count_exclusions(bundle.study)):
-        remaining = len(bundle.study.y) + sum(n for _, n in steps)
+        remaining = len(bundle.study.y) + sum(step.n for step in steps)
         rows: list[list[object]] = [["Connectomes built", 0, remaining]]
-        for reason, n in steps:
+        for reason, n, _ in steps:
             remaining -= n
             rows.append([f"↓ {reason[0].upper()}{reason[1:]}", n, remaining])
         rows.append(["Analysed", None, remaining])
         yield TableBlock(["Step", "Left out", "Remaining"], rows, "The flow of exclusions.")
-    if not (left_out := bundle.exclusions()):
+    if not (left_out := _left_out(recipe, bundle.study)):
         yield Text("Nothing was left out.")
         return
     listed = [list(row.values()) for row in left_out[:MOST_ROWS]]

@@ -16,8 +16,6 @@ _PREDATES = (
 
 
 def cv_with_account(cv: CrossValidation) -> CrossValidation:
-    if cv.verdict is not None:
-        return cv
     study, (low, high) = cv.study, cv.score_interval
     against = f"from {joined(study.coding)} alone" if study.coding else "by chance"
     verdict = (
@@ -42,8 +40,6 @@ def cv_with_account(cv: CrossValidation) -> CrossValidation:
 
 
 def bootstrap_with_account(result: Bootstrap) -> Bootstrap:
-    if result.verdict is not None:
-        return result
     verdict = edge_verdict(result)
     method = (
         f"The model was refitted to {result.n_replicates} bootstrap samples{_kept(result.study)}. "

@@ -1,22 +1,55 @@
-"""The page's section on tests of association, with pairs of networks and hub regions first."""
+"""Tests of association in a report, with pairs of networks and hub regions first."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
 from connreg.messages import count
-from connreg.report.blocks import Block, Details, Picture, TableBlock, Text
+from connreg.report import exports
+from connreg.report.blocks import Block, Details, Picture, Sections, TableBlock, Text
+from connreg.report.bundle import Bundle
 from connreg.report.drawings import advice_on_nodes, has_places, hub_picture
+from connreg.report.edge_table import edge_rows, edge_table
 from connreg.report.edges import MOST_DRAWN, EdgeList
 from connreg.report.figures import brain, circle, matrices
+from connreg.report.methods import Methods
+from connreg.report.model_edges import list_edges
 from connreg.results.associations import Associations
 from connreg.results.study import Analysis
 
+BEFORE = {"headline": "fit", "sections": "fit"}
 _MOST_ROWS = 100
 _MOST_COMPONENTS = 3
 
 
-def association_blocks(result: Associations, model: Analysis | None) -> Iterator[Block]:
+def headline(bundle: Bundle) -> Iterator[str]:
+    if result := bundle.main(Associations):
+        yield result.verdict
+
+
+def sections(bundle: Bundle) -> Sections:
+    if result := bundle.main(Associations):
+        yield "Associations", _tests(result, bundle.analysis)
+
+
+def methods(bundle: Bundle, text: Methods) -> None:
+    if result := bundle.main(Associations):
+        method, model = result.method, bundle.analysis
+        if model and model.study.embedded_from and not result.study.embedded_from:
+            method = f"Associations were tested without the embedding. {method}"
+        text.add_stored(method, result.citations)
+
+
+def tables(bundle: Bundle) -> Iterator[tuple[str, str]]:
+    if result := bundle.main(Associations):
+        yield "edges.tsv", edge_table(list_edges(bundle), result)
+        if result.pair_columns:
+            yield "network_pairs.tsv", exports.tsv_of_arrays(result.pair_columns)
+        if result.component_columns:
+            yield "components.tsv", exports.tsv_of_arrays(result.component_columns)
+
+
+def _tests(result: Associations, model: Analysis | None) -> Iterator[Block]:
     if model:
         text = "These tests ask which connections go with the outcome, and do not use the model."
         if model.study.embedded_from and not result.study.embedded_from:
@@ -88,23 +121,3 @@ def _edges(result: Associations) -> Iterator[Block]:
     )
     table = TableBlock(columns, [[row[name] for name in columns] for row in rows], caption)
     yield Details(f"The {count(len(chosen), 'significant edge')}", [picture, table])
-
-
-def edge_rows(result: Associations, edges: np.ndarray) -> list[dict[str, object]]:
-    """These edges by falling |z|, under the column names of edges.tsv."""
-    recipe = result.study.recipe
-    first, second = recipe.nodes, recipe.columns
-    edges = edges[np.argsort(-np.abs(recipe.layout.pack(result.z)[edges]), kind="stable")]
-    rows = []
-    for a, b in zip(*(end[edges].tolist() for end in recipe.layout.pairs), strict=True):
-        row: dict[str, object] = {
-            "node_a": first.names[a],
-            "node_b": second.names[b],
-            "network_a": first.networks and first.networks[a],
-            "network_b": second.networks and second.networks[b],
-        }
-        if result.level is not None:
-            row["level"] = result.study.levels[result.level[a, b]]
-        names = ("z", "p_fwer", "q_fdr", "difference", "partial_r")
-        rows.append(row | {name: float(getattr(result, name)[a, b]) for name in names})
-    return rows

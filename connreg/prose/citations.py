@@ -1,0 +1,51 @@
+"""The works that the methods text can cite. A work's key is how a sentence names it."""
+
+from connreg.models.table import MODELS
+
+REFERENCES = {
+    "Schaefer et al., 2018": "Schaefer A, Kong R, Gordon EM, et al. (2018). Local-global "
+    "parcellation of the human cerebral cortex from intrinsic functional connectivity MRI. "
+    "Cerebral Cortex 28(9), 3095-3114.",
+    "Yeo et al., 2011": "Yeo BT, Krienen FM, Sepulcre J, et al. (2011). The organization of the "
+    "human cerebral cortex estimated by intrinsic functional connectivity. Journal of "
+    "Neurophysiology 106(3), 1125-1165.",
+    "Tsamardinos et al., 2018": "Tsamardinos I, Greasidou E, Borboudakis G (2018). Bootstrapping "
+    "the out-of-sample predictions for efficient and accurate cross-validation. Machine Learning "
+    "107, 1895-1922.",
+    "Freedman and Lane, 1983": "Freedman D, Lane D (1983). A nonstochastic interpretation of "
+    "reported significance levels. Journal of Business and Economic Statistics 1(4), 292-298.",
+    "Archakov and Hansen, 2021": "Archakov I, Hansen PR (2021). A new parametrization of "
+    "correlation matrices. Econometrica 89(4), 1699-1715.",
+    "Johnson et al., 2007": "Johnson WE, Li C, Rabinovic A (2007). Adjusting batch effects in "
+    "microarray expression data using empirical Bayes methods. Biostatistics 8(1), 118-127.",
+    "Haufe et al., 2014": "Haufe S, Meinecke F, Görgen K, et al. (2014). On the interpretation of "
+    "weight vectors of linear models in multivariate neuroimaging. NeuroImage 87, 96-110.",
+    "Zalesky et al., 2010": "Zalesky A, Fornito A, Bullmore ET (2010). Network-based statistic: "
+    "identifying differences in brain networks. NeuroImage 53(4), 1197-1207.",
+    "Benjamini and Hochberg, 1995": "Benjamini Y, Hochberg Y (1995). Controlling the false "
+    "discovery rate: a practical and powerful approach to multiple testing. Journal of the Royal "
+    "Statistical Society B 57(1), 289-300.",
+    "Hemerik et al., 2020": "Hemerik J, Goeman JJ, Finos L (2020). Robust testing in generalized "
+    "linear models by sign flipping score contributions. Journal of the Royal Statistical Society "
+    "B 82(3), 841-864.",
+    "Bengio and Grandvalet, 2004": "Bengio Y, Grandvalet Y (2004). No unbiased estimator of the "
+    "variance of K-fold cross-validation. Journal of Machine Learning Research 5, 1089-1105.",
+    "Brzyski et al., 2026": MODELS["lasso"].references[0],
+    "Bertrand et al., 2019": "Bertrand Q, Massias M, Gramfort A, Salmon J (2019). Handling "
+    "correlated and repeated measurements with the smoothed multivariate square-root Lasso. "
+    "Advances in Neural Information Processing Systems 32.",
+}
+
+
+class Citations:
+    """What one text cites. Calling it notes a key, and returns the key for the sentence."""
+
+    def __init__(self) -> None:
+        self.keys: tuple[str, ...] = ()
+
+    def __call__(self, key: str) -> str:
+        if key not in REFERENCES:
+            raise KeyError(key)
+        if key not in self.keys:
+            self.keys += (key,)
+        return key
