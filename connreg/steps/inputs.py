@@ -51,8 +51,9 @@ def _cohort(study: Study, connectomes: Connectomes, model: Model | None, seed: i
     cohort = cohort_of(study, connectomes, seed)
     if model:
         needed, purpose = cohort.worker_memory(model), f"fitting {model.name}"
-    else:  # the products of every level's edges with the outcome
-        needed, purpose = 3e8 + 4 * cohort.y.size * cohort.table.layout.n_edges, "testing the edges"
+    else:  # each level's products of edges and outcome, and a block of flips of them
+        n_tests = cohort.y.size // cohort.n * cohort.table.layout.n_edges
+        needed, purpose = 2.5e8 + (4 * cohort.n + 650) * n_tests, "testing the edges"
     require_memory(
         connectomes.edges.nbytes + needed, purpose, "Ask for more, or use a coarser atlas."
     )
