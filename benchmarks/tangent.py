@@ -34,15 +34,16 @@ def tangent_score(cohort: Cohort, n_folds: int, grid_size: int) -> float:
     """cv's score on cv's folds, with the reference point learned in each training set."""
     search = Search(MODELS["ridge"], {}, grid_size, n_folds, 1e-3)
     folds, eta, gaps = assign_folds(cohort, n_folds), np.zeros((grid_size, cohort.n)), []
+    parts = np.zeros_like(eta)
     for fold in range(n_folds):
         held_out = folds == fold
         projected = _projected(cohort, ~held_out)
         if fold == 0:
             points = search.model.grid(projected.problem(), grid_size, {}).points
         path = finish(TrainingSet(projected, held_out).fit_path(search, points))
-        eta[:, held_out] = path.eta
+        eta[:, held_out], parts[:, held_out] = path.eta, path.edge_parts
         gaps.append(path.gaps)
-    tuned = GridPredictions(cohort, folds, eta, np.transpose(gaps))
+    tuned = GridPredictions(cohort, folds, eta, np.transpose(gaps), parts)
     return assess(Repeats([tuned], by_score=False)).metrics[tuned.baseline.metric]
 
 

@@ -45,7 +45,7 @@ class OutcomeKind(ABC):
 
     def has_finite_effect(self, sizes: np.ndarray, totals: np.ndarray) -> np.ndarray:
         """For each group of rows, from its size and its sum of the encoded y."""
-        return (totals > 0).reshape(len(sizes), -1).all(axis=1)
+        return totals.reshape(len(sizes), -1).min(axis=1) > 0
 
     @abstractmethod
     def shuffle(
@@ -166,7 +166,7 @@ class ManyClasses(Classes):
 
     def prediction(self, mean: np.ndarray, levels: Sequence[str]) -> dict[str, object]:
         each = {f"probability_{level}": p for level, p in zip(levels, mean.tolist(), strict=True)}
-        return {"prediction": levels[mean.argmax()], "probability": mean.max().item(), **each}
+        return {"prediction": levels[int(mean.argmax())], "probability": mean.max().item(), **each}
 
 
 class TwoClasses(Classes):

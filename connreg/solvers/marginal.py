@@ -6,7 +6,7 @@ from connreg.solvers.edges.design import Design
 from connreg.solvers.loss.glm import Glm
 
 
-def adjusted_norms(design: Design, basis: np.ndarray, weights: np.ndarray) -> np.ndarray:
+def _adjusted_norms(design: Design, basis: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """The weighted norm of each edge after regression on ``basis``; infinite if nothing is left."""
     root = np.sqrt(weights)[:, None]
     explained = design.adjoint((root * np.linalg.qr(root * basis)[0]).T)
@@ -29,19 +29,4 @@ def partial_correlations(design: Design, glm: Glm) -> np.ndarray:
     covariates = np.linalg.qr(root[:, None] * glm.basis)[0]
     residual = root * glm.y - covariates @ (covariates.T @ (root * glm.y))
     residual /= np.linalg.norm(residual) or 1.0
-    return design.adjoint(root * residual) / adjusted_norms(design, glm.basis, glm.weights)
-
-
-def score_statistics(design: Design, glm: Glm) -> np.ndarray:
-    """(levels, n_edges): the z of adding each edge to the covariates-only model.
-
-        z[e] = E[:, e] @ r / sqrt(dispersion * sum_i w[i] * x[i, e] ** 2)
-
-    This is Rao's score test. r and w (n,) are that model's residuals and variances, x is E net of
-    the covariates under the weights w, and the dispersion is the mean of r ** 2 / w.
-    """
-    residuals = glm.residual(glm.null_eta).reshape(glm.n, -1).T
-    curvatures = glm.curvature(glm.null_eta).reshape(glm.n, -1).T
-    dispersions = np.sqrt(np.mean(residuals**2 / curvatures, axis=1, keepdims=True))
-    norms = np.array([adjusted_norms(design, glm.basis, weights) for weights in curvatures])
-    return design.adjoint(residuals) / norms / dispersions
+    return design.adjoint(root * residual) / _adjusted_norms(design, glm.basis, glm.weights)

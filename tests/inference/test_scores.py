@@ -83,7 +83,7 @@ def test_correction_removes_the_optimism_of_choosing_among_useless_cells():
     for seed in range(10):
         eta = np.random.default_rng(seed).normal(size=(200, 80))
         surface = GridPredictions(
-            cohort(A, y, X[:, :1], "binomial"), np.arange(80) % 5, eta, np.zeros(1)
+            cohort(A, y, X[:, :1], "binomial"), np.arange(80) % 5, eta, np.zeros(1), eta
         )
         surface = Repeats([surface])
         tuned.append(surface.points[surface.choose()].score())

@@ -17,7 +17,7 @@ class GridPredictions:
     folds: np.ndarray
     eta: np.ndarray  # (grid points, n)
     gaps: np.ndarray  # (grid points, folds)
-    edge_parts: np.ndarray | None = None  # shaped like eta
+    edge_parts: np.ndarray  # shaped like eta
 
     def of(self, eta: np.ndarray) -> Predictions:
         cohort = self.cohort

@@ -25,9 +25,7 @@ from connreg.inference.sign_flips import (
     net_edges,
     precise_projections,
 )
-from connreg.models.base import Problem
 from connreg.solvers.arithmetic import ratio
-from connreg.solvers.marginal import adjusted_norms, score_statistics
 
 FALSE_SHARE = 0.1  # of the kept list, expected under shuffling
 N_FLIPS = 999
@@ -61,20 +59,6 @@ def edge_scores(adjustments: Sequence[Adjustment], coefs: np.ndarray) -> np.ndar
 def _outcome_scale(cohort: Cohort) -> float:
     """In the outcome's own units a contribution could leave float32's range."""
     return float(cohort.y.std() * np.sqrt(cohort.n)) if cohort.kind.is_continuous else 1.0
-
-
-def plain_edge_scores(problem: Problem, coef: np.ndarray) -> np.ndarray:
-    """The scores that shards of format version 1 hold, which are not robust."""
-    design, glm = problem.design, problem.glm
-    edges = (design.layout.pack(coef) * design.scale).reshape(-1, design.n_edges)
-    spread = np.nan_to_num(adjusted_norms(design, glm.basis, glm.weights), posinf=0)
-    marginal = np.maximum(np.sign(edges) * score_statistics(design, glm), 0)
-    outcome_scale = (
-        np.linalg.norm(glm.y - glm.y.mean(axis=0)) if glm.family.name == "gaussian" else 1
-    )
-    return np.array([np.abs(edges) * spread / outcome_scale, marginal], dtype=np.float32).reshape(
-        2, -1
-    )
 
 
 def select_edges(scores: np.ndarray) -> tuple[np.ndarray, float]:

@@ -32,7 +32,7 @@ class Search:
 class PathFit:
     eta: np.ndarray  # (grid points, held-out rows)
     gaps: np.ndarray  # (grid points,)
-    edge_parts: np.ndarray | None = None  # of eta; shards of format version 1 lack it
+    edge_parts: np.ndarray  # of eta
 
 
 class TrainingSet:
@@ -140,11 +140,9 @@ class Tuning:
             place = np.ix_(np.array(self.paths[path]), self.rows_in(fold))
             eta[fold.repeat][place] = fit.eta
             gaps[fold.repeat][self.paths[path], fold.number] = fit.gaps
-            if fit.edge_parts is not None:
-                parts[fold.repeat][place] = fit.edge_parts
-        has_parts = fits[0].edge_parts is not None
+            parts[fold.repeat][place] = fit.edge_parts
         splits = [
-            GridPredictions(self.cohort, split, eta[r], gaps[r], parts[r] if has_parts else None)
+            GridPredictions(self.cohort, split, eta[r], gaps[r], parts[r])
             for r, split in enumerate(self.splits)
         ]
         return Repeats(splits, self.search.model.tuned_by_score)
@@ -167,7 +165,7 @@ class Tuning:
         eta, parts = np.zeros((2, len(self.splits), 1, *self.cohort.y.shape))
         for fold, output in zip(self.folds, outputs, strict=True):
             eta[fold.repeat, 0, self.rows_in(fold)] = output["eta"]
-            parts[fold.repeat, 0, self.rows_in(fold)] = output.get("edge_part", 0)
+            parts[fold.repeat, 0, self.rows_in(fold)] = output["edge_part"]
         return Repeats(
             [
                 GridPredictions(self.cohort, split, eta[r], np.zeros((1, 0)), parts[r])

@@ -69,7 +69,6 @@ def _net(adjustment: Adjustment, split: GridPredictions, level: int) -> np.ndarr
 
     Each fold has a model of its own, so they are also compared within folds, unless those are tiny.
     """
-    assert split.edge_parts is not None
     within = None
     if adjustment.n_clusters >= _ROWS_PER_FOLD * (split.folds.max() + 1):
         within = indicators_of(split.folds)

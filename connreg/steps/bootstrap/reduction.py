@@ -12,7 +12,6 @@ from connreg.inference.prediction.kept import (
     FEWEST_SHUFFLES,
     edge_scores,
     flip_p_value,
-    plain_edge_scores,
     select_edges,
 )
 from connreg.inference.prediction.verdict import ALPHA
@@ -62,7 +61,7 @@ def reduce(settings: Settings, fit: Fit, refits: Refits, outputs: Iterator[Array
         edge_p_value=test.p_value,
         tested=settings.permutations >= FEWEST_SHUFFLES and not test.obstacle,
     )
-    return with_account(result, refits.cohort, test.obstacle) if test.is_robust else result
+    return with_account(result, refits.cohort, test.obstacle)
 
 
 @dataclass(frozen=True)
@@ -70,24 +69,17 @@ class _EdgeTest:
     kept: np.ndarray | None = None
     p_value: float | None = None
     obstacle: str | None = None
-    is_robust: bool = True
 
 
 def _test_edges(fit: Fit, cohort: Cohort, shuffles: Iterator[Arrays], count: int) -> _EdgeTest:
     """Compare the real fit's scores with the shuffled fits', and its edges' z with sign flips."""
     layout, adjustment = fit.study.recipe.layout, Adjustment(cohort)
     scores = np.empty((1 + count, 2, layout.pack(fit.coef).size), dtype=np.float32)
+    scores[0] = edge_scores([adjustment], fit.coef[None])[0]
     for number, output in enumerate(shuffles, 1):
-        is_robust = "robust" in output  # shards of format version 1 have plain scores
-        scores[number] = output["robust" if is_robust else "scores"]
-    if is_robust:
-        scores[0] = edge_scores([adjustment], fit.coef[None])[0]
-    else:
-        scores[0] = plain_edge_scores(cohort.problem(), fit.coef)
+        scores[number] = output["robust"]
     chosen, p_value = select_edges(scores)
     kept = layout.unpack(chosen.reshape(*fit.coef.shape[:-2], -1))
-    if not is_robust:
-        return _EdgeTest(kept, p_value, is_robust=False)
     if obstacle := adjustment.obstacle():
         warn(f"No edge can be kept: {obstacle}.")
         return _EdgeTest(np.zeros_like(kept), obstacle=obstacle)

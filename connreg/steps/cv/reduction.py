@@ -75,8 +75,6 @@ def reduce(
         strata=tuning.cohort.strata,
         called=splits[0].called_classes() if len(study.levels) > 2 else None,
     )
-    if tuned.splits[0].edge_parts is None:  # shards of format version 1 lack what the test needs
-        return result
     return _add_verdict(result, scored, chosen)
 
 
@@ -86,7 +84,7 @@ def _add_verdict(cv: CrossValidation, held_out: Repeats, chosen: int) -> CrossVa
     test = judge_predictions(adjustment, held_out, chosen)
     if test.obstacle:
         warn(f"No verdict is possible: {test.obstacle}.")
-    parts = [split.edge_parts[chosen] for split in held_out.splits if split.edge_parts is not None]
+    parts = [split.edge_parts[chosen] for split in held_out.splits]
     cv = replace(
         cv,
         finding=test.is_finding(cv.metric, cv.score, cv.baseline_metrics[cv.metric]),

@@ -28,7 +28,6 @@ class NestedFold:
 
     def run(self, tuning: Tuning) -> Arrays:
         outer, inner_gaps = tuning.predict_nested(self.fold)
-        assert outer.edge_parts is not None
         gaps = np.append(inner_gaps, outer.gaps)
         return {"eta": outer.eta[0], "edge_part": outer.edge_parts[0], "gaps": gaps}
 
