@@ -99,6 +99,7 @@ def study(cli, built_once):
 def text_reports(monkeypatch):
     """Reports made in this process have all their text, tables and files, but empty pictures."""
     monkeypatch.setattr("connreg.report.page._render_picture", lambda figure: (b"", b""))
+    monkeypatch.setattr("connreg.report.figures.brain._axes", lambda figure, _: figure.subplots(4))
 
 
 @pytest.fixture

@@ -177,6 +177,23 @@ def test_the_references_are_the_works_that_the_text_names(cli, study, tmp_path, 
 
 
 @pytest.mark.usefixtures("text_reports")
+@pytest.mark.parametrize(
+    "recorded",
+    [
+        {"networks_from": "schaefer100"},
+        {"method": "By overlap with the atlas schaefer100 (Schaefer et al., 2018)."},
+    ],
+)
+def test_networks_by_overlap_bring_their_references(cli, study, report, tmp_path, recorded):
+    built = load(study / "connectomes.h5")
+    save(replace(built, recipe=replace(built.recipe, **recorded)), tmp_path / "c.h5")
+    cli("report", tmp_path / "c.h5", "-o", tmp_path)
+    for author in ("Schaefer A", "Yeo BT"):
+        assert author in (tmp_path / "methods.md").read_text()
+        assert author not in (report / "methods.md").read_text()
+
+
+@pytest.mark.usefixtures("text_reports")
 def test_users_words_are_not_taken_for_citations_or_reasons(cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     A, y, _ = draw("gaussian")
