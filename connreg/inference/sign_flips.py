@@ -47,7 +47,7 @@ class Statistics:
         return ratio(self.total, np.sqrt(self.robust_variance + doubt * shortfall))
 
 
-class Outcomes:
+class OutcomeResiduals:
     """One level's residuals, (outcomes, n), for several outcomes of the same participants."""
 
     def __init__(self, adjustments: Sequence[Adjustment], level: int) -> None:
@@ -88,7 +88,7 @@ class ScoreStatistics(Statistics):
     @classmethod
     def of(cls, adjustment: Adjustment, level: int, net: np.ndarray) -> "ScoreStatistics":
         """For the columns of ``net``, (n, k), which are net of the covariates."""
-        own = Outcomes([adjustment], level).statistics(net)
+        own = OutcomeResiduals([adjustment], level).statistics(net)
         products = adjustment.cluster_sums(net * adjustment.rescaled_residuals[:, level, None])
         return cls(
             own.total[0], own.robust_variance[0], own.model_variance[0], own.n_terms[0], products

@@ -18,7 +18,7 @@ from connreg.inference.adjustment import Adjustment
 from connreg.inference.cohort import FLIPS, Cohort, make_rng
 from connreg.inference.prediction.verdict import ALPHA
 from connreg.inference.sign_flips import (
-    Outcomes,
+    OutcomeResiduals,
     ScoreStatistics,
     draw_signs,
     edge_blocks,
@@ -37,7 +37,7 @@ _MARGINAL_DISCOUNT = 4  # a z must be this many times rarer than a contribution,
 def edge_scores(adjustments: Sequence[Adjustment], coefs: np.ndarray) -> np.ndarray:
     """(fits, 2, levels * n_edges), for fits to outcomes of one cohort, on the input's scale.
 
-    Outcomes that adjust the edges alike share one pass over them.
+    OutcomeResiduals that adjust the edges alike share one pass over them.
     """
     first = adjustments[0]
     if not all(first.adjusts_like(other) for other in adjustments[1:]):
@@ -45,7 +45,7 @@ def edge_scores(adjustments: Sequence[Adjustment], coefs: np.ndarray) -> np.ndar
         return np.concatenate([edge_scores([own], coef[None]) for own, coef in pairs])
     edges = first.cohort.table.layout.pack(coefs).reshape(len(coefs), first.n_levels, -1)
     scores = np.zeros((len(coefs), 2, *edges.shape[1:]), dtype=np.float32)
-    outcomes = [Outcomes(adjustments, level) for level in range(first.n_levels)]
+    outcomes = [OutcomeResiduals(adjustments, level) for level in range(first.n_levels)]
     outcome_scales = np.array([[_outcome_scale(each.cohort)] for each in adjustments])
     for level, columns, net in edge_blocks(first, np.count_nonzero(edges, axis=(0, 1)) > 0):
         own, each = edges[:, level, columns], outcomes[level].statistics(net)
