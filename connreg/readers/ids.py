@@ -33,6 +33,11 @@ ID_HEADERS = (
     "patient_id",
 )
 SESSION_HEADERS = ("session_id", "session", "ses")
+# What other studies call a session. These names can also mean other things.
+VISIT_HEADERS = (
+    *("eventname", "redcap_event_name", "event_id", "visit", "visit_id", "viscode", "timepoint"),
+    *("wave", "event", "visit_name", "viscode2"),
+)
 
 
 def ids_from_paths(paths: Sequence[Path], pattern: str | None = None) -> list[str]:

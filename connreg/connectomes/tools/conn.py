@@ -8,6 +8,7 @@ import numpy as np
 from connreg.connectomes.tools import matlab
 from connreg.connectomes.tools.base import Tool
 from connreg.errors import ConnregError
+from connreg.layout import is_symmetric
 from connreg.messages import listing, recording, warn
 from connreg.readers.arrays.array import Array, ReadOptions
 from connreg.readers.arrays.binary_arrays import Variable, numbers, variables
@@ -77,7 +78,7 @@ def _results(found: dict[str, Variable], path: Path) -> Array:
         )
     columns = [targets.index(name) for name in names]
     values = numbers(found, "Z", path)[:, columns]
-    symmetric = np.allclose(values, values.swapaxes(0, 1), rtol=1e-4, atol=1e-6, equal_nan=True)
+    symmetric = is_symmetric(values.T)  # a stack has its participants last
     if not symmetric:
         diagonal = np.arange(len(names))
         values[diagonal, diagonal] = 0  # CONN's NaN would count as missing edges

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from connreg.errors import ConnregError
+from connreg.layout import is_symmetric
 from connreg.machine import require_memory
 from connreg.messages import warn
 from connreg.readers import limits
@@ -29,7 +30,7 @@ def fold_vectors(array: Array, triangle: str | None, path: Path) -> Array:
     values = array.values
     if array.holds or values.ndim != 2:
         return array
-    if _is_symmetric(values):
+    if is_symmetric(values):
         if triangle:
             raise ConnregError("it is a whole matrix already", "Leave out --triangle.", path)
         return array
@@ -77,12 +78,11 @@ def _as_rows(array: Array) -> list[tuple[np.ndarray, Names | None]]:
     return [*found, (values.T, array.column_names)]
 
 
-def _is_symmetric(values: np.ndarray) -> bool:
-    return len(values) == values.shape[1] and np.allclose(values, values.T, atol=0, equal_nan=True)
-
-
 def _are_whole_matrices(vectors: np.ndarray) -> bool:
-    """Whether the rows fold into symmetric matrices, as no time series does."""
+    """Whether the rows fold into symmetric matrices, as no time series does.
+
+    This only tells the layout, so it forgives coarser rounding than ``is_symmetric``.
+    """
     p = math.isqrt(vectors.shape[1])
     if p < 3 or p * p != vectors.shape[1]:
         return False

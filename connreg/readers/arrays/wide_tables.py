@@ -13,12 +13,11 @@ from connreg.readers.arrays.array import Array, Names, ReadOptions
 from connreg.readers.arrays.edge_names import Edges, edges_in_header, share_of_pairs
 from connreg.readers.arrays.edge_tables import index_nodes, mirror_edges
 from connreg.readers.arrays.edge_vectors import TRIANGLE_REMEDY, fold_vectors, triangle_nodes
-from connreg.readers.ids import ID_HEADERS, SESSION_HEADERS
+from connreg.readers.ids import ID_HEADERS, SESSION_HEADERS, VISIT_HEADERS
 from connreg.readers.numbers import grid_of_numbers, is_fraction, is_missing, is_value
 from connreg.readers.tables.table import spelling
 
-_VISIT_HEADERS = ("eventname", "redcap_event_name", "event_id", "visit", "visit_id", "viscode")
-_WAVE_HEADERS = ("timepoint", "wave", "time", "instance")
+_WHEN_HEADERS = (*SESSION_HEADERS, *VISIT_HEADERS, "time", "instance")
 _INDEX_HEADERS = ("", "unnamed0", "index", "x")
 _SUMMARY = re.compile(r"(grand)?(totals?|sum|mean|average|median|sd|std|stdev|min|max|count)")
 
@@ -57,7 +56,7 @@ def as_wide_table(grid: WideSheet, options: ReadOptions) -> Array | None:
         return None
     if who is None:
         who = _unnamed_id_column(grid, edges)
-    visits = grid.find((*SESSION_HEADERS, *_VISIT_HEADERS, *_WAVE_HEADERS))
+    visits = grid.find(_WHEN_HEADERS)
     when = next((j for j in visits if j != who), None) if who is not None else None
     columns = list(edges) or _unnamed_edges(grid, {who, when})
     grid = _participants_rows(grid, who, columns)
@@ -96,7 +95,7 @@ def _named_id_column(grid: WideSheet, wanted: str | None) -> int | None:
 
 def _unnamed_id_column(grid: WideSheet, edges: Edges) -> int | None:
     """The column whose values differ most from row to row: text before whole numbers."""
-    visits = grid.find((*SESSION_HEADERS, *_VISIT_HEADERS, *_WAVE_HEADERS))
+    visits = grid.find(_WHEN_HEADERS)
     others = {j: grid.cells(j) for j in range(len(grid.header)) if j not in {*edges, *visits}}
     texts = [j for j, cells in others.items() if 2 * sum(map(is_value, cells)) < len(cells)]
     counter = [str(i) for i in range(len(grid.rows))]

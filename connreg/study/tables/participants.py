@@ -9,7 +9,7 @@ import numpy as np
 
 from connreg.errors import ConnregError
 from connreg.messages import count, inform, listing, warn
-from connreg.readers.ids import ID_HEADERS, SESSION_HEADERS, match_ids, without_zeros
+from connreg.readers.ids import ID_HEADERS, SESSION_HEADERS, VISIT_HEADERS, match_ids, without_zeros
 from connreg.readers.numbers import is_missing, looks_numeric
 from connreg.readers.tables import statistical
 from connreg.readers.tables.table import Table, read_table, spelling, table_in
@@ -17,11 +17,6 @@ from connreg.results.connectomes import Connectomes
 from connreg.study.tables.columns import Column, level_key, with_usual_spellings
 
 _NOT_A_NUMBER = "Correct it, or name it in --na-values if it means missing."
-# These can mean other things, so they count only where their values are the scans' sessions.
-_VISIT_HEADERS = (
-    *("eventname", "redcap_event_name", "event", "event_id", "visit", "visit_id", "visit_name"),
-    *("viscode", "viscode2", "timepoint", "wave"),
-)
 
 
 @dataclass(frozen=True)
@@ -155,7 +150,8 @@ class Participants:
         names = (joining.session_column, joining.usual_session, *SESSION_HEADERS)
         if header := self._table.find(*filter(None, names)):
             return header
-        visits = list(filter(None, map(self._table.find, _VISIT_HEADERS)))
+        # A visit's column counts only where its values are the scans' sessions.
+        visits = list(filter(None, map(self._table.find, VISIT_HEADERS)))
         for header in visits:
             if scanned & set(map(session_key, self._table.text(header))):
                 inform(f"Taking the sessions in {self.path.name} from column {header!r}.")

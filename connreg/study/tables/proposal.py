@@ -9,10 +9,12 @@ from connreg.messages import listing
 from connreg.readers.ids import ID_HEADERS
 from connreg.readers.tables.table import spelling
 from connreg.study.tables.columns import Column
+from connreg.study.tables.plausibility import MISSING_CODES
 from connreg.study.tables.roles import is_named_like, plainness
 from connreg.study.tables.variables import Variables
 
-_CODES = ("-9999", "-999", "-99", "-888", "-777")
+# The other codes for missing are too often real values to be proposed.
+_CODES = tuple(str(code) for code in MISSING_CODES if code <= -99)
 _MOST_CLASSES = 10
 
 
