@@ -81,12 +81,13 @@ def test_confounds_of_every_generation_are_selected(real_data):
 
 
 @pytest.mark.parametrize(("outcome", "least"), [("group", 0.93), ("age", 0.72)])
-def test_pixar_is_predicted(cli, real_data, tmp_path, monkeypatch, outcome, least):
+def test_pixar_is_predicted(cli, real_data, built_once, tmp_path, monkeypatch, outcome, least):
     monkeypatch.chdir(tmp_path)
-    cli("build-connectomes", real_data / "pixar/timeseries")
+    series = real_data / "pixar/timeseries"
+    built = built_once("pixar", lambda to: cli("build-connectomes", series, "-o", to / "c.h5"))
     cli(
         "cv",
-        "connectomes.h5",
+        built / "c.h5",
         "--participants",
         real_data / "pixar/participants.tsv",
         "--outcome",
@@ -149,6 +150,7 @@ def test_clar_finds_an_auditory_source_in_each_hemisphere(real_data):
     assert distances.min(axis=0).max() < 0.02
 
 
+@pytest.mark.usefixtures("text_reports")
 def test_a_multisite_cohort_is_described_by_options_alone(cli, real_data, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     abide = real_data / "abide"

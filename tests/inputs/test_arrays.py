@@ -14,6 +14,7 @@ from scipy.io import savemat
 from scipy.signal import lfilter
 
 from connreg.readers import limits
+from connreg.readers.arrays.any_array import read_array
 from connreg.readers.numbers import decimal_mark, to_number
 from tests.helpers import symmetric, write_table
 
@@ -399,3 +400,16 @@ def test_a_bare_list_of_names_may_hold_spaces(build, tmp_path, header):
 def test_rows_and_columns_in_different_orders(build, tmp_path):
     frame(MATRICES[0]).set_axis(NAMES).iloc[:, ::-1].to_csv(tmp_path / "sub-1.csv")
     same(build(tmp_path), MATRICES[:1])
+
+
+@pytest.mark.parametrize("gap", [" ", "\t", ","])
+def test_a_plain_edge_list_is_read_like_any_other(tmp_path, gap):
+    rows = [("10", "2", "5."), ("2", "07", "-1.5e-2"), ("7", "10", "3"), ("1", "2", "0.25")]
+    text = "".join(gap.join(row) + "\n" for row in rows)
+    expected = np.zeros((4, 4))
+    expected[[3, 1, 2, 0], [1, 2, 3, 1]] = 5, -0.015, 3, 0.25
+    for content in (text, f"# this comment needs the general reader\n{text}"):
+        (tmp_path / "edges.txt").write_text(content)
+        array = read_array(tmp_path / "edges.txt")
+        assert array.row_names == ("1", "2", "7", "10") and array.edge_list
+        assert np.array_equal(array.values, expected + expected.T)

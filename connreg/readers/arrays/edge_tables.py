@@ -11,7 +11,7 @@ from connreg.errors import ConnregError
 from connreg.messages import listing, warn
 from connreg.readers import limits
 from connreg.readers.arrays.array import Array, Names
-from connreg.readers.files import extension
+from connreg.readers.files import extension, first_lines, read_text
 from connreg.readers.numbers import grid_of_numbers, is_fraction, is_missing, looks_numeric
 from connreg.readers.tables.cells import Sheet, is_comment
 from connreg.readers.tables.table import spelling
@@ -19,6 +19,27 @@ from connreg.readers.tables.table import spelling
 _ENDS = re.compile(r"source|target|from|to|src|dst|i|j|u|v|row|col|(node|roi|region)[ab12ij]")
 _SURE_ENDS = (("source", "target"), ("from", "to"), ("src", "dst"))  # never two regions' names
 _REMARKS = {"", "id", "index", "unnamed0", "type", "label", "timeset"}
+_PLAIN_EDGE = r"\d++{0}\d++{0}-?\d++(?:\.\d*+)?+(?:[eE][-+]?\d++)?+\n"
+# Three lines could be a matrix.
+_PLAIN_EDGES = re.compile(
+    "|".join(f"(?:{_PLAIN_EDGE.format(gap)}){{4,}}+" for gap in " \t,"), re.ASCII
+)
+
+
+def as_plain_edge_list(path: Path) -> Array | None:
+    """A quick way through the commonest long list: two numbered nodes and a weight on each line.
+
+    It makes no list for each row, which is what takes the time. None for any other text.
+    """
+    if not _PLAIN_EDGES.fullmatch(first_lines(path)[:4096].rpartition("\n")[0] + "\n"):
+        return None
+    text = read_text(path).rstrip("\n") + "\n"
+    if not _PLAIN_EDGES.fullmatch(text):
+        return None
+    ends = text.replace(",", " ").split()
+    weights = np.array(ends[2::3], dtype=float)
+    del ends[2::3]
+    return _as_matrix(ends, weights, path) if len(set(ends)) < len(ends) else None
 
 
 def as_headed_edge_list(sheet: Sheet, path: Path) -> Array | None:
@@ -94,6 +115,11 @@ def _from_edges(rows: list[list[str]], lines: list[int], delimiter: str, path: P
     ends = [cell for row in rows for cell in row[:2]]
     cells = [row[2] if len(row) == 3 else "1" for row in rows]
     weights = grid_of_numbers([[cell] for cell in cells], lines, delimiter, path)[:, 0]
+    return _as_matrix(ends, weights, path)
+
+
+def _as_matrix(ends: list[str], weights: np.ndarray, path: Path) -> Array:
+    """``ends`` holds the two nodes of the first edge, then those of the second, and so on."""
     if all(re.fullmatch(r"\d+(\.0*(e\+0+)?)?", cell) for cell in set(ends)):
         plain = {cell: str(int(float(cell))) for cell in set(ends)}
         ends = [plain[cell] for cell in ends]
@@ -139,7 +165,7 @@ def index_nodes(ends: list[str], path: Path) -> tuple[Names, np.ndarray]:
     """The distinct nodes, and the two nodes of each edge as positions among them."""
     names = distinct_nodes(ends, path)
     place = {name: i for i, name in enumerate(names)}
-    return names, np.array([place[name] for name in ends]).reshape(-1, 2).T
+    return names, np.fromiter(map(place.__getitem__, ends), int).reshape(-1, 2).T
 
 
 def mirror_edges(matrices: np.ndarray, first: np.ndarray, second: np.ndarray) -> np.ndarray:

@@ -6,7 +6,12 @@ from pathlib import Path
 from connreg.errors import ConnregError
 from connreg.readers import limits
 from connreg.readers.arrays.array import Array, Names, ReadOptions
-from connreg.readers.arrays.edge_tables import as_edge_list, as_headed_edge_list, may_be_edge_list
+from connreg.readers.arrays.edge_tables import (
+    as_edge_list,
+    as_headed_edge_list,
+    as_plain_edge_list,
+    may_be_edge_list,
+)
 from connreg.readers.arrays.margins import without_margins
 from connreg.readers.arrays.wide_tables import WideSheet, as_wide_table
 from connreg.readers.files import extension, has_more_lines
@@ -29,6 +34,8 @@ _SPARE_LINES = 100  # for titles, comments and a header
 
 def read_text_array(path: Path, options: ReadOptions) -> Array:
     _refuse_long_series(path, options)
+    if not is_workbook(path) and (edges := as_plain_edge_list(path)):
+        return edges
     sheet = _choose_sheet(read_sheets(path), options.variable, path)
     if edges := as_headed_edge_list(sheet, path):
         return edges
