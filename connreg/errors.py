@@ -17,3 +17,7 @@ class ConnregError(ValueError):
 
 class UsageError(ConnregError):
     """Options that are wrong whatever the files hold. The command exits with status 2."""
+
+
+class MachineError(ConnregError):
+    """Too little memory, or a failing disk. It stops the run, and never leaves a file out."""

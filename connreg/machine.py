@@ -3,9 +3,10 @@
 import os
 import re
 from collections.abc import Iterator
+from itertools import product
 from pathlib import Path
 
-from connreg.errors import ConnregError
+from connreg.errors import MachineError
 
 
 def allowed_cores() -> int:
@@ -16,7 +17,10 @@ def allowed_cores() -> int:
     for name in ("SLURM_CPUS_PER_TASK", "PBS_NUM_PPN", "NCPUS", "NSLOTS"):
         limits.append(_variable(name))
     limits.append(_slurm_cpus_on_node())
-    for quota, period in _cgroup_values("cpu.max"):
+    of_version_1 = zip(
+        _cgroup_values("cpu.cfs_quota_us"), _cgroup_values("cpu.cfs_period_us"), strict=False
+    )
+    for quota, period in [*_cgroup_values("cpu.max"), *(q + p for q, p in of_version_1)]:
         if quota.isdigit():
             limits.append(-(-int(quota) // int(period)))
     return min(limit for limit in limits if limit > 0)
@@ -29,8 +33,7 @@ def allowed_memory() -> int:
     limits = [psutil.virtual_memory().total]
     for name in ("memory.max", "memory.limit_in_bytes"):
         limits += [int(value) for (value,) in _cgroup_values(name) if value.isdigit()]
-    if hasattr(psutil, "RLIMIT_AS"):
-        limits.append(psutil.Process().rlimit(psutil.RLIMIT_AS)[0])
+    limits.append(_address_limit())
     cpus = _slurm_cpus_on_node() or _variable("SLURM_CPUS_PER_TASK")
     megabytes = (
         _variable("SLURM_MEM_PER_NODE"),
@@ -45,12 +48,39 @@ def require_memory(needed: float, purpose: str, remedy: str, file: Path | None =
     """Refuse at once work that would be killed later."""
     allowed = allowed_memory()
     if needed > allowed:
-        raise ConnregError(
+        raise MachineError(
             f"{purpose} needs about {needed / 1e9:.1f} GB of memory, "
             f"and {allowed / 1e9:.1f} GB is allowed",
             remedy,
             file,
         )
+    require_address_space(needed, purpose, remedy, file)
+
+
+def require_address_space(
+    needed: float, purpose: str, remedy: str, file: Path | None = None
+) -> None:
+    """ulimit -v also counts the libraries and mapped files, which take little real memory."""
+    import psutil
+
+    if (limit := _address_limit()) and needed + (
+        used := psutil.Process().memory_info().vms
+    ) > limit:
+        raise MachineError(
+            f"{purpose} needs about {needed / 1e9:.1f} GB of memory, and {limit / 1e9:.1f} GB is "
+            f"allowed by ulimit -v, of which {used / 1e9:.1f} GB is in use",
+            remedy,
+            file,
+        )
+
+
+def _address_limit() -> int:
+    """The bytes that ulimit -v allows, or 0 where it sets no limit."""
+    import psutil
+
+    if not hasattr(psutil, "RLIMIT_AS"):
+        return 0
+    return max(psutil.Process().rlimit(psutil.RLIMIT_AS)[0], 0)
 
 
 def _variable(name: str) -> int:
@@ -72,10 +102,12 @@ def _cgroup_values(
     if not membership.exists():
         return
     for line in membership.read_text().splitlines():
-        _, controller, group = line.split(":", 2)
+        _, controllers, group = line.split(":", 2)
         inside = Path(group.lstrip("/"))
-        for folder in (inside, *inside.parents):
+        # Version 1 mounts "cpuacct,cpu" under that name, or links each of the two to the mount.
+        mounts = dict.fromkeys((controllers, *controllers.split(",")))
+        for mount, folder in product(mounts, (inside, *inside.parents)):
             try:
-                yield (root / controller / folder / name).read_text().split()
+                yield (root / mount / folder / name).read_text().split()
             except OSError:
                 continue

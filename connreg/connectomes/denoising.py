@@ -1,5 +1,6 @@
 """nilearn's denoising strategies, with the checks that it leaves to its caller."""
 
+import json
 import shutil
 import tempfile
 import threading
@@ -14,7 +15,7 @@ import numpy as np
 from connreg import reads
 from connreg.errors import ConnregError
 from connreg.messages import listing, warn
-from connreg.readers.files import stem
+from connreg.readers.files import read_json, stem
 from connreg.readers.images.confounds import MOTION
 
 LEAST_FREEDOM = 10  # volumes left over after the regressors
@@ -105,7 +106,7 @@ class Denoising:
             warnings.simplefilter("ignore")
             try:
                 frame, kept = load_confounds_strategy(image, name, **options)
-            except (ValueError, KeyError, IndexError) as error:
+            except (ValueError, LookupError, TypeError, AttributeError) as error:
                 reason = " ".join(str(error).replace(str(Path(image).parent), "").split())
                 raise ConnregError(
                     f"it does not serve the strategy {self.strategy} ({reason})",
@@ -185,7 +186,7 @@ def _stage_confounds(
         pd.DataFrame(confounds).to_csv(table, sep="\t", index=False, na_rep="n/a")
         sidecar = source.with_name(f"{stem(source)}.json")
         if strategy == "compcor" and reads.is_file(sidecar):
-            shutil.copyfile(sidecar, table.with_suffix(".json"))
+            table.with_suffix(".json").write_text(json.dumps(read_json(sidecar)))
         description = "smoothAROMAnonaggr" if strategy == "ica_aroma" else "preproc"
         yield str(Path(folder, f"sub-1_desc-{description}_bold.nii.gz"))
     finally:

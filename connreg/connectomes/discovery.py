@@ -4,6 +4,7 @@ import os
 import re
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
 from pathlib import Path
@@ -14,6 +15,7 @@ from connreg.connectomes.tools.fmriprep import with_companions
 from connreg.errors import ConnregError
 from connreg.messages import count, inform, listing, warn
 from connreg.readers.arrays import any_array
+from connreg.readers.faults import machine_faults
 from connreg.readers.files import extension, first_bytes, stem
 from connreg.readers.ids import entity_label, ids_from_paths, match_ids
 from connreg.readers.images import bids
@@ -57,10 +59,11 @@ def find_runs(
         elif len(inputs) < 5 and is_manifest(path):
             listed += [run for run in read_manifest(path) if _matches(run.path, selection)]
             manifests.append(path)
-        elif not os.path.lexists(path):
-            first_bytes(path)
-        elif _matches(path, selection):
-            files.append(path)
+        else:
+            if not os.path.lexists(path):
+                first_bytes(path)  # says why
+            if _matches(path, selection):
+                files.append(path)
     files = list({file.absolute(): file for file in files}.values())
     ids = _participants(files, selection.id_pattern)
     runs = listed + [_run(file, who) for file, who in zip(files, ids, strict=True)]
@@ -88,13 +91,21 @@ def _order(run: Run) -> tuple[str, str, str]:
 
 def _walk(folder: Path) -> Iterator[Path]:
     seen = set()
-    for parent, folders, names in os.walk(folder, followlinks=True):
+    for parent, folders, names in os.walk(folder, onerror=_report_unlisted, followlinks=True):
         if (real := Path(parent).resolve()) in seen:
             folders.clear()
             continue
         seen.add(real)
         folders[:] = sorted(f for f in folders if f not in _SKIPPED_FOLDERS and f[0] != ".")
         yield from (Path(parent, name) for name in sorted(names) if name[0] != ".")
+
+
+def _report_unlisted(error: OSError) -> None:
+    """A folder that cannot be listed may hold a participant, who must not vanish in silence."""
+    folder = Path(error.filename)
+    with suppress(OSError), machine_faults(folder):
+        raise error
+    warn(f"The folder {folder} was not searched: {str(error.strerror).lower()}.")
 
 
 def _matches(path: Path, selection: Selection) -> bool:

@@ -18,8 +18,8 @@ from connreg.connectomes.parcellation import (
     same_grid,
 )
 from connreg.connectomes.reading import Reading, slices
-from connreg.errors import ConnregError
-from connreg.layout import Layout
+from connreg.errors import ConnregError, MachineError
+from connreg.layout import Layout, is_symmetric
 from connreg.messages import warn
 from connreg.readers import limits
 from connreg.readers.arrays.array import Array, Names
@@ -174,6 +174,8 @@ def _displacement(run: Run, confounds: dict[str, np.ndarray] | None) -> float:
         if run.confounds is not None:
             return mean_displacement(read_confounds(run.confounds))
         return tools.by_name(run.path).mean_displacement(run.path)
+    except MachineError:
+        raise
     except ConnregError as error:
         named = ConnregError(error.cause, error.remedy, Path(error.file or run.path).name)
         warn(f"A run's mean displacement is unknown. {named}")
@@ -192,7 +194,7 @@ def _pack_matrices(matrices: np.ndarray, supplied: bool = True) -> Extracted:
     if np.isnan(matrices[:, off_diagonal]).all():
         raise ConnregError("all its values are missing", "Check how it was made.")
     mirrored = supplied and p == q and any([_mirror(matrix) for matrix in matrices])  # noqa: C419
-    symmetric = p == q and (not supplied or all(map(_is_symmetric, matrices)))
+    symmetric = p == q and (not supplied or is_symmetric(matrices))
     edges = Layout(p, q, symmetric).pack(matrices).astype(np.float32)
     diagonal = matrices.diagonal(axis1=1, axis2=2).astype(np.float32)
     return Extracted(edges, (p, q), symmetric, diagonal, mirrored=mirrored)
@@ -207,9 +209,3 @@ def _mirror(matrix: np.ndarray) -> bool:
     source = matrix if filled[0] else matrix.T
     source.T[upper] = source[upper]
     return True
-
-
-def _is_symmetric(matrix: np.ndarray) -> bool:
-    """Up to the rounding of single precision, or of six printed digits."""
-    typical = np.abs(np.nan_to_num(matrix[np.triu_indices(len(matrix), 1)])).mean()
-    return np.allclose(matrix, matrix.T, rtol=2e-5, atol=2e-5 * typical, equal_nan=True)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from connreg.connectomes.schaefer import Schaefer
-from connreg.errors import ConnregError
+from connreg.errors import ConnregError, MachineError
 from connreg.messages import warn
 from connreg.readers.images.nifti import Image
 from connreg.readers.nodes.network_names import NO_NETWORK
@@ -33,6 +33,8 @@ def networks_by_overlap(
     try:
         image, table = Image.open(files[0]), read_nodes(files[1])
         parcels = np.rint(image.single_volume()).astype(int)
+    except MachineError:
+        raise
     except ConnregError as error:
         warn(f"The regions have no networks, since {reference.name} could not be read: {error}")
         return None

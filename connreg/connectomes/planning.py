@@ -14,7 +14,7 @@ from connreg.connectomes.reading import Reading, sample_files, settle, stacked_a
 from connreg.connectomes.schaefer import Schaefer
 from connreg.connectomes.source_space import Regions
 from connreg.connectomes.spaces import choose_versions
-from connreg.errors import ConnregError, UsageError
+from connreg.errors import ConnregError, MachineError, UsageError
 from connreg.machine import require_memory
 from connreg.messages import count, inform, listing, warn
 from connreg.readers import limits
@@ -156,6 +156,8 @@ def _schaefer_of_label(label: str, array: Array) -> Atlas | None:
         return None
     try:
         atlas = load_atlas(label)
+    except MachineError:
+        raise
     except ConnregError as error:
         warn(f"The regions are numbered, since Schaefer's names could not be had: {error}")
         return None
@@ -175,6 +177,8 @@ def _split_stacks(files: list[Task], settings: Settings) -> tuple[list[Task], li
     for file in files:
         try:
             array = tools.read_array(file.run.path, settings.read_options)
+        except MachineError:
+            raise
         except ConnregError as error:
             refused.append((file.origin, f"{error.cause}. {error.remedy}"))
             continue

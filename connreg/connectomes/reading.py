@@ -7,7 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from connreg.connectomes.tools import read_array
-from connreg.errors import ConnregError
+from connreg.errors import ConnregError, MachineError
+from connreg.layout import is_symmetric
 from connreg.messages import inform, recording, warn
 from connreg.readers import limits
 from connreg.readers.arrays.array import Array, ReadOptions, are_numbers, are_words
@@ -34,6 +35,8 @@ def sample_files(paths: Sequence[Path], options: ReadOptions) -> list[tuple[Path
         for path in spread[: 4 * _SAMPLE]:
             try:
                 sample.append((path, read_array(path, options)))
+            except MachineError:
+                raise
             except ConnregError as error:
                 errors.append(error)
             if len(sample) == _SAMPLE or sum(array.values.size for _, array in sample) > 5e7:
@@ -50,7 +53,7 @@ def stacked_axis(array: Array, path: Path, input_type: str | None) -> int:
         return array.stacked_axis
     if first == middle == last:
         corner = np.asarray(array.values[:20, :20, :20], dtype=float)
-        ends = [np.allclose(corner, corner.swapaxes(1, a), equal_nan=True) for a in (2, 0)]
+        ends = [is_symmetric(np.moveaxis(corner, axis, 0)) for axis in (0, 2)]
         if ends[0] != ends[1]:
             return 0 if ends[0] else 2
     elif array.participant_ids and first != last:
@@ -138,7 +141,7 @@ def _doubt_lone_series(path: Path, array: Array) -> None:
 def _has_symmetric_corner(values: np.ndarray) -> bool:
     k = min(values.shape)
     corners = (np.asarray(part, dtype=float) for part in (values[:k, :k], values[-k:, -k:]))
-    return k > 2 and any(np.allclose(c, c.T, atol=0, equal_nan=True) for c in corners)
+    return k > 2 and any(map(is_symmetric, corners))
 
 
 def _time_axis(

@@ -6,7 +6,7 @@ from connreg.connectomes.atlas import Atlas
 from connreg.connectomes.discovery import one_of
 from connreg.errors import ConnregError
 from connreg.messages import count, warn
-from connreg.readers.faults import blamed_on
+from connreg.readers.faults import overlooking_damage
 from connreg.readers.files import extension
 from connreg.readers.images import bids
 from connreg.readers.images.cifti import Cifti
@@ -75,9 +75,7 @@ def _fits_mesh(run: Run, atlas: Atlas) -> bool:
     """Whether a dtseries has the dlabel's numbers of vertices, as one of 91k and 170k will."""
     if atlas.surface is None:
         return True
-    try:
-        with blamed_on(run.path):
-            sizes = Cifti.open(run.path, "dtseries").columns.nvertices
-    except ConnregError:  # its task will say what is wrong with it
-        return True
+    sizes = {}
+    with overlooking_damage(run.path):
+        sizes = Cifti.open(run.path, "dtseries").columns.nvertices
     return all(atlas.surface.meshes.get(name, size) == size for name, size in sizes.items())

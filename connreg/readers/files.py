@@ -17,6 +17,7 @@ from connreg.errors import ConnregError
 from connreg.machine import require_memory
 from connreg.messages import warn
 from connreg.readers import limits
+from connreg.readers.faults import blamed_on, machine_faults
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -52,16 +53,16 @@ def first_bytes(path: Path) -> bytes:
     Every reader begins with this, so it is here that the file is noted as read.
     """
     reads.note(path)
-    if path.is_symlink() and not path.exists():
-        raise ConnregError(
-            f"it is a broken link, to {path.readlink()}",
-            "Fetch its content (`datalad get` in a DataLad dataset), or mend the link.",
-            path,
-        )
     try:
-        with path.open("rb") as stream:
+        with machine_faults(path), path.open("rb") as stream:
             start = stream.read(512)
     except OSError as error:
+        if isinstance(error, FileNotFoundError) and path.is_symlink():
+            raise ConnregError(
+                f"it is a broken link, to {path.readlink()}",
+                "Fetch its content (`datalad get` in a DataLad dataset), or mend the link.",
+                path,
+            ) from None
         cause = (error.strerror or "cannot be read").lower()
         raise ConnregError(cause, "Check the path and its permissions.", path) from None
     if start.startswith(b"version https://git-lfs"):
@@ -77,13 +78,14 @@ def first_bytes(path: Path) -> bytes:
 def open_binary(path: Path) -> Iterator[IO[bytes]]:
     """Open a file, through gzip if it is compressed, whatever its name says."""
     compressed = first_bytes(path).startswith(b"\x1f\x8b")
-    try:
-        with igzip.open(path, "rb") if compressed else path.open("rb") as stream:
-            yield stream
-    except EOFError:
-        raise ConnregError("it is a truncated gzip file", "Copy it again.", path) from None
-    except (gzip.BadGzipFile, zlib.error, isal_zlib.error):  # type: ignore[misc]
-        raise ConnregError("it is a damaged gzip file", "Copy it again.", path) from None
+    with blamed_on(path):
+        try:
+            with igzip.open(path, "rb") if compressed else path.open("rb") as stream:
+                yield stream
+        except EOFError:
+            raise ConnregError("it is a truncated gzip file", "Copy it again.", path) from None
+        except (gzip.BadGzipFile, zlib.error, isal_zlib.error):  # type: ignore[misc]
+            raise ConnregError("it is a damaged gzip file", "Copy it again.", path) from None
 
 
 def read_text(path: Path) -> str:

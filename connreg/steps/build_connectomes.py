@@ -15,9 +15,9 @@ from connreg.connectomes.description import summarise, with_recipe
 from connreg.connectomes.discovery import find_runs
 from connreg.connectomes.planning import prepare
 from connreg.connectomes.tools.fmriprep import image_ending
-from connreg.errors import ConnregError
+from connreg.errors import ConnregError, MachineError
 from connreg.messages import inform
-from connreg.readers.faults import blamed_on
+from connreg.readers.faults import blamed_on, with_retries
 from connreg.readers.files import extension
 from connreg.results.connectomes import Connectomes
 from connreg.results.sources import Sources
@@ -65,10 +65,11 @@ def _is_no_input(settings: Settings, path: Path) -> bool:
 
 
 def _work(build: Build, task: Task) -> Arrays:
-    """A file that cannot be used gives its reason, and costs the others nothing."""
+    """A file that cannot be used gives its reason. Any other fault stops the run."""
     try:
-        with blamed_on(task.run.path):
-            return _extract(build, task).to_arrays()
+        return with_retries(partial(_extract, build, task), task.run.path).to_arrays()
+    except MachineError:
+        raise
     except ConnregError as error:
         other = f"{Path(error.file).name}: " if error.file and error.file != task.run.path else ""
         return {"cause": np.array(other + error.cause), "remedy": np.array(error.remedy)}
@@ -86,7 +87,8 @@ def _extract(build: Build, task: Task) -> extraction.Extracted:
     run, kind = task.run, build.settings.kind or "correlation"
     reads.note(run.path)  # even if it is a stack that an earlier task has read
     if build.regions is not None:
-        sources = load_as(run.path, Sources)
+        with blamed_on(run.path):
+            sources = load_as(run.path, Sources)
         series = build.regions.series(sources.coef, sources.n_orientations)
         return extraction.from_series(series[None], run, kind, None)
     if build.reading.input_type == "bold" and build.atlas is not None:

@@ -10,7 +10,7 @@ import numpy as np
 from connreg.connectomes.build import Settings as BuildSettings
 from connreg.connectomes.discovery import Selection, find_runs
 from connreg.connectomes.tools.fmriprep import image_ending
-from connreg.errors import ConnregError
+from connreg.errors import ConnregError, MachineError
 from connreg.layout import Layout
 from connreg.messages import recording, warn
 from connreg.readers.files import extension
@@ -73,6 +73,8 @@ def _survey(settings: Settings) -> _Survey:
         are_images = extension(runs[0].path) in (".nii", ".nii.gz")
         if not are_images and len(runs) <= _MOST_FILES_READ:
             return _read(settings)
+    except MachineError:
+        raise
     except ConnregError as error:
         warn(f"The data cannot be read without more options. {error}")
         table = read_table(settings.participants[0], ID_HEADERS)
@@ -108,6 +110,8 @@ def _read(settings: Settings) -> _Survey:
         try:
             survey = _Survey(build(nodes), {"nodes": nodes})
             break
+        except MachineError:
+            raise
         except ConnregError:
             continue
     else:

@@ -5,6 +5,7 @@ import subprocess
 import sys
 
 import numpy as np
+import pytest
 from threadpoolctl import threadpool_info
 
 from connreg import machine
@@ -30,6 +31,19 @@ def test_default_jobs_follow_slurm_cgroups_and_affinity(monkeypatch, tmp_path):
         [sys.executable, "-c", code], preexec_fn=lambda: os.sched_setaffinity(0, one)
     )
     assert int(pinned) == 1
+
+
+@pytest.mark.parametrize("mount", ["cpuacct,cpu", "cpu"])
+def test_a_version_1_quota_on_the_own_group_gives_one_job(monkeypatch, tmp_path, mount):
+    monkeypatch.setattr("joblib.cpu_count", lambda: 64)
+    monkeypatch.setenv("SLURM_CPUS_PER_TASK", "8")
+    (tmp_path / "membership").write_text("4:memory:/job\n3:cpuacct,cpu:/job\n")
+    monkeypatch.setattr(machine._cgroup_values, "__defaults__", (tmp_path, tmp_path / "membership"))
+    for group, quota, cores in (("", -1, 8), ("job", 50000, 1)):
+        (folder := tmp_path / mount / group).mkdir()
+        (folder / "cpu.cfs_quota_us").write_text(f"{quota}\n")
+        (folder / "cpu.cfs_period_us").write_text("50000\n")
+        assert machine.allowed_cores() == cores
 
 
 def inspect_worker(shared, _):

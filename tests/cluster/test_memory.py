@@ -1,5 +1,7 @@
 """The estimate by which a run is refused, against what numpy allocates."""
 
+import subprocess
+import sys
 import tracemalloc
 
 import numpy as np
@@ -51,3 +53,15 @@ def test_a_batch_of_draws_stays_within_the_estimate(name, n, p):
     finally:
         tracemalloc.stop()
     assert 0.3 < peak / (cohort.worker_memory(model) - OVERHEAD) < 1.25
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="other systems do not enforce ulimit -v")
+@pytest.mark.parametrize(("dtype", "amount"), [("float32", "1.3 GB"), ("float64", "2.6 GB")])
+def test_a_stack_beyond_ulimit_is_refused_with_the_amount(tmp_path, dtype, amount):
+    stack = tmp_path / "stack.npy"
+    np.lib.format.open_memmap(stack, "w+", dtype, (2000, 400, 400))  # a hole, which takes no disk
+    command = [sys.executable, "-m", "connreg", "build-connectomes", stack, "-o", tmp_path / "c.h5"]
+    limited = ["sh", "-c", 'ulimit -v 2000000 && exec "$@"', "sh", *command, "-j1"]
+    done = subprocess.run(limited, capture_output=True, text=True)
+    assert done.returncode == 1 and "Traceback" not in done.stderr
+    assert f"needs about {amount} of memory, and 2.0 GB is allowed by ulimit -v" in done.stderr

@@ -256,8 +256,8 @@ def test_qsirecon_names_are_those_of_the_chosen_atlas(build, folder):
     assert list(connectomes.nodes["name"]) == NAMES[::-1]
 
 
-@pytest.mark.parametrize("fault", [KeyError, MemoryError, RecursionError])
-def test_any_exception_costs_one_participant(told, folder, monkeypatch, fault):
+@pytest.mark.parametrize("fault", [KeyError, RecursionError])
+def test_any_exception_of_a_reader_costs_one_participant(told, folder, monkeypatch, fault):
     read = base.read_array
 
     def faulty(path, options):

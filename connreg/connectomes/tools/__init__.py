@@ -18,9 +18,8 @@ from connreg.connectomes.tools.mrtrix import Mrtrix
 from connreg.connectomes.tools.qsirecon import Qsirecon
 from connreg.connectomes.tools.uk_biobank import UkBiobank
 from connreg.connectomes.tools.xcpd import Xcpd
-from connreg.errors import ConnregError
 from connreg.readers.arrays.array import NO_OPTIONS, Array, ReadOptions
-from connreg.readers.faults import blamed_on
+from connreg.readers.faults import blamed_on, overlooking_damage, with_retries
 
 # The first that fits a file or a folder is taken.
 TOOLS: tuple[Tool, ...] = (
@@ -62,14 +61,16 @@ def tool_of(path: Path) -> Tool:
     """The tool that wrote a file, by its name or else by its content."""
     if (named := by_name(path)) is not LOOSE_FILES:
         return named
-    try:
-        with blamed_on(path):
-            return next((tool for tool in TOOLS if tool.wrote(path)), LOOSE_FILES)
-    except ConnregError:  # reading the file will say what is wrong with it
-        return LOOSE_FILES
+    with overlooking_damage(path):
+        return next((tool for tool in TOOLS if tool.wrote(path)), LOOSE_FILES)
+    return LOOSE_FILES
 
 
 def read_array(path: Path, options: ReadOptions = NO_OPTIONS) -> Array:
     """A file of time series or matrices, as the tool that wrote it meant it."""
-    with blamed_on(path):
-        return tool_of(path).read(path, options)
+
+    def read() -> Array:
+        with blamed_on(path):
+            return tool_of(path).read(path, options)
+
+    return with_retries(read, path)

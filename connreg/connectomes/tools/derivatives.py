@@ -2,15 +2,14 @@
 
 import re
 from collections import defaultdict
-from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 
 from connreg.connectomes.tools.base import Patterns, Tool
-from connreg.errors import ConnregError
 from connreg.messages import count, inform, recording
 from connreg.readers.arrays.array import ReadOptions
+from connreg.readers.faults import overlooking_damage
 from connreg.readers.files import extension, read_json, read_text
 from connreg.readers.images import bids
 from connreg.readers.tables.manifest import Run
@@ -70,7 +69,7 @@ def _repeats(whole: Path, parts: list[Path]) -> list[Path]:
     series show which it is. For other files the names must do.
     """
     if bids.suffix(whole) == "timeseries" and extension(whole) == ".tsv":
-        with suppress(ConnregError), recording(silent=True):  # a bad file is reported later
+        with overlooking_damage(whole), recording(silent=True):
             ours, *theirs = (read_text(p).strip().split("\n")[1:] for p in (whole, *parts))
             surplus = len(ours) - sum(map(len, theirs))
             # The longest row is surely not a censored one, which any run might have.

@@ -4,7 +4,6 @@ import math
 import re
 import warnings
 import zipfile
-import zlib
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -15,10 +14,12 @@ from typing import Any
 import numpy as np
 
 from connreg.errors import ConnregError
-from connreg.machine import require_memory
+from connreg.machine import require_address_space, require_memory
 from connreg.messages import listing
+from connreg.readers import limits
 from connreg.readers.arrays.array import Array, Names
 from connreg.readers.arrays.edge_vectors import triangle_nodes
+from connreg.readers.faults import blamed_on
 from connreg.readers.files import extension, first_bytes
 from connreg.readers.ids import ID_HEADERS
 from connreg.readers.nodes.node_table import NAME_HEADERS
@@ -96,9 +97,13 @@ def choose(
 
 
 def numbers(found: dict[str, Variable], name: str, path: Path) -> np.ndarray:
-    if extension(path) != ".npy":  # which is mapped, not loaded
-        size = 16 * math.prod(found[name].shape)
-        require_memory(size, f"reading {name}", "Save it as .npy, or a file a participant.", path)
+    n_values = math.prod(found[name].shape)
+    if extension(path) == ".npy":  # which is mapped, not loaded
+        require_address_space(path.stat().st_size, "reading it", "Ask for more memory.", path)
+    else:
+        limits.check_claim(n_values, path)
+        remedy = "Save it as .npy, or a file a participant."
+        require_memory(16 * n_values, f"reading {name}", remedy, path)
     values = found[name].read()
     values = values.toarray() if hasattr(values, "toarray") else values
     if values.dtype.kind not in "biuf":
@@ -112,7 +117,8 @@ def numbers(found: dict[str, Variable], name: str, path: Path) -> np.ndarray:
 def variables(path: Path) -> Iterator[dict[str, Variable]]:
     """What the file holds, by name. Shapes are known before anything large is read."""
     start = first_bytes(path)
-    try:
+    remedy = "Copy it again, or save it again as a plain array."
+    with blamed_on(path, "it is truncated, damaged or of another format", remedy):
         if start.startswith(b"\x93NUMPY"):
             yield _npy(path)
         elif start.startswith(b"PK"):
@@ -127,14 +133,6 @@ def variables(path: Path) -> Iterator[dict[str, Variable]]:
             yield _mat(path)
         else:
             raise ValueError("it is not a NumPy, MATLAB or HDF5 file")
-    except ConnregError:
-        raise
-    except (OSError, ValueError, EOFError, TypeError, zipfile.BadZipFile, zlib.error) as error:
-        raise ConnregError(
-            f"it is truncated, damaged or of another format ({error})",
-            "Copy it again, or save it again as a plain array.",
-            path,
-        ) from None
 
 
 def _header(stream: Any) -> tuple[tuple[int, ...], np.dtype]:
@@ -188,19 +186,15 @@ def _sparse_npz(file: str | None) -> Any:
 
 def _mat(path: Path) -> dict[str, Variable]:
     from scipy.io import loadmat, whosmat
-    from scipy.io.matlab import MatReadError
 
     def read(name: str) -> Any:
         return loadmat(path, variable_names=[name])[name]
 
     found = {}
     try:
-        try:
-            listed = whosmat(path)
-        except TypeError:  # scipy cannot list a file that holds an object, such as a table
-            listed = _loaded_listing(path)
-    except (MatReadError, IndexError) as error:
-        raise ValueError(error) from None
+        listed = whosmat(path)
+    except TypeError:  # scipy cannot list a file that holds an object, such as a table
+        listed = _loaded_listing(path)
     for name, shape, kind in listed:
         if name.startswith("__"):
             continue

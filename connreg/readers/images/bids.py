@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from connreg import reads
+from connreg.readers.faults import blamed_on
 from connreg.readers.files import read_json, stem
 
 # Entities that tell one acquisition from another, as opposed to versions of the same one.
@@ -56,6 +57,11 @@ def metadata(path: Path) -> dict[str, Any]:
     A sidecar applies if it lies in the file's folder or above it in the dataset, has the file's
     suffix, and has no entity that the file lacks. The nearer and more specific one wins.
     """
+    with blamed_on(path, "its sidecars could not be read", "Check them, and their permissions."):
+        return {key: value for file in _sidecars(path) for key, value in read_json(file).items()}
+
+
+def _sidecars(path: Path) -> list[Path]:
     own = {(key, _strip_padding(label)) for key, label in entities(path).items()}
     subjects = dict.fromkeys(("", entities(path).get("sub", "")))
     sidecars = []
@@ -72,7 +78,7 @@ def metadata(path: Path) -> dict[str, Any]:
     for name in (path.name.removesuffix(".nii"), stem(path)):  # x.dtseries.json, then x.json
         if reads.is_file(beside := path.with_name(f"{name}.json")):
             sidecars.append(beside)
-    return {key: value for sidecar in sidecars for key, value in read_json(sidecar).items()}
+    return sidecars
 
 
 def _levels(path: Path) -> list[Path]:

@@ -11,6 +11,7 @@ from connreg.errors import ConnregError
 from connreg.machine import require_memory
 from connreg.readers import limits
 from connreg.readers.arrays.array import Array
+from connreg.readers.faults import blamed_on
 from connreg.readers.images.nifti import apply_scaling, read_blocks, read_header
 
 _AXES = {
@@ -31,15 +32,14 @@ class Cifti:
     @classmethod
     def open(cls, path: Path, kind: str) -> "Cifti":
         header = read_header(path)
-        wrong = ConnregError(f"it is not a CIFTI {kind} file", "Check it, or copy it again.", path)
-        try:
+        cause, remedy = f"it is not a CIFTI {kind} file", "Check it, or copy it again."
+        with blamed_on(path, cause, remedy):
             (content,) = (e.get_content() for e in header.extensions if e.get_code() == 32)
             axes = content.get_axis(0), content.get_axis(1)
-        except Exception:  # nibabel and its XML parser raise many kinds
-            raise wrong from None
-        sizes = tuple(header["dim"][5:7])
-        if tuple(type(a).__name__ for a in axes) != _AXES[kind] or tuple(map(len, axes)) != sizes:
-            raise wrong
+            sizes = tuple(header["dim"][5:7])
+            kinds = tuple(type(axis).__name__ for axis in axes)
+            if kinds != _AXES[kind] or tuple(map(len, axes)) != sizes:
+                raise ConnregError(cause, remedy, path)
         limits.check_limit(len(axes[0]), limits.VOLUMES, "volumes", "Split the run.", path)
         return cls(path, header, *axes)
 

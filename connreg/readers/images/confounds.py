@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from connreg.errors import ConnregError
+from connreg.readers.faults import blamed_on
 from connreg.readers.tables.table import Table, read_table
 
 _OLD_NAMES = {
@@ -24,7 +25,8 @@ _USED = (*_EXPANDED, "cosine", "a_comp_cor", "non_steady", "framewise_displaceme
 
 def read_confounds(path: Path) -> dict[str, np.ndarray]:
     """Every column of numbers, with NaN for n/a, and the expansions that old versions lack."""
-    table = read_table(path, (*_EXPANDED, "framewise_displacement"))
+    with blamed_on(path):
+        table = read_table(path, (*_EXPANDED, "framewise_displacement"))
     columns: dict[str, np.ndarray] = {}
     for header, cells in zip(table.header, zip(*table.rows, strict=True), strict=True):
         name = _modern(header)

@@ -12,6 +12,7 @@ import numpy as np
 from connreg.errors import ConnregError
 from connreg.machine import require_memory
 from connreg.readers import limits
+from connreg.readers.faults import blamed_on
 from connreg.readers.files import open_binary
 
 _SECONDS = {8: 1.0, 16: 1e-3, 24: 1e-6}  # by the code in the time bits of xyzt_units
@@ -91,13 +92,18 @@ class Image:
 
     @classmethod
     def open(cls, path: Path) -> "Image":
-        header = read_header(path)
+        with blamed_on(path, "its header is damaged", "Copy it again."):
+            return cls._from_header(path, read_header(path))
+
+    @classmethod
+    def _from_header(cls, path: Path, header: Any) -> "Image":
         shape = tuple(map(int, header["dim"][1 : max(int(header["dim"][0]), 0) + 1]))
         if len(shape) < 3 or min(shape) < 1 or math.prod(shape[4:]) > 1:
             raise ConnregError(f"its shape is {shape}", "Give a 3D or 4D volume image.", path)
         voxels, n_volumes = math.prod(shape[:3]), math.prod(shape[3:])
         limits.check_limit(voxels, limits.VOXELS, "voxels", "Resample it more coarsely.", path)
         limits.check_limit(n_volumes, limits.VOLUMES, "volumes", "Split the run.", path)
+        limits.check_claim(voxels, path)
         require_memory(40 * voxels, "reading it", "Ask for more memory.", path)
         affine = _affine(header)
         placed = header["sform_code"] or header["qform_code"]

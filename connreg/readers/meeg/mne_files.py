@@ -10,6 +10,7 @@ import numpy as np
 
 from connreg.errors import ConnregError
 from connreg.messages import inform, warn
+from connreg.readers.faults import blamed_on
 from connreg.readers.files import first_bytes
 
 _TOLERATED_SHIFT = 0.001  # in metres, of a MEG sensor against the head
@@ -102,16 +103,9 @@ def _reading(path: Path) -> Iterator[Any]:
         import mne
     except ImportError:
         raise ConnregError("reading it needs MNE", "Install connreg's `mne` extra.", path) from None
-    try:
+    remedy = "Give --gain a -fwd.fif file, and --epochs an -epo.fif file."
+    with blamed_on(path, "MNE cannot read it", remedy):
         yield mne
-    except ConnregError:
-        raise
-    except Exception as error:  # MNE raises many kinds for a file of the wrong sort
-        raise ConnregError(
-            f"MNE cannot read it ({error})",
-            "Give --gain a -fwd.fif file, and --epochs an -epo.fif file.",
-            path,
-        ) from None
 
 
 def _along_normals(mne: Any, forward: Any, path: Path) -> Any:

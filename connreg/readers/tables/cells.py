@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from connreg.errors import ConnregError
+from connreg.readers.faults import blamed_on
 from connreg.readers.files import first_bytes, first_lines, read_text
 
 _SPREADSHEET_STARTS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
@@ -119,21 +120,15 @@ def _sniff(text: str) -> str:
 
 
 def _workbook(path: Path) -> list[Sheet]:
-    from python_calamine import CalamineError, CalamineWorkbook
+    from python_calamine import CalamineWorkbook
 
-    try:
-        with path.open("rb") as stream:
-            book = CalamineWorkbook.from_filelike(stream)
-            grids = {
-                name: book.get_sheet_by_name(name).to_python(skip_empty_area=False)
-                for name in book.sheet_names
-            }
-    except CalamineError as error:
-        raise ConnregError(
-            f"it cannot be read as a spreadsheet ({error})",
-            "Save it again as .xlsx or CSV, without a password.",
-            path,
-        ) from None
+    remedy = "Save it again as .xlsx or CSV, without a password."
+    with blamed_on(path, "it cannot be read as a spreadsheet", remedy):
+        book = CalamineWorkbook.from_filelike(io.BytesIO(path.read_bytes()))
+        grids = {
+            name: book.get_sheet_by_name(name).to_python(skip_empty_area=False)
+            for name in book.sheet_names
+        }
     return [
         _sheet([(n, list(map(_as_text, row))) for n, row in enumerate(grid, 1)], "", name)
         for name, grid in grids.items()

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from connreg.errors import ConnregError
-from connreg.readers.faults import blamed_on
+from connreg.readers.faults import overlooking_damage
 from connreg.readers.files import extension
 from connreg.readers.ids import ID_HEADERS, SESSION_HEADERS
 from connreg.readers.images import bids
@@ -43,11 +43,9 @@ class Run:
 def is_manifest(path: Path) -> bool:
     if extension(path) not in (".tsv", ".csv", ".txt", ".xlsx", ".xls", ".ods"):
         return False
-    try:
-        with blamed_on(path):
-            top = [set(map(spelling, row)) for row in first_rows(path)[:10]]
-    except ConnregError:
-        return False
+    top = []
+    with overlooking_damage(path):
+        top = [set(map(spelling, row)) for row in first_rows(path)[:10]]
     ids, files = set(map(spelling, ID_HEADERS)), set(map(spelling, _FILE_HEADERS))
     return any(cells & ids and cells & files for cells in top)
 

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from connreg.errors import ConnregError
+from connreg.readers.faults import blamed_on
 from connreg.readers.files import first_bytes
 from connreg.readers.tables.cells import Sheet
 
@@ -25,8 +26,12 @@ class DataFile:
 def read_data_file(path: Path, missing_codes: Collection[str] = ()) -> DataFile:
     """A column whose values all have labels holds those labels, unless it is declared a scale."""
     first_bytes(path)
+    cause = f"it cannot be read as a {path.suffix} file"
     try:
-        with warnings.catch_warnings():
+        with (
+            blamed_on(path, cause, "Save it again, or export it as CSV."),
+            warnings.catch_warnings(),
+        ):
             warnings.simplefilter("ignore")
             if path.suffix.lower() in _READSTAT:
                 return _from_readstat(path, missing_codes)
@@ -35,14 +40,6 @@ def read_data_file(path: Path, missing_codes: Collection[str] = ()) -> DataFile:
         raise ConnregError(
             f"reading it needs {error.name}",
             "Install connreg's `tables` extra, or save it as CSV.",
-            path,
-        ) from None
-    except ConnregError:
-        raise
-    except Exception as error:  # the libraries raise many kinds
-        raise ConnregError(
-            f"it cannot be read as a {path.suffix} file ({error})",
-            "Save it again, or export it as CSV.",
             path,
         ) from None
 
