@@ -21,7 +21,7 @@ def upgrade(result: Any) -> Any:
         result = cv_with_account(result)
     if isinstance(result, Bootstrap) and result.verdict is None:
         result = bootstrap_with_account(result)
-    if result.citations is None and hasattr(result, "method"):
+    if result.citations is None and getattr(result, "method", None):
         result = replace(result, citations=tuple(key for key in REFERENCES if key in result.method))
     if hasattr(result, "study"):
         return replace(result, study=_upgrade_study(result.study))
