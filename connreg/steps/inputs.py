@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from connreg.inference.cohort import Cohort
-from connreg.machine import require_memory
+from connreg.machine import allowed_memory, require_address_space, require_memory
 from connreg.messages import count, warn
 from connreg.models.base import Model
 from connreg.models.table import check_suitable
@@ -15,6 +15,8 @@ from connreg.store.provenance import verify_upstream, warn_of_changes
 from connreg.study.cohorts import cohort_of, warn_of_design
 from connreg.study.definition import define_study
 from connreg.study.options import StudyOptions
+
+_LIBRARY_BYTES = 1.2e8  # of the fixed overhead in each estimate of memory
 
 
 @dataclass(frozen=True)
@@ -54,9 +56,11 @@ def _cohort(study: Study, connectomes: Connectomes, model: Model | None, seed: i
     else:  # each level's products of edges and outcome, and a block of flips of them
         n_tests = cohort.y.size // cohort.n * cohort.table.layout.n_edges
         needed, purpose = 2.5e8 + (4 * cohort.n + 650) * n_tests, "testing the edges"
-    require_memory(
-        connectomes.edges.nbytes + needed, purpose, "Ask for more, or use a coarser atlas."
-    )
+    total, remedy = connectomes.edges.nbytes + needed, "Ask for more, or use a coarser atlas."
+    if total > allowed_memory():
+        require_memory(total, purpose, remedy)
+    # The address space in use holds the edges and the libraries already.
+    require_address_space(needed - _LIBRARY_BYTES, purpose, remedy)
     return cohort
 
 
