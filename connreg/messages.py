@@ -30,6 +30,11 @@ def inform(text: str) -> None:
     log.info(text)
 
 
+def hint(text: str) -> None:
+    """Say what to do next. ``-q`` hides it, and so does ``run``."""
+    log.info(text, extra={"is_hint": True})
+
+
 def detail(text: str) -> None:
     """Say something that only ``-v`` shows."""
     log.debug(text)

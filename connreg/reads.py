@@ -6,6 +6,7 @@ writes is noted as well, so that an output which was deleted or altered is seen 
 """
 
 import hashlib
+import json
 import os
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -19,6 +20,8 @@ Reads = dict[str, str]
 # Hashing every scan would cost as much as the work, so a file beyond its limit is dated.
 _HASHED_SCAN_BYTES = 4 << 20
 _HASHED_BYTES = 64 << 20
+# If this variable names a file, a command that succeeds saves there what it read and wrote.
+READS_VARIABLE = "CONNREG_READS"
 NO_FILE, UNREADABLE = "no file", "unreadable"
 _SCANS = (".nii", ".nii.gz")
 _watching: ContextVar[Reads | None] = ContextVar("watching", default=None)
@@ -68,6 +71,12 @@ def pass_on(reads: Mapping[str, str]) -> None:
 def changed(reads: Mapping[str, str]) -> list[str]:
     """The files and folders that would now give a reader something else."""
     return [key.partition("\0")[0] for key, value in reads.items() if _stamp_of(key) != value]
+
+
+def to_json(reads: Mapping[str, str]) -> str:
+    """With paths relative to the working folder where they lie in it, so that a study can move."""
+    here = os.path.join(Path.cwd(), "")  # noqa: PTH118 (it keeps the closing separator)
+    return json.dumps({key.removeprefix(here): value for key, value in reads.items()}, indent=0)
 
 
 def stamp(path: Path, hashed_bytes: int | None = None) -> str:

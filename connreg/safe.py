@@ -16,7 +16,7 @@ from connreg.errors import ConnregError
 from connreg.messages import log
 from connreg.reads import note_written
 
-_REMEDIES = {
+REMEDIES = {
     errno.ENOSPC: "Free some space, or write to another disk with -o, then run the command again.",
     errno.EDQUOT: "Free some quota, or write elsewhere with -o, then run the command again.",
     errno.EFBIG: "Raise the limit on file size (ulimit -f), then run the command again.",
@@ -115,7 +115,7 @@ def explained(path: Path, remedy: str = "Give -o a place that you may write to."
         if error.errno == errno.ENOSPC:
             with suppress(OSError):
                 cause += f" ({shutil.disk_usage(path.parent).free / 1e6:.1f} MB are free)"
-        remedy = _REMEDIES.get(error.errno or 0, remedy)
+        remedy = REMEDIES.get(error.errno or 0, remedy)
         raise ConnregError(f"cannot be written: {cause}", remedy, path) from error
 
 

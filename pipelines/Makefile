@@ -3,7 +3,8 @@
 #   make -f pipelines/Makefile INPUT=derivatives/fmriprep ATLAS=schaefer200 \
 #        PARTICIPANTS=participants.tsv OUTCOME=group COVARIATES=age,sex OUT=results
 #
-# A step runs again when its input or its options change. OUT must lie outside INPUT, and have no
+# It writes connectomes.h5, cv.h5, fit.h5, bootstrap.h5 and report/ in OUT. A step runs again when
+# its input or its options change. OUT must lie outside INPUT, and have no
 # spaces in its name.
 
 INPUT        ?=
@@ -35,30 +36,15 @@ cv := $(call option,--participants,PARTICIPANTS) $(call option,--outcome,OUTCOME
       $(call option,--id-column,ID_COLUMN) $(call option,--positive,POSITIVE) \
       $(call option,--covariates,COVARIATES) $(call option,--groups,GROUP_COLUMN) \
       $(call option,--model,MODEL) $(CV_OPTIONS)
-bootstrap := $(BOOTSTRAP_OPTIONS)
-build_files := $(call word_of,INPUT) $(if $(value NODES),$(call word_of,NODES))
-cv_files := $(call word_of,PARTICIPANTS)
 
-$(OUT)/report/report.html: $(OUT)/cv.h5 $(OUT)/fit.h5 $(OUT)/bootstrap.h5
-	$(CONNREG) report $^ -o $(@D)
+# connreg knows the chain of steps and which are up to date, so every target asks it.
+$(OUT)/report/report.html: FORCE
+	@$(ask)
 
-$(OUT)/connectomes.h5: $(OUT)/.build
-	$(CONNREG) build-connectomes $(build) -o $@
+$(OUT)/%.h5: FORCE
+	@$(ask)
 
-$(OUT)/cv.h5: $(OUT)/connectomes.h5 $(OUT)/.cv
-	$(CONNREG) cv $< $(cv) -o $@
+ask = $(CONNREG) make -- $(call quote,$(CONNREG)) $(OUT) $@ $(build) ::: $(cv) ::: $(BOOTSTRAP_OPTIONS)
 
-$(OUT)/fit.h5: $(OUT)/cv.h5
-	$(CONNREG) fit $< -o $@
-
-$(OUT)/bootstrap.h5: $(OUT)/fit.h5 $(OUT)/.bootstrap
-	$(CONNREG) bootstrap $< $(bootstrap) -o $@
-
-# A stamp holds a step's options. It is rewritten when they change, or when an input is newer.
-$(OUT)/.build $(OUT)/.cv $(OUT)/.bootstrap: $(OUT)/.%: FORCE
-	@mkdir -p $(@D)
-	@printf '%s\n' $(call quote,$($*)) > $@.new
-	@if cmp -s $@.new $@ $(if $($*_files),&& [ -z "$$(find -L $($*_files) -newer $@ | head -n 1)" ]); \
-	then rm $@.new; else mv $@.new $@; fi
-
+.NOTPARALLEL:
 FORCE:

@@ -7,8 +7,18 @@ from connreg.cli import options, study_options
 from connreg.cli.help_page import Command
 from connreg.cli.summary import print_summary
 
+_EXAMPLES = r"""
+connreg associate connectomes.h5 --participants participants.tsv \
+    --outcome group --covariates age,sex --site site
+"""
 
-@click.command("associate", cls=Command, short_help="Test which connections go with the outcome.")
+
+@click.command(
+    "associate",
+    cls=Command,
+    epilog=_EXAMPLES,
+    short_help="Test which connections go with the outcome.",
+)
 @click.argument("connectomes", type=options.PATH)
 @options.output("associations.h5")
 @study_options.study

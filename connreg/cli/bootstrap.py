@@ -7,9 +7,17 @@ from connreg.cli import options
 from connreg.cli.help_page import Command
 from connreg.cli.summary import print_summary
 
+_EXAMPLES = """
+connreg bootstrap fit.h5
+connreg bootstrap fit.h5 --shard 1/8 -o shards/bootstrap-1.h5
+"""
+
 
 @click.command(
-    "bootstrap", cls=Command, short_help="Find the edges that are stable, and those that stand out."
+    "bootstrap",
+    cls=Command,
+    epilog=_EXAMPLES,
+    short_help="Find the edges that are stable, and those that stand out.",
 )
 @click.argument("fit", type=options.PATH)
 @options.output("bootstrap.h5")

@@ -7,12 +7,20 @@ from connreg.cli import options
 from connreg.cli.help_page import Command
 from connreg.cli.summary import print_summary
 
+_EXAMPLES = """
+connreg build-connectomes derivatives/fmriprep --atlas schaefer200
+connreg build-connectomes streamlines/ --nodes nodes.tsv --transform log1p
+"""
+
 _STRATEGIES = ("simple", "scrubbing", "compcor", "ica_aroma")
 _POSITIVE = click.FloatRange(0, min_open=True)
 
 
 @click.command(
-    "build-connectomes", cls=Command, short_help="Images, time series or matrices to connectomes."
+    "build-connectomes",
+    cls=Command,
+    epilog=_EXAMPLES,
+    short_help="Images, time series or matrices to connectomes.",
 )
 @click.argument("inputs", nargs=-1, required=True, type=options.PATH, metavar="INPUT...")
 @options.output("connectomes.h5")

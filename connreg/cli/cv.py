@@ -7,8 +7,16 @@ from connreg.cli import options, study_options
 from connreg.cli.help_page import Command
 from connreg.cli.summary import print_summary
 
+_EXAMPLES = r"""
+connreg cv connectomes.h5 --participants participants.tsv --outcome group
+connreg cv connectomes.h5 --participants participants.tsv --outcome iq \
+    --covariates age,sex --site site --model ridge --embedding log
+"""
 
-@click.command("cv", cls=Command, short_help="Tune a model, and score how well it predicts.")
+
+@click.command(
+    "cv", cls=Command, epilog=_EXAMPLES, short_help="Tune a model, and score how well it predicts."
+)
 @click.argument("connectomes", type=options.PATH)
 @options.output("cv.h5")
 @study_options.study

@@ -4,9 +4,16 @@ from connreg.cli import options
 from connreg.cli.help_page import Command
 from connreg.errors import UsageError
 
+_EXAMPLES = """
+connreg fetch-atlas schaefer200 schaefer400-17
+"""
+
 
 @click.command(
-    "fetch-atlas", cls=Command, short_help="Download atlases, for machines without a network."
+    "fetch-atlas",
+    cls=Command,
+    epilog=_EXAMPLES,
+    short_help="Download atlases, for machines without a network.",
 )
 @click.argument("names", nargs=-1, required=True, metavar="NAME...")
 @options.verbosity

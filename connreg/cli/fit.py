@@ -7,8 +7,14 @@ from connreg.cli import options, study_options
 from connreg.cli.help_page import Command
 from connreg.cli.summary import print_summary
 
+_EXAMPLES = r"""
+connreg fit cv.h5
+connreg fit connectomes.h5 --participants participants.tsv --outcome iq \
+    --model ridge --param lambda=10
+"""
 
-@click.command("fit", cls=Command, short_help="Fit one model to the whole study.")
+
+@click.command("fit", cls=Command, epilog=_EXAMPLES, short_help="Fit one model to the whole study.")
 @click.argument("source", type=options.PATH, metavar="FILE")
 @options.output("fit.h5")
 @study_options.study

@@ -2,8 +2,6 @@
 
 import click
 
-from connreg.cli.examples import EXAMPLES
-
 _GROUPS = {
     "Reading the files": "atlas nodes input-type variable time-axis triangle id-pattern t-r",
     "Choosing among the files": "task space session participant match",
@@ -44,5 +42,5 @@ class Command(click.Command):
     def format_epilog(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         """The examples are not rewrapped, so that they can be copied into a shell."""
         with formatter.section("Examples"):
-            for line in EXAMPLES[self.name or ""].strip().splitlines():
+            for line in (self.epilog or "").strip().splitlines():
                 formatter.write(f"  {line}\n")

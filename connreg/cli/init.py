@@ -7,8 +7,18 @@ from connreg.cli import options
 from connreg.cli.help_page import Command
 from connreg.cli.summary import name_next
 
+_EXAMPLES = """
+connreg init derivatives/fmriprep --participants participants.tsv
+connreg init matrices/ --participants phenotypes.csv -o autism.toml
+"""
 
-@click.command("init", cls=Command, short_help="Look at the data, and write a study.toml to edit.")
+
+@click.command(
+    "init",
+    cls=Command,
+    epilog=_EXAMPLES,
+    short_help="Look at the data, and write a study.toml to edit.",
+)
 @click.argument("input", type=options.PATH)
 @click.option(
     "--participants",

@@ -7,8 +7,15 @@ from connreg.cli import options
 from connreg.cli.help_page import Command
 from connreg.cli.summary import print_summary
 
+_EXAMPLES = """
+connreg localize --gain sub-01-fwd.fif --epochs sub-01-epo.fif
+connreg localize --gain gain.npy --epochs epochs.npy --sources 2
+"""
 
-@click.command("localize", cls=Command, short_help="Repeated M/EEG trials to sparse sources.")
+
+@click.command(
+    "localize", cls=Command, epilog=_EXAMPLES, short_help="Repeated M/EEG trials to sparse sources."
+)
 @click.option(
     "--gain",
     type=options.PATH,

@@ -6,32 +6,20 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib import import_module
+from pathlib import Path
 from typing import Any, NoReturn
 
 import click
 
-from connreg import __version__
+from connreg import __version__, reads
+from connreg.chain import STEPS
 from connreg.errors import ConnregError, UsageError
+from connreg.failures import describe_failure
 
 # In the order of --help. Each is `command` in the module of its name, which imports no numpy
 # until it runs.
-COMMANDS = (
-    "init",
-    "run",
-    "build-connectomes",
-    "cv",
-    "fit",
-    "bootstrap",
-    "associate",
-    "report",
-    "predict",
-    "localize",
-    "merge",
-    "show",
-    "models",
-    "simulate",
-    "fetch-atlas",
-)
+COMMANDS = ("init", "run", *STEPS, "merge", "show", "models", "simulate", "fetch-atlas")
+_UNLISTED = ("make",)
 _THREAD_VARIABLES = (
     "OMP_NUM_THREADS",
     "OPENBLAS_NUM_THREADS",
@@ -45,13 +33,17 @@ class _Commands(click.Group):
         return list(COMMANDS)
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
-        if cmd_name not in COMMANDS:
+        if cmd_name not in (*COMMANDS, *_UNLISTED):
             ctx.fail(f"No such command {cmd_name!r}. Choose from {', '.join(COMMANDS)}.")
         return import_module(f"connreg.cli.{cmd_name.replace('-', '_')}").command
 
     def invoke(self, ctx: click.Context) -> Any:
         with guarded():
-            return super().invoke(ctx)
+            if not (record := os.environ.get(reads.READS_VARIABLE)):
+                return super().invoke(ctx)
+            with reads.watching() as seen:
+                super().invoke(ctx)
+            Path(record).write_text(reads.to_json(seen), encoding="utf-8")
 
 
 @contextmanager
@@ -61,16 +53,12 @@ def guarded() -> Iterator[None]:
     earlier = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         yield
-    except ConnregError as error:
-        _fail(str(error), 2 if isinstance(error, UsageError) else 1)
     except KeyboardInterrupt:
         _fail("stopped. The same command goes on from any tasks that were finished.")
-    except MemoryError:
-        _fail("the memory allowed ran out. Lower --jobs, or ask for more memory.")
-    except OSError as error:
-        if error.filename is None:
+    except (ConnregError, MemoryError, OSError) as error:
+        if (message := describe_failure(error)) is None:
             raise
-        _fail(f"{error.filename}: {error.strerror}. Check the path and its permissions.")
+        _fail(message, 2 if isinstance(error, UsageError) else 1)
     finally:
         signal.signal(signal.SIGTERM, earlier)
 

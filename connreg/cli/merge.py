@@ -6,8 +6,12 @@ from connreg.cli import options
 from connreg.cli.help_page import Command
 from connreg.cli.summary import print_summary
 
+_EXAMPLES = """
+connreg merge shards/bootstrap-*.h5 -o bootstrap.h5
+"""
 
-@click.command("merge", cls=Command, short_help="Join the shards of one run.")
+
+@click.command("merge", cls=Command, epilog=_EXAMPLES, short_help="Join the shards of one run.")
 @click.argument("shards", nargs=-1, required=True, type=options.PATH, metavar="SHARD...")
 @click.option("-o", "--output", type=options.PATH, required=True, help="The file to write.")
 @options.verbosity

@@ -2,8 +2,14 @@ import click
 
 from connreg.cli.help_page import Command
 
+_EXAMPLES = """
+connreg models
+"""
 
-@click.command("models", cls=Command, short_help="List the models and their parameters.")
+
+@click.command(
+    "models", cls=Command, epilog=_EXAMPLES, short_help="List the models and their parameters."
+)
 def command() -> None:
     """List the models for --model, with their parameters for --param."""
     from connreg.localization.problem import PARAMETERS, SOURCE_MODELS

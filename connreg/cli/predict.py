@@ -7,8 +7,16 @@ from connreg.cli import options, study_options
 from connreg.cli.help_page import Command
 from connreg.cli.summary import print_values
 
+_EXAMPLES = r"""
+connreg predict fit.h5 new-connectomes.h5 --participants new.tsv
+connreg predict fit.h5 connectomes.h5 --participants participants.tsv \
+    --where 'site = A'
+"""
 
-@click.command("predict", cls=Command, short_help="Apply a fitted model to new participants.")
+
+@click.command(
+    "predict", cls=Command, epilog=_EXAMPLES, short_help="Apply a fitted model to new participants."
+)
 @click.argument("fit", type=options.PATH)
 @click.argument("connectomes", type=options.PATH)
 @options.output("predictions.tsv")

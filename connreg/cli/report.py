@@ -5,9 +5,17 @@ import click
 from connreg.cli import options
 from connreg.cli.help_page import Command
 
+_EXAMPLES = """
+connreg report cv.h5 fit.h5 bootstrap.h5
+connreg report cv.h5 cv-ridge.h5 associations.h5 -o comparison
+"""
+
 
 @click.command(
-    "report", cls=Command, short_help="Write a page, figures, an edge table and methods text."
+    "report",
+    cls=Command,
+    epilog=_EXAMPLES,
+    short_help="Write a page, figures, an edge table and methods text.",
 )
 @click.argument("files", nargs=-1, required=True, type=options.PATH, metavar="FILE...")
 @options.output("report", "The folder to write.")

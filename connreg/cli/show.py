@@ -6,8 +6,15 @@ from connreg.cli import options
 from connreg.cli.help_page import Command
 from connreg.cli.summary import print_summary
 
+_EXAMPLES = """
+connreg show cv.h5
+connreg show bootstrap.h5 --json
+"""
 
-@click.command("show", cls=Command, short_help="Summarise a file that connreg wrote.")
+
+@click.command(
+    "show", cls=Command, epilog=_EXAMPLES, short_help="Summarise a file that connreg wrote."
+)
 @click.argument("file", type=options.PATH)
 @click.option("--json", "as_json", is_flag=True, help="Print the summary as JSON.")
 @options.verbosity

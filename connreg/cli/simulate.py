@@ -6,8 +6,15 @@ import click
 from connreg.cli import options
 from connreg.cli.help_page import Command
 
+_EXAMPLES = """
+connreg simulate
+connreg simulate --param n=200 --param signal=0 -o no-effect
+"""
 
-@click.command("simulate", cls=Command, short_help="Write a study with a known truth.")
+
+@click.command(
+    "simulate", cls=Command, epilog=_EXAMPLES, short_help="Write a study with a known truth."
+)
 @options.output("simulated", "The folder to write.")
 @click.option(
     "--design",

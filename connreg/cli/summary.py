@@ -8,7 +8,7 @@ from typing import Any
 
 import click
 
-from connreg.messages import inform
+from connreg.messages import hint
 from connreg.results.base import Result
 
 
@@ -21,19 +21,17 @@ def print_summary(result: Any, path: Path | None = None, *, as_json: bool = Fals
         click.echo(json.dumps(_finite(kind | result.summary() | {"warnings": warnings}), indent=2))
         return
     summary = kind | (result.summary() if is_shard else result.printed_summary())
-    if getattr(result, "is_dense", False):
-        del summary["n_stable"], summary["n_stable_shuffled"]
     print_values(summary)
     if path and is_shard:
         name_next("merge", "SHARD...", "-o", "FILE", before=f"when all {result.total} are done, ")
     elif path:
-        name_next(*(("bootstrap", path) if result.kind == "fit" else result.next_command(path)))
+        name_next(*result.next_command(path))
     if hasattr(result, "verdict"):
         click.echo(result.verdict or "This file's verdict predates the current checks.")
 
 
 def name_next(*words: object, before: str = "") -> None:
-    inform(f"Next: {before}connreg {shlex.join(map(str, words))}")
+    hint(f"Next: {before}connreg {shlex.join(map(str, words))}")
 
 
 def print_values(summary: dict[str, Any]) -> None:

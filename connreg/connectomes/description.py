@@ -26,6 +26,7 @@ def with_recipe(result: Connectomes, build: Build) -> Connectomes:
         nodes=nodes,
         input_type=input_type,
         atlas=build.atlas_name,
+        networks_from=build.atlas.networks_from if build.atlas else None,
         denoise=build.denoising.strategy if build.denoising else None,
         connectivity=None if input_type == "matrix" else build.settings.kind or "correlation",
     )

@@ -19,6 +19,7 @@ GENERATOR = '<meta name="generator" content="connreg run">'
 @dataclass(frozen=True)
 class OutcomeSummary:
     name: str
+    is_predicted: bool
     rows: list[dict[str, Any]]  # one for each model, under ``COLUMNS``; the fitted one first
     verdicts: list[str]
     link: str | None  # to its report

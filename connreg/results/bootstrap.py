@@ -67,3 +67,7 @@ class Bootstrap(Analysis):
             "edge_p_value": self.edge_p_value,
             "n_unconverged": self.n_unconverged,
         }
+
+    def printed_summary(self) -> dict[str, Any]:
+        hidden = {"n_stable": None, "n_stable_shuffled": None} if self.is_dense else {}
+        return self.summary() | hidden

@@ -1,6 +1,7 @@
 """A model fitted to a whole study."""
 
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -68,3 +69,6 @@ class Fit(Analysis):
             "iterations": self.iterations,
             "details": self.details,
         }
+
+    def next_command(self, path: Path) -> list[object]:
+        return ["bootstrap", path]

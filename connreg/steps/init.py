@@ -11,18 +11,17 @@ from connreg.connectomes.build import Settings as BuildSettings
 from connreg.connectomes.discovery import Selection, find_runs
 from connreg.connectomes.tools.fmriprep import image_ending
 from connreg.errors import ConnregError, MachineError
-from connreg.layout import Layout
 from connreg.messages import recording, warn
 from connreg.readers.files import extension
 from connreg.readers.ids import ID_HEADERS
 from connreg.readers.tables.table import read_table
-from connreg.results.connectomes import Connectomes, Nodes, Recipe
+from connreg.results.connectomes import Connectomes
 from connreg.safe import explained
 from connreg.steps import build_connectomes
 from connreg.store.codec import relative
 from connreg.study.tables.participants import Joining
 from connreg.study.tables.proposal import Proposal, propose
-from connreg.study.tables.variables import Variables
+from connreg.study.tables.variables import Variables, connectomes_without_edges
 
 _MOST_FILES_READ = 300
 _MOST_OUTCOMES = 25
@@ -80,8 +79,8 @@ def _survey(settings: Settings) -> _Survey:
         table = read_table(settings.participants[0], ID_HEADERS)
         ids = table.text(table.find(*ID_HEADERS) or table.header[0])
         remark = f"Add an option here, without its dashes. {error.cause}. {error.remedy}"
-        return _Survey(_without_edges([(name, "") for name in ids]), remarks=[remark])
-    survey = _Survey(_without_edges([(run.participant, run.session) for run in runs]))
+        return _Survey(connectomes_without_edges([(name, "") for name in ids]), remarks=[remark])
+    survey = _Survey(connectomes_without_edges([(run.participant, run.session) for run in runs]))
     survey.measures_motion = are_images and any(run.confounds for run in runs)
     if are_images:
         survey.options["atlas"] = "schaefer200"
@@ -124,14 +123,6 @@ def _read(settings: Settings) -> _Survey:
     if survey.connectomes.recipe.nodes.networks is None:
         survey.remarks.append("For results by network, add `nodes` or `atlas`.")
     return survey
-
-
-def _without_edges(rows: list[tuple[str, str]]) -> Connectomes:
-    """Connectomes without edges, to which a table can be joined."""
-    ids, sessions = zip(*dict.fromkeys(rows), strict=True)
-    recipe = Recipe(Layout(1, 1, True), Nodes(("1",)))
-    edges = np.empty((len(ids), 0), dtype=np.float32)
-    return Connectomes(edges=edges, participant_ids=ids, sessions=sessions, recipe=recipe)
 
 
 def _text(settings: Settings, survey: _Survey, proposal: Proposal, folder: Path) -> str:

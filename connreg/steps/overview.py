@@ -1,7 +1,7 @@
 """The last step of `run`: gather every outcome's results, and correct for their number."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -9,6 +9,7 @@ from urllib.parse import quote
 
 from connreg.inference.multiplicity import holm
 from connreg.inference.prediction.verdict import ALPHA
+from connreg.messages import count
 from connreg.prose.words import joined
 from connreg.report.overview import COLUMNS, GENERATOR, OutcomeSummary, overview_files
 from connreg.results.cv import CrossValidation
@@ -20,33 +21,36 @@ from connreg.store.report_folder import PAGE
 @dataclass(frozen=True)
 class OutcomeFiles:
     name: str
-    folder: Path
+    is_predicted: bool  # whether cv is among its steps
+    is_tested: bool  # whether associate is
     cvs: Sequence[Path]  # the fitted model's first
-    associations: Path | None
-    bootstrap: Path | None
+    outputs: Mapping[str, Path]  # of its finished steps, by their commands
     error: str | None = None
 
 
 def write_overview(output: Path, outcomes: Sequence[OutcomeFiles]) -> list[str]:
     """Write summary.tsv and index.html from the results that exist, and return the verdicts."""
     summaries = [_summarise(outcome, output) for outcome in outcomes]
-    for place in range(max(len(summary.rows) for summary in summaries)):
-        rows = [each.rows[place] if place < len(each.rows) else {} for each in summaries]
-        for name, corrected in (("p_value", "p_holm"), ("association_p", "association_p_holm")):
-            for row, p_value in zip(rows, holm([row.get(name) for row in rows]), strict=True):
-                row[corrected] = p_value
-        for row in rows:
-            if row["p_holm"] is not None:
-                row["finding_corrected"] = bool(row["finding"] and row["p_holm"] <= ALPHA)
-    conclusion = _conclusion(summaries)
+    predicted = [summary for summary in summaries if summary.is_predicted]
+    for place in range(max((len(summary.rows) for summary in predicted), default=0)):
+        rows = [each.rows[place] if place < len(each.rows) else {} for each in predicted]
+        for row, p_value in zip(rows, holm([row.get("p_value") for row in rows]), strict=True):
+            if p_value is not None:
+                row["p_holm"] = p_value
+                row["finding_corrected"] = bool(row["finding"] and p_value <= ALPHA)
+    tested = [s for s, outcome in zip(summaries, outcomes, strict=True) if outcome.is_tested]
+    corrected = holm([summary.rows[0]["association_p"] for summary in tested])
+    for summary, p_value in zip(tested, corrected, strict=True):
+        for row in summary.rows:
+            row["association_p_holm"] = p_value
+    conclusion = _conclusion(summaries, predicted, tested)
     files = {output / name: data for name, data in overview_files(summaries, conclusion).items()}
-    if not all(path.is_file() and path.read_bytes() == data for path, data in files.items()):
-        write_all(files, _is_own)
+    write_all(files, is_overview_file)
     verdicts = [verdict for summary in summaries for verdict in summary.verdicts]
     return [*verdicts, conclusion] if len(summaries) > 1 else verdicts
 
 
-def _is_own(path: Path) -> bool:
+def is_overview_file(path: Path) -> bool:
     with path.open("rb") as stream:
         start = stream.read(1000)
     return GENERATOR.encode() in start or start.startswith("\t".join(COLUMNS).encode() + b"\n")
@@ -54,10 +58,10 @@ def _is_own(path: Path) -> bool:
 
 def _summarise(outcome: OutcomeFiles, output: Path) -> OutcomeSummary:
     def loaded(path: Path | None) -> Any:
-        return load(path) if path and path.is_file() else None
+        return load(path) if path else None
 
     cvs = list(map(loaded, outcome.cvs)) or [None]
-    tested, resampled = loaded(outcome.associations), loaded(outcome.bootstrap)
+    tested, resampled = (loaded(outcome.outputs.get(name)) for name in ("associate", "bootstrap"))
     blank = dict.fromkeys(COLUMNS) | {"outcome": outcome.name, "error": outcome.error}
     if tested:
         blank["association_p"] = tested.p_value
@@ -67,10 +71,10 @@ def _summarise(outcome: OutcomeFiles, output: Path) -> OutcomeSummary:
     verdicts = [
         result.verdict for result in (cvs[0], tested, resampled) if result and result.verdict
     ]
-    page, link = outcome.folder / "report" / PAGE, None
-    if page.is_file() and not outcome.error:  # after a failure, it is from earlier options
-        link = quote(Path(os.path.relpath(page, output)).as_posix())
-    return OutcomeSummary(outcome.name, rows, verdicts, link)
+    link = None
+    if report := outcome.outputs.get("report"):
+        link = quote(Path(os.path.relpath(report / PAGE, output)).as_posix())
+    return OutcomeSummary(outcome.name, outcome.is_predicted, rows, verdicts, link)
 
 
 def _scores(cv: CrossValidation) -> dict[str, Any]:
@@ -87,14 +91,31 @@ def _scores(cv: CrossValidation) -> dict[str, Any]:
     }
 
 
-def _conclusion(summaries: Sequence[OutcomeSummary]) -> str:
-    if len(summaries) == 1:
+def _conclusion(
+    summaries: Sequence[OutcomeSummary],
+    predicted: Sequence[OutcomeSummary],
+    tested: Sequence[OutcomeSummary],
+) -> str:
+    if len(summaries) == 1 or not (predicted or tested):
         return next(iter(summaries[0].verdicts), "There is no result.")
-    found = [summary.name for summary in summaries if summary.rows[0]["finding_corrected"]]
-    open_ones = [summary.name for summary in summaries if summary.rows[0]["finding"] is None]
-    text = f"After correction for {len(summaries)} outcomes, connectivity "
-    if found:
-        text += f"adds to the prediction of {joined(found)}."
-    else:
-        text += "does not clearly add to the prediction of any."
-    return f"{text} There is no verdict on {joined(open_ones)}." if open_ones else text
+    sentences = []
+    if predicted:
+        found = [summary.name for summary in predicted if summary.rows[0]["finding_corrected"]]
+        claim = f"adds to the prediction of {joined(found)}"
+        claim = claim if found else "does not clearly add to the prediction of any"
+        sentences.append(f"{_corrected_for(predicted)}, connectivity {claim}.")
+    if len(predicted) < len(summaries) and tested:
+        p_values = {summary.name: summary.rows[0]["association_p_holm"] for summary in tested}
+        found = [name for name, p in p_values.items() if p is not None and p <= ALPHA]
+        claim = f"is associated with {joined(found)}"
+        claim = claim if found else "is not clearly associated with any"
+        sentences.append(f"{_corrected_for(tested)}, the connectome as a whole {claim}.")
+    open_ones = [s.name for s in predicted if s.rows[0]["finding"] is None]
+    open_ones += [s.name for s in tested if not s.is_predicted and not s.verdicts]
+    if open_ones:
+        sentences.append(f"There is no verdict on {joined(open_ones)}.")
+    return " ".join(sentences)
+
+
+def _corrected_for(summaries: Sequence[OutcomeSummary]) -> str:
+    return f"After correction for {count(len(summaries), 'outcome')}"

@@ -1,13 +1,10 @@
 """From the study options to a study: who takes part, with which outcome, covariates and groups."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
 
-import numpy as np
-
-from connreg.errors import ConnregError, UsageError
+from connreg.errors import UsageError
 from connreg.messages import count, inform, listing, warn
-from connreg.readers.tables.table import spelling
 from connreg.results.connectomes import Connectomes
 from connreg.results.study import Study
 from connreg.study.coding.covariates import (
@@ -17,23 +14,18 @@ from connreg.study.coding.covariates import (
     learn_knots,
     learn_specification,
 )
-from connreg.study.coding.outcome import CodedOutcome, code_outcome, find_labels
+from connreg.study.coding.outcome import CodedOutcome, code_outcome
 from connreg.study.coding.study_columns import StudyColumns, find_confounds
 from connreg.study.coding.weights import read_weights
 from connreg.study.cohorts import source_of
+from connreg.study.enrolment import select_participants
 from connreg.study.options import StudyOptions
 from connreg.study.selection.clusters import find_clusters, name_duplicates
 from connreg.study.selection.duplicates import find_duplicates
-from connreg.study.selection.networks import nodes_in, select_edges, select_recipe
-from connreg.study.selection.roster import Roster, missing_shares
-from connreg.study.selection.rules import Rule, leaves_nobody
+from connreg.study.selection.networks import select_recipe
 from connreg.study.tables.columns import Column
-from connreg.study.tables.participants import Joining
 from connreg.study.tables.plausibility import check_column, check_site_as_number
 from connreg.study.tables.roles import is_named_like
-from connreg.study.tables.variables import Variables
-
-_FEWEST = 6
 
 
 def define_study(connectomes: Connectomes, options: StudyOptions) -> Study:
@@ -42,37 +34,16 @@ def define_study(connectomes: Connectomes, options: StudyOptions) -> Study:
     if options.harmonize != "none" and not options.site:
         raise UsageError("--harmonize needs the sites", "Name their column with --site.")
     embedded_from = source_of(connectomes) if options.embedding == "log" else None
-    rules = list(dict.fromkeys(map(Rule.parse, options.where)))
-    node_mask = nodes_in(options.networks, connectomes.recipe.nodes)
-    expected = (
-        options.outcome,
-        *options.covariates,
-        *options.smooth,
-        *(rule.column for rule in rules),
-    )
-    joining = Joining(options.id_column, options.session_column, options.na_values, expected)
-    variables = Variables(options.participants, connectomes, joining)
-    labels = find_labels(options.labels, options.outcome, variables)
-    table_names = tuple(table.path.name for table in variables.tables)
-
-    roster = Roster(connectomes)
-    roster.remove(~variables.listed, f"not in {' or '.join(table_names)}")
-    removed = _apply_rules(rules, variables, roster, options.outcome, labels.names)
-    before = roster.rows
-    columns = StudyColumns.read(variables, before, options.outcome, options)
-    shares, holed = missing_shares(select_edges(connectomes, node_mask), before)
-    roster.remove_incomplete(columns.all)
-    roster.remove_mostly_missing(shares[np.isin(before, roster.rows)])
-    rows, used = roster.rows, np.isin(before, roster.rows)
+    enrolled = select_participants(connectomes, options)
+    variables, roster, columns = enrolled.variables, enrolled.roster, enrolled.columns
+    rows, labels, node_mask = roster.rows, enrolled.labels, enrolled.node_mask
     ids = tuple(connectomes.participant_ids[row] for row in rows)
-    _check_size(len(set(ids)), options)
-    if n_filled := int(holed[used].sum()):
+    if n_filled := enrolled.n_filled:
         warn(
             f"The missing edges of {count(n_filled, 'connectome')} get each training set's mean in "
             "a model, and are skipped in a test of edges."
         )
 
-    columns = columns.take(used)
     for column in columns.all:
         check_column(column)
     for column in columns.covariates:
@@ -114,13 +85,13 @@ def define_study(connectomes: Connectomes, options: StudyOptions) -> Study:
         edge_weights=weights,
         n_filled=n_filled,
         exclusions=roster.exclusions(),
-        where=removed,
+        where=enrolled.removed,
         session_column=next(filter(None, (t.session_column for t in variables.tables)), None),
         categorical=columns.categorical,
         labels=labels.names if outcome.levels else {},
         networks=() if node_mask is None else tuple(dict.fromkeys(recipe.nodes.networks or ())),
         node_mask=node_mask,
-        tables=table_names,
+        tables=tuple(table.path.name for table in variables.tables),
         duplicates=duplicates,
         people=find_clusters(ids, None, copies),
         site=site,
@@ -153,41 +124,3 @@ def _checked_covariates(
             del checked[0]
         check_covariates(checked, knots, replace(outcome, y=outcome.y[rows]))
     return [*others, site]
-
-
-def _apply_rules(
-    rules: Sequence[Rule],
-    variables: Variables,
-    roster: Roster,
-    outcome: str,
-    labels: Mapping[str, str],
-) -> dict[str, int]:
-    """Apply the rules in turn, and return how many connectomes each removed."""
-    coded = []
-    for rule in rules:
-        own_labels = labels if spelling(rule.column) == spelling(outcome) else {}
-        rule.check_levels(variables, own_labels)
-        coded.append(rule.with_codes(own_labels))
-        variables.choose_rows(rule.column, coded[-1].holds)
-    removed, columns = {}, []
-    for rule, with_codes in zip(rules, coded, strict=True):
-        before = roster.rows
-        column = variables.column(rule.column, before)
-        if not (met := with_codes.holds(column)).any():
-            raise leaves_nobody(rule, column)
-        roster.apply_rule(str(rule), column, met, rule.names_missing)
-        removed[str(rule)] = len(before) - len(roster.rows)
-        columns.append((before, column))
-    for before, column in columns:  # an IQ of -9999 meets 'iq < 70'
-        check_column(column.take(np.isin(before, roster.rows)))
-    return removed
-
-
-def _check_size(n_people: int, options: StudyOptions) -> None:
-    if n_people < _FEWEST:
-        suspects = "the rules of --where, the ids" if options.where else "the ids"
-        raise ConnregError(
-            f"only {count(n_people, 'participant')} can be used, and a study needs {_FEWEST}",
-            f"Check {suspects}, and the missing values of the outcome and the covariates.",
-            options.participants[0],
-        )

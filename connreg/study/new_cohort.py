@@ -8,7 +8,6 @@ import numpy as np
 
 from connreg.errors import ConnregError
 from connreg.messages import listing, warn
-from connreg.readers.tables.table import spelling
 from connreg.results.connectomes import Connectomes, Nodes, Recipe
 from connreg.results.study import Study
 from connreg.study.coding.covariates import code_covariates
@@ -99,13 +98,13 @@ def apply_rules_to_new(
     """
     rules = []
     for rule in map(Rule.parse, given or study.where):
-        labels = study.labels if spelling(rule.column) == spelling(study.outcome) else {}
+        labels = study.labels if variables.is_same_column(rule.column, study.outcome) else {}
         if given:
             rule.check_levels(variables, labels)
         if variables.has(rule.column):
             rules.append((rule, rule.with_codes(labels)))
             variables.choose_rows(rule.column, rules[-1][1].holds)
-        elif spelling(rule.column) != spelling(study.outcome):
+        elif not variables.is_same_column(rule.column, study.outcome):
             warn(
                 f"The model was trained where {rule}, which cannot be checked here. To apply "
                 f"that rule, give a --participants table with the column {rule.column!r}."
@@ -113,7 +112,7 @@ def apply_rules_to_new(
     for rule, with_codes in rules:
         column = variables.column(rule.column, roster.rows)
         met = with_codes.holds(column)
-        if not given and spelling(rule.column) == spelling(study.outcome):
+        if not given and variables.is_same_column(rule.column, study.outcome):
             met |= column.missing
         if met.any():
             roster.apply_rule(str(rule), column, met, rule.names_missing, intended=bool(given))

@@ -1,10 +1,11 @@
-"""The steps of a study, and what each needs. This is the one definition of the chain."""
+"""The steps of a study, and what each needs, from the table in ``connreg.chain``."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+import os
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-_SHARDED = ("build-connectomes", "cv", "bootstrap", "associate")
+from connreg.chain import BUILD, OUTCOME_STEPS, STEPS
 
 
 @dataclass(frozen=True)
@@ -42,7 +43,7 @@ class Step:
 
     @property
     def is_sharded(self) -> bool:
-        return self.command in _SHARDED
+        return self.command in STEPS and STEPS[self.command].sharded
 
     @property
     def products(self) -> list[Path]:
@@ -63,48 +64,71 @@ def as_word(path: Path) -> str:
 
 
 def build_step(output: Path, options: Options) -> Step:
-    return Step("connectomes", "build-connectomes", output / "connectomes.h5", options)
+    return Step("connectomes", BUILD, output / STEPS[BUILD].output_name, options)
+
+
+def with_needed(commands: Collection[str]) -> list[str]:
+    """These steps of an outcome and those that they need, in order.
+
+    A report shows the results that there are, and brings its sources only if there would be none.
+    """
+    wanted = set(commands)
+    for command in reversed(OUTCOME_STEPS):
+        step = STEPS[command]
+        if command in wanted and (step.kind or wanted.isdisjoint(step.sources)):
+            wanted.update(step.sources)
+    return [command for command in OUTCOME_STEPS if command in wanted]
 
 
 def outcome_steps(
     build: Step,
     options: Mapping[str, Options],
     folder: str = "",
-    rivals: Sequence[str] = (),
+    compared: Sequence[str] = (),
     chooser: Step | None = None,
-    report_associations: bool = True,
+    unreported: Collection[str] = (),
 ) -> list[Step]:
-    """One outcome's steps in order, from the options of each command.
+    """One outcome's steps in order: one for each command that has options, and more for cv.
 
-    ``folder`` lies beside the connectomes. ``rivals`` are the models that are only compared with
-    the fitted one. The edges are tested if ``options`` has an entry for associate.
+    ``folder`` lies beside the connectomes. ``compared`` are the models that are only compared with
+    the fitted one.
     """
-
-    def step(
-        name: str,
-        command: str,
-        output: str,
-        *sources: Step,
-        needs: Sequence[Step] = (),
-        chooser: Step | None = None,
-    ) -> Step:
-        return Step(
-            f"{folder}/{name}" if folder else name,
+    place, prefix = build.output.parent / folder, f"{folder}/" if folder else ""
+    by_command, steps = {BUILD: build}, list[Step]()
+    other_cvs: list[Step] = []
+    for command in (command for command in OUTCOME_STEPS if command in options):
+        names, is_report = STEPS[command].sources, command == "report"
+        sources = [by_command[n] for n in names if n in by_command and n not in unreported]
+        by_command[command] = step = Step(
+            prefix + command,
             command,
-            build.output.parent / folder / output,
-            options.get(command, Options()),
-            sources,
-            tuple(needs),
-            chooser,
+            place / STEPS[command].output_name,
+            options[command],
+            tuple(sources),
+            needs=tuple(other_cvs) if is_report else (),
+            chooser=chooser if is_report or BUILD in names else None,
         )
+        steps.append(step)
+        if command == "cv":
+            other_cvs = [
+                replace(step, name=f"{prefix}cv-{model}", output=place / f"cv-{model}.h5")
+                for model in compared
+            ]
+            steps += other_cvs
+    return steps
 
-    cv = step("cv", "cv", "cv.h5", build, chooser=chooser)
-    others = [step(f"cv-{name}", "cv", f"cv-{name}.h5", build, chooser=chooser) for name in rivals]
-    fit = step("fit", "fit", "fit.h5", cv)
-    bootstrap = step("bootstrap", "bootstrap", "bootstrap.h5", fit)
-    tests = []
-    if "associate" in options:
-        tests.append(step("associate", "associate", "associations.h5", build, chooser=chooser))
-    shown = [cv, fit, bootstrap, *(tests if report_associations else ())]
-    report = step("report", "report", "report", *shown, needs=others, chooser=chooser)
-    return [cv, *others, fit, bootstrap, *tests, report]
+
+def plain_steps(
+    output: Path, build: Sequence[str], cv: Sequence[str], bootstrap: Sequence[str]
+) -> list[Step]:
+    """The steps of the files in pipelines/, from the commands' own words."""
+    first = build_step(output, _watching_any_file(build))
+    options = {command: Options() for command in with_needed(["bootstrap", "report"])}
+    options |= {"cv": _watching_any_file(cv), "bootstrap": _watching_any_file(bootstrap)}
+    return [first, *outcome_steps(first, options)]
+
+
+def _watching_any_file(words: Sequence[str]) -> Options:
+    values = (word.partition("=")[2] if word.startswith("--") else word for word in words)
+    named = filter(os.path.exists, values)  # unlike Path.exists, it takes any text
+    return Options(tuple(words), tuple(map(Path, named)))

@@ -13,10 +13,9 @@ from connreg.errors import ConnregError, UsageError
 from connreg.messages import inform, listing, recording
 from connreg.workflow import slurm
 from connreg.workflow.graph import Step, as_word
+from connreg.workflow.keys import Commands
 from connreg.workflow.log import only_warnings
-from connreg.workflow.state import State
 from connreg.workflow.study_file import read_study
-from connreg.workflow.tables import Commands
 from connreg.workflow.worker import Worker
 
 
@@ -42,9 +41,8 @@ def run(settings: Settings, commands: Commands) -> None:
             study = read_study(text, commands)
         except UsageError as error:
             raise UsageError(error.cause, error.remedy, error.file or path) from None
-        tables = [file for each in study.outcomes for file in each.chooser.options.files]
-        state = State(study.output, no_inputs=[Path(path.name), *tables])
-        worker = Worker(study, state, commands, execution)
+        worker = Worker(study, path.name, commands, execution)
+        state = worker.state
         if settings.dry_run:
             _show(worker)
             return
@@ -56,8 +54,7 @@ def run(settings: Settings, commands: Commands) -> None:
                 click.echo(f"Everything is up to date: {page}")
                 return
             slurm.clear_queue(study.output)
-            worker.log.write(f"Running {path.name} in {Path.cwd()}")
-            worker.log.write_versions()
+            worker.log.start(path.name)
             with worker.log.listening():
                 if settings.slurm:
                     _submit(worker, pending, text, execution)
@@ -72,8 +69,13 @@ def run_job(
     """One Slurm job, from the copy of study.toml that was made when it was submitted."""
     with recording(silent=True), only_warnings():
         study = read_study(file.read_text(encoding="utf-8"), commands)
-    worker = Worker(study, State(study.output), commands, _execution(Settings(file, jobs=jobs)))
+    named = file.with_suffix(".name")  # an earlier release's submission lacks it
+    original = named.read_text(encoding="utf-8") if named.exists() else file.name
+    worker = Worker(study, original, commands, _execution(Settings(file, jobs=jobs)))
     step = next(step for step in study.steps if step.name == name)
+    if step is study.build:
+        worker.state.confirm(step)
+    worker.log.resume()
     with worker.log.listening():
         succeeded = worker.perform(step, shard, merge)
     if step is study.overview:
@@ -104,7 +106,7 @@ def _show(worker: Worker) -> None:
 
 def _work_through(worker: Worker, pending: Sequence[Step], page: Path) -> None:
     overview = worker.study.overview
-    worker.state.begin(pending)
+    worker.begin(pending)
     unfinished: set[Step] = set()
     for step in pending:
         is_blocked = step is not overview and unfinished.intersection(step.waits_for)
@@ -112,7 +114,7 @@ def _work_through(worker: Worker, pending: Sequence[Step], page: Path) -> None:
             unfinished.add(step)
     if overview not in unfinished:
         click.echo(page)
-    if unfinished:
+    if unfinished or worker.failures():
         raise ConnregError(
             f"{listing(map(repr, worker.failures())) or 'the overview'} did not finish",
             f"The errors are above, and in {page.with_name(worker.log.path.name)}. The same "
@@ -145,7 +147,8 @@ def _submit(worker: Worker, pending: Sequence[Step], text: str, execution: Seque
         worker.invoke("fetch-atlas", atlases)
     copy = study.output / "jobs" / "submitted.toml"
     copy.write_text(text, encoding="utf-8")
-    worker.state.begin(pending)
+    copy.with_suffix(".name").write_text(worker.study_name, encoding="utf-8")
+    worker.begin(pending)
     start = (sys.executable, "-P", "-m", "connreg.cli.job", *execution, as_word(copy))
     for line in slurm.Submission(worker.state, study.slurm, _JobScripts(start)).submit(pending):
         click.echo(line)

@@ -16,13 +16,15 @@ from connreg.workflow.state import State
 
 # Slurm hands every SLURM_ variable on, so the limits of an interactive job would bind ours.
 _LIMITS = ("SLURM_CPUS_PER_TASK", "SLURM_MEM_PER_NODE", "SLURM_MEM_PER_CPU", "SLURM_MEM_PER_GPU")
+# A user's defaults for these commands would hide our jobs from them.
+_FILTERS = ("SQUEUE_", "SCANCEL_")
 # Under --export=NONE, a job must still find the atlases that were fetched for it.
 _CACHES = ("NILEARN_SHARED_DATA", "NILEARN_DATA", "TEMPLATEFLOW_HOME")
 TASK = '"$SLURM_ARRAY_TASK_ID"'
 
 
 @dataclass(frozen=True)
-class Settings:
+class SlurmSettings:
     shards: int = 4
     sbatch: tuple[str, ...] = ()
 
@@ -37,7 +39,7 @@ class Scripts(Protocol):
     def merge(self, step: Step) -> list[str]: ...
 
 
-def check_cluster(settings: Settings, shards_option: str) -> None:
+def check_cluster(settings: SlurmSettings, shards_option: str) -> None:
     """An array's indices stay below MaxArraySize.
 
     scontrol can ask only one cluster. Where it gives no answer, sbatch itself refuses.
@@ -76,7 +78,8 @@ def clear_queue(output: Path) -> None:
     if not ids or not shutil.which("squeue"):
         return
     where = _on(named.read_text().strip() if named.exists() else "")
-    queue = _call("squeue", *where, "--noheader", "--user", str(os.getuid()), "--format=%F %T %r")
+    mine = ("--all", "--user", str(os.getuid()))  # --all includes hidden partitions
+    queue = _call("squeue", *where, *mine, "--noheader", "--format=%F %T %r")
     ours = [line for line in queue.splitlines() if line.partition(" ")[0] in ids]
     if any("PENDING Dependency" not in line for line in ours):
         raise ConnregError(
@@ -94,7 +97,7 @@ def atlases_to_fetch(build: Step) -> list[str]:
 
 
 class Submission:
-    def __init__(self, state: State, settings: Settings, scripts: Scripts) -> None:
+    def __init__(self, state: State, settings: SlurmSettings, scripts: Scripts) -> None:
         self._state, self._settings, self._scripts = state, settings, scripts
         self._jobs: dict[Step, str] = {}  # the job that finishes each step
         self._cluster = ""
@@ -132,7 +135,7 @@ class Submission:
             self._state.remove_shards(step)
             noted.write_text(str(total))
         self._state.shard(step, 1).parent.mkdir(parents=True, exist_ok=True)
-        return [i for i in range(1, total + 1) if not self._state.shard(step, i).exists()]
+        return [i for i in range(1, total + 1) if not self._state.has_shard(step, i)]
 
     def _sbatch(
         self, name: str, lines: Sequence[str], dependency: str, array: Sequence[str] = ()
@@ -182,7 +185,11 @@ def _on(cluster: str) -> list[str]:
 
 
 def _call(*command: str) -> str:
-    environment = {name: text for name, text in os.environ.items() if name not in _LIMITS}
+    environment = {
+        name: text
+        for name, text in os.environ.items()
+        if name not in _LIMITS and not name.startswith(_FILTERS)
+    }
     ended = subprocess.run(command, env=environment, capture_output=True, text=True)
     if ended.returncode:
         raise ConnregError(

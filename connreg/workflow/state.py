@@ -1,26 +1,26 @@
 """Which steps are up to date, from small files in OUTPUT/jobs.
 
-NAME.stamp is a hash of all that the step was last started from. NAME.done appears when it has
-finished, and holds the words that were chosen for it, if any. NAME.error says why it failed.
+NAME.stamp is a hash of connreg's version, the step's words and the files and folders that they
+name, as they were when the step was begun. NAME.done appears when it has finished, and holds the
+words that were chosen for it, if any. NAME.reads has the stamp of every file that it read or wrote,
+and each shard has such a file beside it. NAME.error says why the step failed.
 """
 
-import errno
 import hashlib
 import json
 import os
-import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from connreg import __version__
+from connreg import reads
 from connreg.errors import ConnregError
+from connreg.safe import explained, lock
+from connreg.version import full_version
 from connreg.workflow.graph import Step
 
 # A chooser's further words for one step. None leaves the step out.
 Choice = list[str] | None
-
-_HASHED_BYTES = 64 << 20
 
 
 class State:
@@ -61,30 +61,53 @@ class State:
     def begin(self, pending: Sequence[Step]) -> None:
         """Mark all of these unfinished at once, so that no kill leaves a stale one marked done."""
         for step in pending:
-            self.file(step, "done").parent.mkdir(parents=True, exist_ok=True)
-            self.file(step, "done").unlink(missing_ok=True)
-            self.file(step, "error").unlink(missing_ok=True)
+            self._remove(step, "done", "error")
         for step in pending:
             if step in self._changed:
                 self.remove_shards(step)
-            self.file(step, "stamp").write_text(self._stamp(step))
+            _write(self.file(step, "stamp"), self._stamp(step))
+
+    def confirm(self, step: Step) -> None:
+        """A job starts long after its step was begun. If its folders differ by then, say so."""
+        if _text(self.file(step, "stamp")) != self._stamp(step):
+            _write(self.file(step, "stamp"), "changed while the job waited")
+
+    def written(self, step: Step) -> reads.Reads:
+        """The stamps of the files that a finished report wrote in its folder."""
+        seen = _read_reads(self.file(step, "reads")) if step.command == "report" else {}
+        folder = step.output.absolute()
+        return {key: seen[key] for key in seen if Path(key).absolute().is_relative_to(folder)}
+
+    def forget_reads(self, step: Step) -> None:
+        self._remove(step, "reads")
+
+    def forget(self, step: Step) -> None:
+        self._remove(step, "done", "reads", "error", "stamp")
+        self.remove_shards(step)
+
+    def has_shard(self, step: Step, number: int) -> bool:
+        path = self.shard(step, number)
+        return path.exists() and not reads.changed(_read_reads(_reads_beside(path)))
 
     def remove_shards(self, step: Step) -> None:
-        pattern = self.shard(step, "*")
-        for path in pattern.parent.glob(pattern.name):
-            # The shards of cv-ridge are not those of cv.
-            if path.stem.removeprefix(f"{Path(step.name).name}-").isdigit():
-                path.unlink()
+        for path in self._shards(step):
+            path.unlink()
+            _reads_beside(path).unlink(missing_ok=True)
 
-    def finish(self, step: Step, choice: Choice) -> None:
-        self.file(step, "error").unlink(missing_ok=True)
-        self.file(step, "done").write_text(json.dumps(choice))
+    def finish_shard(self, step: Step, number: int, seen: reads.Reads) -> None:
+        _write(_reads_beside(self.shard(step, number)), reads.to_json(seen))
+
+    def finish(self, step: Step, choice: Choice, seen: reads.Reads) -> None:
+        self._remove(step, "error")
+        _write(self.file(step, "reads"), reads.to_json(seen))
+        _write(self.file(step, "done"), json.dumps(choice))
 
     def fail(self, step: Step, reason: str) -> None:
-        self.file(step, "error").write_text(reason, encoding="utf-8")
+        with suppress(ConnregError):  # a full disk must not hide the reason, which was printed
+            _write(self.file(step, "error"), reason)
 
     def error(self, step: Step) -> str | None:
-        return _text(self.file(step, "error"))
+        return _text(self.file(step, "error")) or None
 
     def is_left_out(self, step: Step) -> bool:
         return self._choice_used(step) is None
@@ -97,25 +120,35 @@ class State:
             return True
         if not all(path.exists() for path in step.products):
             return False
-        # A result that was written later, by hand, may come from other options.
+        for shard in self._shards(step):  # a shard itself may be deleted, or may have been copied
+            seen = _read_reads(_reads_beside(shard))
+            if reads.changed({key: seen[key] for key in seen if Path(key).name != shard.name}):
+                return False
+        if self.file(step, "reads").exists():
+            return not reads.changed(_read_reads(self.file(step, "reads")))
+        # A program in a container may not have been asked what it read.
         return step.output.suffix != ".h5" or step.output.stat().st_mtime <= done.stat().st_mtime
 
     @contextmanager
     def claimed(self) -> Iterator[None]:
-        """Turn away a second run. A file system without locks goes unguarded."""
+        """Turn away a second run."""
         (self.output / "jobs").mkdir(parents=True, exist_ok=True)
-        with (self.output / "jobs" / "lock").open("a") as lock:
-            if sys.platform != "win32":
-                import fcntl
-
-                try:
-                    fcntl.lockf(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-                except OSError as error:
-                    if error.errno in (errno.EAGAIN, errno.EACCES):
-                        raise ConnregError(
-                            "another run is writing to this folder", "Wait for it.", self.output
-                        ) from None
+        with (self.output / "jobs" / "lock").open("ab") as stream:
+            if not lock(stream):
+                raise ConnregError(
+                    "another run is writing to this folder", "Wait for it.", self.output
+                )
             yield
+
+    def _remove(self, step: Step, *endings: str) -> None:
+        for ending in endings:
+            self.file(step, ending).unlink(missing_ok=True)
+
+    def _shards(self, step: Step) -> list[Path]:
+        """Those of cv-ridge are not those of cv."""
+        pattern, prefix = self.shard(step, "*"), f"{Path(step.name).name}-"
+        found = pattern.parent.glob(pattern.name)
+        return [path for path in found if path.stem.removeprefix(prefix).isdigit()]
 
     def _choice_used(self, step: Step) -> Choice:
         return json.loads(_text(self.file(step, "done")) or "[]")
@@ -123,25 +156,21 @@ class State:
     def _stamp(self, step: Step) -> str:
         if step not in self._stamps:
             parts = [
-                __version__,
+                full_version(),
                 step.command,
-                step.options.words,
+                step.arguments,
                 [self._marks(path) for path in step.options.files],
-                [self._stamp(earlier) for earlier in step.upstream],
+                [earlier.name for earlier in step.needs],
             ]
             self._stamps[step] = hashlib.sha256(json.dumps(parts).encode()).hexdigest()
         return self._stamps[step]
 
     def _marks(self, path: Path) -> list[str]:
-        """A table counts by its content. A scan, or a file in a folder, by its size and date."""
-        if path.is_dir():
-            return [
-                f"{file.relative_to(path)} {_stamp_file(file)}" for file in self._files_in(path)
-            ]
-        is_scan = path.name.endswith((".nii", ".nii.gz"))
-        if is_scan or not os.access(path, os.R_OK) or path.stat().st_size > _HASHED_BYTES:
-            return [_stamp_file(path)]
-        return [hashlib.sha256(path.read_bytes()).hexdigest()]
+        """A step tells only which files it read. Which a folder offered is seen here."""
+        if not path.is_dir():
+            return [reads.stamp(path)]
+        files = self._files_in(path)
+        return [f"{file.relative_to(path)} {reads.stamp(file, hashed_bytes=0)}" for file in files]
 
     def _files_in(self, top: Path) -> Iterator[Path]:
         seen = set(self._passed_over)
@@ -157,11 +186,21 @@ class State:
                     yield Path(folder, name)
 
 
-def _stamp_file(path: Path) -> str:
-    if not os.access(path, os.R_OK):
-        return "unreadable"
-    status = path.stat()
-    return f"{status.st_size}@{status.st_mtime_ns}"
+def _reads_beside(shard: Path) -> Path:
+    return shard.with_name(f"{shard.name}.reads")
+
+
+def _read_reads(path: Path) -> reads.Reads:
+    try:
+        return json.loads(path.read_text(encoding="utf-8")) if path.exists() else {}
+    except ValueError:  # a kill cut it short, so what was read is unknown
+        return {str(path): "cut short"}
+
+
+def _write(path: Path, text: str) -> None:
+    with explained(path, "Set output to a place that you may write to."):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_text(text, encoding="utf-8")
 
 
 def _text(path: Path) -> str | None:

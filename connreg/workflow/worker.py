@@ -7,30 +7,39 @@ import time
 import traceback
 from collections.abc import Sequence
 from contextlib import redirect_stdout
+from functools import cached_property
+from pathlib import Path
 
 import click
 
+from connreg import reads
 from connreg.errors import ConnregError
+from connreg.failures import describe_failure
 from connreg.messages import inform
+from connreg.safe import write_all
+from connreg.steps.overview import OutcomeFiles, write_overview
 from connreg.workflow.choices import choose
 from connreg.workflow.graph import Step, as_word
+from connreg.workflow.keys import Commands
 from connreg.workflow.log import RunLog
+from connreg.workflow.outdated import discard_replaced, dropped_steps, set_aside
 from connreg.workflow.state import Choice, State
-from connreg.workflow.study_file import Outcome, StudyFile
-from connreg.workflow.tables import Commands
+from connreg.workflow.study_file import Branch, StudyFile
 
 
 class Worker:
     def __init__(
-        self, study: StudyFile, state: State, commands: Commands, execution: Sequence[str] = ()
+        self, study: StudyFile, study_name: str, commands: Commands, execution: Sequence[str] = ()
     ) -> None:
         """``execution`` has the words, such as --jobs=2, for the steps that are made of tasks."""
-        self.study, self.state, self.log = study, state, RunLog(study.output)
+        self.study, self.study_name, self.log = study, study_name, RunLog(study.output)
+        tables = [file for branch in study.branches for file in branch.chooser.options.files]
+        self.state = State(study.output, no_inputs=[Path(study_name), *tables])
         self._commands, self._execution = commands, execution
-        self._choices: dict[Step, dict[str, Choice]] = {}
+        self._choices: dict[Step, tuple[dict[str, Choice], reads.Reads]] = {}
 
     def pending(self) -> list[Step]:
-        choosers = [outcome.chooser for outcome in self.study.outcomes]
+        choosers = [branch.chooser for branch in self.study.branches]
         undecided = self.state.pending([self.study.build, *choosers])
 
         def choice_now(step: Step) -> Choice:
@@ -43,6 +52,13 @@ class Worker:
 
         return self.state.pending(self.study.steps, choice_now)
 
+    def begin(self, pending: Sequence[Step]) -> None:
+        dropped = list(dropped_steps(self.state, self.study.steps))
+        self.state.begin(pending)
+        set_aside(self.state, [*pending, *dropped])
+        for step in dropped:
+            self.state.forget(step)
+
     def choice(self, step: Step) -> Choice:
         if step.chooser is None:
             return []
@@ -53,31 +69,43 @@ class Worker:
         label = step.name if shard is None else f"{step.name}, shard {shard}"
         start = time.monotonic()
         try:
-            if (choice := self.choice(step)) is not None:
-                inform(f"== {label}")
-                self._do(step, choice, shard, merge)
-                inform(f"{label} took {time.monotonic() - start:.1f} s.")
+            with reads.watching() as seen:
+                if (choice := self.choice(step)) is not None:
+                    inform(f"== {label}")
+                    self._do(step, choice, shard, merge)
+                    inform(f"{label} took {time.monotonic() - start:.1f} s.")
+            if shard is not None:
+                self.state.finish_shard(step, shard, seen)
+            elif step is not self.study.overview or not self.failures():
+                self.state.finish(step, choice, seen)
+            if shard is None and choice is not None:
+                discard_replaced(self.study.output, step)
         except Exception as error:  # whatever befalls one outcome, the others go on
-            reason = _reason(error)
             if not isinstance(error, ConnregError | click.ClickException):
                 self.log.write(traceback.format_exc())
+            reason = describe_failure(error)
+            reason = reason or f"{type(error).__name__}: {error}. run.log has the details."
             click.echo(f"Error: {label}: {reason}", err=True)
             self.log.write(f"Error: {label}, after {time.monotonic() - start:.1f} s: {reason}")
             self.state.fail(step, reason)
             return False
-        if shard is None and (step is not self.study.overview or not self.failures()):
-            self.state.finish(step, choice)
         return True
 
     def failures(self) -> dict[str, str]:
-        """Why each unfinished outcome is so."""
-        reasons = {}
-        for outcome in self.study.outcomes:
-            steps = [self.study.build, outcome.chooser, *outcome.steps]
-            if unfinished := [step for step in steps if not self.state.is_done(step)]:
-                errors = filter(None, map(self.state.error, unfinished))
-                reasons[outcome.name] = next(errors, f"{unfinished[0].name} did not finish.")
+        """Why each unfinished question is so."""
+        unfinished, reasons = self._unfinished, {}
+        for branch in self.study.branches:
+            steps = [self.study.build, branch.chooser, *branch.steps]
+            if left := [step for step in steps if step in unfinished]:
+                errors = filter(None, map(self.state.error, left))
+                other = f"{left[0].name} did not finish, or its input changed during the run."
+                reasons[branch.question.name] = next(errors, other)
         return reasons
+
+    @cached_property
+    def _unfinished(self) -> list[Step]:
+        """Asked only once all steps before the overview have had their turn."""
+        return self.state.pending(self.study.overview.needs)
 
     def invoke(self, name: str, words: Sequence[str]) -> None:
         """Run a command. What it would print on stdout goes to the log."""
@@ -93,7 +121,7 @@ class Worker:
     def _do(self, step: Step, choice: list[str], shard: int | None, merge: bool) -> None:
         total = self.study.slurm.shards
         if step.command == "choose":
-            step.output.write_text(json.dumps(self._choose(step), indent=2))
+            write_all({step.output: json.dumps(self._choose(step)).encode()}, lambda _: True)
         elif step.command == "overview":
             self._write_overview()
         elif merge:
@@ -110,47 +138,28 @@ class Worker:
             self.invoke(step.command, [*words, f"--output={output}"])
 
     def _choose(self, chooser: Step | None) -> dict[str, Choice]:
-        outcome = next(each for each in self.study.outcomes if each.chooser is chooser)
-        if outcome.chooser not in self._choices:
-            choices = choose(outcome.wishes, outcome.steps, self._commands["cv"])
-            self._choices[outcome.chooser] = choices
-        return self._choices[outcome.chooser]
+        branch = next(each for each in self.study.branches if each.chooser is chooser)
+        if branch.chooser not in self._choices:
+            with reads.watching() as seen:
+                choices = choose(branch.question, branch.steps, self._commands)
+            self._choices[branch.chooser] = choices, seen
+        choices, seen = self._choices[branch.chooser]
+        reads.pass_on(seen)
+        return choices
 
     def _write_overview(self) -> None:
-        from connreg.steps.overview import OutcomeFiles, write_overview
-
-        def files(outcome: Outcome) -> OutcomeFiles:
-            """Only finished steps count: any other file is left from earlier options."""
-            main = outcome.steps[0]
-            done = [
-                step
-                for step in outcome.steps
-                if self.state.is_done(step) and not self.state.is_left_out(step)
-            ]
-            cvs = [step.output for step in done if step.command == "cv" and main in done]
+        def files(branch: Branch) -> OutcomeFiles:
+            steps = [step for step in branch.steps if step not in self._unfinished]
+            done = [step for step in steps if not self.state.is_left_out(step)]
             outputs = {step.command: step.output for step in done}
+            cvs = [step.output for step in done if step.command == "cv" and branch.steps[0] in done]
+            name, asked = branch.question.name, branch.question.values
             return OutcomeFiles(
-                outcome.name,
-                main.output.parent,
-                cvs,
-                outputs.get("associate"),
-                outputs.get("bootstrap"),
-                failures.get(outcome.name),
+                name, "cv" in asked, "associate" in asked, cvs, outputs, failures.get(name)
             )
 
+        set_aside(self.state, self._unfinished)
         failures = self.failures()
-        for sentence in write_overview(self.study.output, list(map(files, self.study.outcomes))):
+        for sentence in write_overview(self.study.output, list(map(files, self.study.branches))):
             click.echo(sentence)
             self.log.write(sentence)
-
-
-def _reason(error: Exception) -> str:
-    if isinstance(error, ConnregError):
-        return str(error)
-    if isinstance(error, click.ClickException):
-        return error.format_message()
-    if isinstance(error, MemoryError):
-        return "the memory allowed ran out. Lower --jobs, or ask for more memory."
-    if isinstance(error, OSError) and error.filename:
-        return f"{error.filename}: {error.strerror}. Check the path and its permissions."
-    return f"{type(error).__name__}: {error}. run.log has the details."

@@ -1,11 +1,17 @@
 """Submissions against stand-ins for Slurm's commands, and the limits that Slurm's variables set."""
 
 import os
+import re
+import shlex
 import subprocess
+from contextlib import contextmanager, nullcontext
+from functools import partial
 
 import pytest
+from click.testing import CliRunner
 
-from connreg import machine
+from connreg import load, machine
+from connreg.cli import job
 from tests.helpers import ROOT, TINY_STUDY
 
 STAND_INS = {
@@ -26,7 +32,11 @@ STAND_INS = {
         echo "$dependency ${cluster:--} $mode ${SLURM_MEM_PER_NODE:--}" >>submitted
         echo "$(wc -l <submitted)${cluster:+;${cluster##*,}}"
     """,
-    "squeue": '[[ $1 != --clusters=far ]] || printf "CLUSTER: far\\n%s\\n" "$FAR_QUEUE"',
+    # The jobs are in a hidden partition, and in another than the user's default for squeue.
+    "squeue": """
+        [[ " $* " == *" --all "* && -z $SQUEUE_PARTITION ]] || exit 0
+        [[ $1 != --clusters=far ]] || printf "CLUSTER: far\\n%s\\n" "$FAR_QUEUE"
+    """,
     "scancel": 'echo "$*" >>cancelled',
     "scontrol": """
         if [[ $1 == --clusters=small ]]; then
@@ -75,7 +85,7 @@ def test_the_chain_stays_on_one_cluster_and_a_rerun_looks_there(submit, tmp_path
     submit("--clusters=near,far").check_returncode()
     assert submitted(tmp_path)[1] == ("near,far", *["far"] * 7)
     for state in ("RUNNING None", "PENDING BeginTime"):  # the second is a requeued job
-        assert "still running" in submit(FAR_QUEUE=f"3 {state}").stderr
+        assert "still running" in submit(FAR_QUEUE=f"3 {state}", SQUEUE_PARTITION="a").stderr
     submit(FAR_QUEUE="4 PENDING Dependency\n99 RUNNING None").check_returncode()
     assert (tmp_path / "cancelled").read_text() == "--clusters=far 4\n"
     submit(FAR_QUEUE="9 RUNNING None").check_returncode()  # our job 9 is on the local cluster
@@ -121,6 +131,60 @@ def test_run_submits_its_graph_and_names_stay_text(submit, cli, folder, tmp_path
     assert subprocess.run(["bash", script], capture_output=True).returncode == 1
     assert "connectomes.h5" in script.with_suffix(".error").read_text()
     assert not (folder / "ran").exists()
+
+
+@pytest.fixture
+def jobs(submit, cli, folder, tmp_path, monkeypatch):
+    """Submit a study, and return its jobs by name. Each runs in this process when called."""
+    monkeypatch.setenv("PATH", f"{tmp_path / 'bin'}:{os.environ['PATH']}")
+    text = 'steps = ["associate"]\n' + TINY_STUDY + "[slurm]\nshards = 2\n"
+    (folder / "study.toml").write_text(text)
+
+    def run_script(name, number):
+        script = (folder / f"results/jobs/{name}.sh").read_text()
+        words = shlex.split(script.splitlines()[-1].replace("$SLURM_ARRAY_TASK_ID", number))
+        return CliRunner().invoke(job.command, words[5:], catch_exceptions=False).exit_code
+
+    def submit_study():
+        found = {}
+        for line in cli("run", "study.toml", "--slurm").stdout.splitlines():
+            name, _, array = re.fullmatch(r"(.*): job (\d+)(?: --array (.*))?", line).groups("")
+            for number in array.split(","):
+                found[f"{name} {number}".strip()] = partial(run_script, name, number)
+        return found
+
+    return submit_study
+
+
+@contextmanager
+def cut_short(table):
+    whole = table.read_text()
+    table.write_text("\n".join(whole.splitlines()[:60]))
+    yield
+    table.write_text(whole)
+
+
+def test_what_jobs_made_of_a_table_that_was_cut_meanwhile_is_done_again(jobs, cli, folder):
+    waiting = jobs()
+    with cut_short(folder / "participants.tsv"):
+        assert [name for name, start in waiting.items() if start()] == ["overview"]
+    assert "its input changed" in (folder / "results/index.html").read_text()
+    assert len(load("results/_outdated/group/associations.h5").study.y) == 59
+    again = jobs()
+    assert "connectomes 1" not in again and not any(start() for start in again.values())
+    assert len(load("results/group/associations.h5").study.y) == 100
+    assert "up to date" in cli("run", "study.toml").stdout
+
+
+def test_only_the_shard_that_saw_another_table_is_done_again(jobs, folder):
+    for name, start in jobs().items():
+        with (
+            cut_short(folder / "participants.tsv") if name == "group/associate 1" else nullcontext()
+        ):
+            assert start() == (name in ("group/merge-associate", "overview"))
+    again = jobs()
+    assert list(again) == ["group/associate 1", "group/merge-associate", "overview"]
+    assert not any(start() for start in again.values())
 
 
 @pytest.mark.parametrize(

@@ -5,9 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from connreg.errors import ConnregError, UsageError
+from connreg.errors import ConnregError, MachineError, UsageError
 from connreg.messages import listing, recording, warn
-from connreg.readers.tables.table import spelling
 from connreg.study.options import StudyOptions
 from connreg.study.tables.columns import Column
 from connreg.study.tables.plausibility import MISSING_CODES
@@ -34,7 +33,7 @@ class StudyColumns:
             return variables.column(name, rows, as_text=True).with_plain_numbers()
 
         def read(name: str) -> Column:
-            if spelling(name) in map(spelling, options.categorical):
+            if any(variables.is_same_column(name, other) for other in options.categorical):
                 return read_text(name)
             return variables.column(name, rows)
 
@@ -89,7 +88,7 @@ def find_confounds(
     for role in _CONFOUND_ROLES:
         names = [name for name in variables.names() if is_named_like(role, name)]
         for name in sorted(names, key=lambda name: (name not in covariates, plainness(name))):
-            if spelling(name) == spelling(outcome):
+            if variables.is_same_column(name, outcome):
                 break
             if (values := usable_values(variables, name, rows, role)) is not None:
                 found[name] = values
@@ -104,6 +103,8 @@ def usable_values(
     try:
         with recording(silent=True):
             column = variables.column(name, rows, as_text=role in ("site", "sex"))
+    except MachineError:
+        raise
     except ConnregError:
         return None
     codes = [str(code) for code in MISSING_CODES if code < -1 or code >= 777]

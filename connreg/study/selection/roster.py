@@ -30,9 +30,7 @@ class Roster:
         self.rows = np.arange(len(self.names))
         self._reasons: dict[int, tuple[str, Cause]] = {}
 
-    def remove(
-        self, out: np.ndarray, reason: str, cause: Cause = Cause.UNLISTED, *, intended: bool = False
-    ) -> None:
+    def remove(self, out: np.ndarray, reason: str, cause: Cause, *, intended: bool = False) -> None:
         """Remove those of ``rows`` that are marked. What the user asked for needs no warning."""
         if removed := self.rows[out].tolist():
             self._reasons |= dict.fromkeys(removed, (reason, cause))

@@ -1,26 +1,64 @@
 """Everything that an option can name: the tables' columns, and what build-connectomes measured."""
 
+import re
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import numpy as np
 
-from connreg.errors import ConnregError
+from connreg import reads
+from connreg.errors import ConnregError, MachineError
+from connreg.layout import Layout
 from connreg.messages import count, listing, warn
 from connreg.readers.files import read_json
 from connreg.readers.tables.table import spelling
-from connreg.results.connectomes import Connectomes
+from connreg.results.connectomes import Connectomes, Nodes, Recipe
 from connreg.study.tables.columns import Column, level_key, suggest, with_usual_spellings
 from connreg.study.tables.participants import Joining, Participants
 
-_MEASURABLE = {
+MEASURABLE = {
     "meanfd": "It is measured only where the input has confounds or sidecars with motion.",
     "volumes": "It is counted only where the input is images or time series.",
     "session": "It is known only where the input has sessions.",
 }
 
 
-class Variables:
+class Tables:
+    """Participants tables, and which of their columns a name means."""
+
+    tables: list[Participants]
+
+    def tables_with(self, name: str) -> list[Participants]:
+        """A name may be spelled loosely. But where one table has CD4+, CD4- is another column."""
+        found = [table for table in self.tables if table.has(name)]
+        close = [table for table in found if _loosely(name) in map(_loosely, table.header)]
+        return close or found
+
+    def is_same_column(self, one: str, other: str) -> bool:
+        def headers(name: str) -> set[tuple[Path, str]]:
+            return {(t.path, t.column_at(name, []).name) for t in self.tables_with(name)}
+
+        if headers(one) or headers(other):
+            return not headers(one).isdisjoint(headers(other))
+        return spelling(one) == spelling(other)
+
+    def all_cells(self, name: str) -> list[str]:
+        return [cell for table in self.tables_with(name) for cell in table.all_cells(name)]
+
+    def described_levels(self, name: str) -> dict[str, str]:
+        """The names that BIDS sidecars, such as participants.json, give to a column's values."""
+        labels: dict[str, str] = {}
+        for table in self.tables_with(name):
+            if reads.is_file(sidecar := table.path.with_suffix(".json")):
+                labels |= levels_in(sidecar, table.column_at(name, []).name)
+        return labels
+
+
+def _loosely(name: str) -> str:
+    return re.sub(r"[\s_]+", "", name).casefold()
+
+
+class Variables(Tables):
     """Several tables joined by id. A table's own column wins over a measure of its name."""
 
     def __init__(self, paths: Sequence[Path], connectomes: Connectomes, joining: Joining) -> None:
@@ -52,7 +90,7 @@ class Variables:
 
     def column(self, name: str, rows: np.ndarray, *, as_text: bool = False) -> Column:
         """A value for each of these connectomes. Of two that disagree, the later table's wins."""
-        tables = [table for table in self.tables if table.has(name)]
+        tables = self.tables_with(name)
         if not tables:
             if spelling(name) not in self._measures:
                 raise self._unknown(name)
@@ -65,25 +103,17 @@ class Variables:
 
     def all_levels(self, name: str) -> list[str]:
         """Every value of a column, also of those who have no connectome or were left out."""
-        cells = [cell for table in self.tables if table.has(name) for cell in table.all_cells(name)]
+        cells = self.all_cells(name)
         return list(dict.fromkeys(cells)) or self.column(name, np.arange(len(self._ids))).levels()
 
     def choose_rows(self, name: str, holds: Callable[[Column], np.ndarray]) -> None:
         """Where a table has several rows for one connectome, prefer those that meet a rule."""
-        for table in (table for table in self.tables if table.has(name)):
+        for table in self.tables_with(name):
             several = {row: places for row, places in table.places.items() if len(places) > 1}
             if used := sorted({place for places in several.values() for place in places}):
                 met = dict(zip(used, holds(table.column_at(name, used)), strict=True))
                 for row, places in several.items():
                     table.places[row] = [place for place in places if met[place]] or places[:1]
-
-    def described_levels(self, name: str) -> dict[str, str]:
-        """The names that BIDS sidecars, such as participants.json, give to a column's values."""
-        labels: dict[str, str] = {}
-        for table in self.tables:
-            if table.has(name) and (sidecar := table.path.with_suffix(".json")).is_file():
-                labels |= levels_in(sidecar, name)
-        return labels
 
     def _overlaid(self, earlier: Column, later: Column, rows: np.ndarray) -> Column:
         if later.missing.all():
@@ -109,14 +139,25 @@ class Variables:
 
     def _unknown(self, name: str) -> ConnregError:
         remedy = suggest(name, self.names(), "columns")
-        if spelling(name) in _MEASURABLE:
-            remedy = f"{_MEASURABLE[spelling(name)]} Add it in a --participants table. {remedy}"
+        if spelling(name) in MEASURABLE:
+            remedy = f"{MEASURABLE[spelling(name)]} Add it in a --participants table. {remedy}"
         if len(self.tables) == 1:
             return ConnregError(f"it has no column {name!r}", remedy, self.tables[0].path)
         files = listing(table.path.name for table in self.tables) or "the connectomes"
         return ConnregError(
             f"there is no column {name!r} in {files}", remedy.replace("Its columns", "The columns")
         )
+
+
+def connectomes_without_edges(rows: Sequence[tuple[str, str]]) -> Connectomes:
+    """From each row's id and session: enough to join a table to."""
+    rows = list(dict.fromkeys(rows))
+    return Connectomes(
+        edges=np.empty((len(rows), 0), dtype=np.float32),
+        participant_ids=tuple(who for who, _ in rows),
+        sessions=tuple(session for _, session in rows),
+        recipe=Recipe(Layout(1, 1, True), Nodes(("1",))),
+    )
 
 
 def measures_of(connectomes: Connectomes) -> dict[str, Column]:
@@ -138,9 +179,12 @@ def measures_of(connectomes: Connectomes) -> dict[str, Column]:
 def levels_in(sidecar: Path, name: str) -> dict[str, str]:
     """BIDS gives each level as text, or as an object with a Description."""
     try:
-        entries = {spelling(key): value for key, value in read_json(sidecar).items()}
-        levels = entries.get(spelling(name), {}).get("Levels", {})
+        entries = read_json(sidecar)
+        loose = {spelling(key): value for key, value in entries.items()}
+        levels = entries.get(name, loose.get(spelling(name), {})).get("Levels", {})
         texts = {k: v.get("Description") if isinstance(v, dict) else v for k, v in levels.items()}
+    except MachineError:
+        raise
     except (OSError, ValueError, AttributeError):
         warn(f"{sidecar.name} is not a BIDS sidecar, and was not used. --labels can name levels.")
         return {}

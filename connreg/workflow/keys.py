@@ -2,7 +2,7 @@
 
 import glob
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
@@ -105,8 +105,6 @@ def as_options(values: Values, command: click.Command) -> Options:
             words += [f"--{key}={text}" for text in texts]
         if isinstance(keys[key].type, click.Path) or (key == "atlas" and _is_file_name(texts[0])):
             files += map(Path, texts)
-        if key == "participants":  # a BIDS sidecar names the levels
-            files += [Path(text).with_suffix(".json") for text in texts]
     return Options(tuple(words), tuple(files), tuple(execution))
 
 
@@ -114,6 +112,10 @@ def items_of(values: Values, key: str) -> list[str]:
     """The items of a key that also takes a comma list."""
     items = (item.strip() for text in values.get(key, ()) for item in text.split(","))
     return list(dict.fromkeys(filter(None, items)))
+
+
+def without(values: Mapping[str, Any], keys: Collection[str]) -> dict[str, Any]:
+    return {key: value for key, value in values.items() if key not in keys}
 
 
 def _is_flag(parameter: click.Parameter) -> bool:
