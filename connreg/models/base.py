@@ -114,6 +114,7 @@ class Model(ABC):
     families: tuple[str, ...] = ("binomial", "gaussian", "poisson")
     needs_symmetric = False
     takes_weights = False
+    is_dense = False  # it hardly ever sets an edge to zero
     tolerance = 1e-4  # of `fit`; the fits inside resampling get ten times as much
     bytes_per_entry = 0  # of each participant's matrix, if the model needs a copy of its own
     bytes_per_pair = 12  # of participants, or of edges if those are fewer, in each fit

@@ -15,6 +15,7 @@ from connreg.solvers.ridge import RidgeFits, ridge_routine
 
 class Ridge(Model):
     name = "ridge"
+    is_dense = True
     summary = "Baseline: every edge, all shrunk alike."
     method = (
         "Ridge regression minimises the summed loss plus lambda / 2 times the squared Frobenius "

@@ -20,6 +20,7 @@ _CONTINUATION = 0.5
 
 class Spectral(Model):
     name = "spectral"
+    is_dense = True
     summary = "Low-rank coefficients under a choice of penalty; suits rectangular matrices."
     method = (
         "Spectral regression minimises the summed loss plus a penalty on each singular value of "

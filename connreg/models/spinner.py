@@ -114,6 +114,7 @@ class Lasso(Spinner):
 
 class Nuclear(Spinner):
     name = "nuclear"
+    is_dense = True
     summary = "Low-rank coefficients spread over all edges."
     method = (
         "The model minimises the summed loss plus lambda_nuclear times the nuclear norm of the "

@@ -7,7 +7,8 @@ import numpy as np
 
 from connreg.results.study import Analysis
 
-_DENSE_MODELS = ("ridge", "spinner-ridge", "nuclear", "spectral")
+# For files that lack `dense_model`. No model is ever added here.
+_EARLIER_DENSE_MODELS = ("ridge", "spinner-ridge", "nuclear", "spectral")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -31,11 +32,15 @@ class Bootstrap(Analysis):
     verdict: str | None = None
     notes: tuple[str, ...] = ()
     method: str | None = None
+    dense_model: bool | None = None
 
     @property
     def is_dense(self) -> bool:
         """Whether the model hardly ever sets an edge to zero, so that stability means nothing."""
-        if self.model in _DENSE_MODELS or self.params.get("lambda_l1") == 0:
+        dense = (
+            self.model in _EARLIER_DENSE_MODELS if self.dense_model is None else self.dense_model
+        )
+        if dense or self.params.get("lambda_l1") == 0:
             return bool(self.frequency.any())
         frequency = self.study.recipe.layout.pack(self.frequency)
         used = frequency[frequency > 0]

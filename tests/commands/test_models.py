@@ -1,5 +1,7 @@
 """Every model through every command, and as a scikit-learn estimator."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -66,6 +68,7 @@ def test_whole_chain(cli, tmp_path, monkeypatch, text_reports, model):
     shuffles = 39 if family == "poisson" else 20
     cli("bootstrap", "fit.h5", "--replicates=5", f"--permutations={shuffles}")
     resampled = load("bootstrap.h5")
+    assert resampled.is_dense == replace(resampled, dense_model=None).is_dense  # as in older files
     assert resampled.kept[..., :3, :3].any()
     cli("predict", "fit.h5", "c.h5", "--participants=participants.tsv")
     assert len(pd.read_csv("predictions.tsv", sep="\t")) == 150

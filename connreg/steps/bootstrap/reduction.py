@@ -49,6 +49,7 @@ def reduce(settings: Settings, fit: Fit, refits: Refits, outputs: Iterator[Array
         model=fit.model,
         tol=refits.tol,
         seed=refits.cohort.seed,
+        dense_model=refits.model.is_dense,
         params=fit.params,
         n_replicates=settings.replicates,
         threshold=settings.threshold,
