@@ -85,7 +85,11 @@ _POSITIVE = click.FloatRange(0, min_open=True)
 @options.list_option("--session", "Use only these.")
 @options.list_option("--participant", "Use only these.")
 @click.option("--match", metavar="TEXT", help="Use only files whose path has this text; * is any.")
-@click.option("--id-pattern", metavar="REGEX", help="Its first group is the id in a file's name.")
+@click.option(
+    "--id-pattern",
+    metavar="REGEX",
+    help="Its first group is the id in a file's name. A group (?P<session>...) is the session.",
+)
 @click.option("--variable", metavar="NAME", help="The array or sheet, in files with several.")
 @click.option(
     "--time-axis",

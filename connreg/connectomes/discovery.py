@@ -17,7 +17,7 @@ from connreg.messages import count, inform, listing, warn
 from connreg.readers.arrays import any_array
 from connreg.readers.faults import machine_faults
 from connreg.readers.files import extension, first_bytes, stem
-from connreg.readers.ids import entity_label, ids_from_paths, match_ids
+from connreg.readers.ids import entity_label, ids_from_paths, in_path, match_ids, names_session
 from connreg.readers.images import bids
 from connreg.readers.tables.manifest import Run, is_manifest, read_manifest
 
@@ -65,8 +65,11 @@ def find_runs(
             if _matches(path, selection):
                 files.append(path)
     files = list({file.absolute(): file for file in files}.values())
-    ids = _participants(files, selection.id_pattern)
-    runs = listed + [_run(file, who) for file, who in zip(files, ids, strict=True)]
+    pattern = selection.id_pattern
+    if pattern and names_session(pattern) and not any(in_path(pattern, f)[0] for f in files):
+        pattern = None  # it may be meant for the ids inside a stack
+    ids = _participants(files, pattern)
+    runs = listed + [_run(file, who, pattern) for file, who in zip(files, ids, strict=True)]
     if not runs:
         raise ConnregError(f"no file matches {selection.match!r}", "Change --match.")
     runs = _only(runs, lambda run: run.session, selection.session, "session")
@@ -135,9 +138,10 @@ def _data_files(files: list[Path], folder: Path, input_type: str | None, image: 
     return [file for file in loose if file in kept]
 
 
-def _run(path: Path, participant: str) -> Run:
+def _run(path: Path, participant: str, pattern: str | None) -> Run:
     found = bids.entities(path)
-    session = tools.by_name(path).session(path) or entity_label(path, "ses")
+    session = in_path(pattern, path)[1] if pattern else ""
+    session = session or tools.by_name(path).session(path) or entity_label(path, "ses")
     task, space = found.get("task", ""), found.get("space", "")
     return with_companions(Run(path, participant, session, task, space))
 

@@ -73,14 +73,40 @@ def entity_label(path: Path, key: str) -> str:
     return ""
 
 
-def _by_pattern(path: Path, pattern: str) -> str:
+def compile_pattern(pattern: str) -> re.Pattern[str]:
     try:
-        match = re.search(pattern, path.name) or re.search(pattern, path.as_posix())
+        compiled = re.compile(pattern)
     except re.error as error:
         raise UsageError(
             f"--id-pattern is not a regular expression: {error}", "Try, say, 'subject(\\d+)'."
         ) from None
-    if not match or not (found := match[1 if match.re.groups else 0]):
+    if compiled.groups == 1 and "session" in compiled.groupindex:
+        raise UsageError(
+            "--id-pattern has a group for the session, and none for the id",
+            "Add one, as in '(\\d+)_visit(?P<session>\\d)'.",
+        )
+    return compiled
+
+
+def names_session(pattern: str | None) -> bool:
+    return pattern is not None and "session" in compile_pattern(pattern).groupindex
+
+
+def id_and_session(pattern: str, *texts: str) -> tuple[str, str]:
+    """What the pattern finds in the first text that it matches. Either may be empty."""
+    compiled = compile_pattern(pattern)
+    if not (match := next(filter(None, map(compiled.search, texts)), None)):
+        return "", ""
+    group = 2 if compiled.groupindex.get("session") == 1 else min(compiled.groups, 1)
+    return match[group] or "", match.groupdict().get("session") or ""
+
+
+def in_path(pattern: str, path: Path) -> tuple[str, str]:
+    return id_and_session(pattern, path.name, path.as_posix())
+
+
+def _by_pattern(path: Path, pattern: str) -> str:
+    if not (found := in_path(pattern, path)[0]):
         raise ConnregError(
             f"--id-pattern {pattern!r} finds no id in this name",
             "Change the pattern, or leave the file out with --match.",

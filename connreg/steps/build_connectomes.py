@@ -14,6 +14,7 @@ from connreg.connectomes.build import Build, Settings, Task
 from connreg.connectomes.description import summarise, with_recipe
 from connreg.connectomes.discovery import find_runs
 from connreg.connectomes.planning import prepare
+from connreg.connectomes.sessions import with_sessions
 from connreg.connectomes.tools.fmriprep import image_ending
 from connreg.errors import ConnregError, MachineError
 from connreg.messages import inform
@@ -38,6 +39,7 @@ def plan(settings: Settings) -> Plan:
         extension(run.path) == ".h5" and is_connreg_file(reads.note(run.path)) for run in runs[:5]
     )
     build, tasks = prepare(settings, runs, bool(manifests), are_sources)
+    tasks = [with_sessions(task, settings.selection.id_pattern) for task in tasks]
     used = [path for t in tasks for path in (t.run.path, t.run.confounds, t.run.mask)]
     used += [*manifests, settings.nodes, *(build.atlas.files if build.atlas else ())]
     return Plan(
