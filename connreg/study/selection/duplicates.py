@@ -8,10 +8,12 @@ and not by the whole cohort, keeps a site from passing for a set of copies.
 
 import hashlib
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
+
+from connreg.study.selection.fingerprints import connected_sets, rank_rows, sample_edges
 
 _CHANCE = 1e-3  # of finding any set in a cohort that has no copies
 _SAMPLED_EDGES = 512
@@ -37,9 +39,9 @@ def find_duplicates(edges: np.ndarray, rows: np.ndarray) -> list[Duplicates]:
     if len(rows) < 2 or not equal:
         return []
     rng = np.random.default_rng(0)
-    values = _sample(edges, rows[[places[0] for places in equal]], rng)
+    values = sample_edges(edges, rows[[places[0] for places in equal]], _SAMPLED_EDGES, rng)
     found = []
-    for members in _connected_sets(len(equal), _close_pairs(values, rng)):
+    for members in connected_sets(len(equal), _close_pairs(values, rng)):
         places = tuple(sorted(place for member in members for place in equal[member]))
         if len(members) > 1:
             found.append(Duplicates(places, identical=False))
@@ -60,16 +62,6 @@ def _equal_sets(edges: np.ndarray, rows: np.ndarray) -> list[list[int]]:
             values[np.isnan(values)] = np.nan  # NaN has many bit patterns
             places[hashlib.sha256(values.tobytes()).digest()].append(place)
     return list(places.values())
-
-
-def _sample(edges: np.ndarray, rows: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """(rows, sampled edges), preferring edges that are present and differ between people."""
-    order = rng.permutation(edges.shape[1])[: 64 * _SAMPLED_EDGES]
-    pilot = edges[np.ix_(rng.permutation(rows)[:100], order)]
-    differs = (pilot[1:] < pilot[:-1]) | (pilot[1:] > pilot[:-1])  # unlike !=, false for NaN
-    differing = differs.sum(axis=0) / max(len(differs), 1)
-    preferred = np.argsort(-np.minimum(differing, 0.2), kind="stable")[:_SAMPLED_EDGES]
-    return edges[np.ix_(rows, np.sort(order[preferred]))]
 
 
 def _log_chance_of_equality(values: np.ndarray) -> np.ndarray:
@@ -97,7 +89,7 @@ def _close_pairs(values: np.ndarray, rng: np.random.Generator) -> set[tuple[int,
     if varying.sum() < _LEAST_EDGES or len(usable) < 3:
         return set()
     values = values[np.ix_(usable, varying)]
-    pairs = _pairs_among(*_ranks(values), rng)
+    pairs = _pairs_among(*rank_rows(values), rng)
     if np.mean(values == 0) > 0.1:  # the least noise scatters the ranks of a sparse matrix's zeros
         pairs |= _pairs_among(*_standardise(values), rng)
     return {(int(usable[one]), int(usable[other])) for one, other in pairs if (other, one) in pairs}
@@ -136,18 +128,6 @@ def _standardise(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             numbers = (numbers - numbers.mean()) / (numbers.std() * np.sqrt(12))
             points[place, finite], steps[place] = numbers, np.ptp(numbers) / (levels - 1)
     return points, steps
-
-
-def _ranks(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Each row's ranks between 0 and 1, and the mean step between them."""
-    ranks, steps = np.empty_like(values), np.empty(len(values))
-    for place, row in enumerate(values):
-        present = ~np.isnan(row)
-        _, which, counts = np.unique(row[present], return_inverse=True, return_counts=True)
-        ranks[place] = np.nan
-        ranks[place, present] = ((np.cumsum(counts) - counts / 2) / len(which))[which]
-        steps[place] = 1 / len(counts)
-    return ranks, steps
 
 
 def _nearest(points: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
@@ -223,13 +203,3 @@ def _count_copies(squares: np.ndarray, dimensions: int) -> np.ndarray:
                 unlikely = (1 + gap / spread) ** -max(m, 1) < _CHANCE / n
                 copies[close & unlikely & np.isfinite(gap)] = number
     return copies
-
-
-def _connected_sets(n: int, pairs: Iterable[tuple[int, int]]) -> list[list[int]]:
-    """The sets of 0 to n - 1 that the pairs join."""
-    from scipy.cluster.hierarchy import DisjointSet
-
-    sets = DisjointSet(range(n))
-    for pair in pairs:
-        sets.merge(*pair)
-    return [sorted(members) for members in sets.subsets()]
