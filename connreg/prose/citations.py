@@ -30,6 +30,11 @@ REFERENCES = {
     "B 82(3), 841-864.",
     "Bengio and Grandvalet, 2004": "Bengio Y, Grandvalet Y (2004). No unbiased estimator of the "
     "variance of K-fold cross-validation. Journal of Machine Learning Research 5, 1089-1105.",
+    "Shrout and Fleiss, 1979": "Shrout PE, Fleiss JL (1979). Intraclass correlations: uses in "
+    "assessing rater reliability. Psychological Bulletin 86(2), 420-428.",
+    "Finn et al., 2015": "Finn ES, Shen X, Scheinost D, et al. (2015). Functional connectome "
+    "fingerprinting: identifying individuals using patterns of brain connectivity. Nature "
+    "Neuroscience 18(11), 1664-1671.",
     "Brzyski et al., 2026": MODELS["lasso"].references[0],
     "Bertrand et al., 2019": "Bertrand Q, Massias M, Gramfort A, Salmon J (2019). Handling "
     "correlated and repeated measurements with the smoothed multivariate square-root Lasso. "

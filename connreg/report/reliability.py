@@ -1,0 +1,28 @@
+"""The section on the agreement between a participant's sessions."""
+
+from collections.abc import Iterator
+
+from connreg.prose.reliability import summarise_reliability
+from connreg.report.blocks import MOST_ROWS, Block, Picture, TableBlock, Text
+from connreg.report.figures.reliability import agreement
+from connreg.results.reliability import Reliability
+
+
+def reliability_blocks(reliability: Reliability) -> Iterator[Block]:
+    yield Text(summarise_reliability(reliability))
+    caption = (
+        "An edge's ICC is the share of its variance that lies between participants. Real change "
+        "between sessions lowers it, and differences between sites or groups raise it."
+    )
+    if len(reliability.own):
+        caption += " Each point is a scan; above the line, it is nearest to its own participant."
+    yield Picture("reliability", agreement(reliability), caption)
+    columns = [
+        reliability.suspects[name].tolist() for name in ("scan", "resembles", "other", "own")
+    ]
+    if rows := list(zip(*columns, strict=True))[:MOST_ROWS]:
+        yield TableBlock(
+            ["May be mislabelled", "Resembles", "r with that scan", "Highest r with oneself"],
+            rows,
+            "Of two scans that name each other, either may have the wrong label. All were kept.",
+        )
