@@ -1,4 +1,4 @@
-"""The search for rows that look like one person: its false alarms, its detection and its cost."""
+"""The searches for repeated and for mislabelled scans: false alarms, detection and cost."""
 
 import tempfile
 import tracemalloc
@@ -12,7 +12,9 @@ from click.testing import CliRunner
 import connreg
 from benchmarks.common import cpu_time, print_table, real_data
 from connreg.cli.main import main as command
+from connreg.study.reliability import are_suspect, best_matches
 from connreg.study.selection.duplicates import find_duplicates
+from connreg.study.selection.fingerprints import take_fingerprints
 from connreg.study.selection.repeats import find_repeats
 
 COHORTS = {
@@ -82,6 +84,21 @@ def detection(scans: np.ndarray, rng: np.random.Generator) -> list:
     return [f"{n_whole} of {n}", found, warned]
 
 
+def mislabelling(scans: np.ndarray, rng: np.random.Generator) -> list:
+    """Scans identified and named with the true labels; then in 20 cohorts with one swap each."""
+    n = len(scans)
+    places, points = take_fingerprints(scans.reshape(2 * n, -1), np.arange(2 * n), n)
+    own, other, _ = best_matches(points, places // 2)
+    found = wrong = 0
+    for _ in range(20):
+        people, swapped = np.arange(2 * n) // 2, rng.choice(n, 2, replace=False)
+        people[2 * swapped + 1] = swapped[::-1]
+        named = places[are_suspect(*best_matches(points, people[places])[:2])]
+        found += np.isin(2 * swapped + 1, named).sum()
+        wrong += np.sum(~np.isin(named // 2, swapped))
+    return [f"{np.sum(own > other)} of {len(own)}", are_suspect(own, other).sum(), found, wrong]
+
+
 def relatives(edges: np.ndarray, r: float, rng: np.random.Generator) -> np.ndarray:
     """Pairs whose departures from the mean correlate at r, each mixed from two real people."""
     one, other = np.split(rng.permutation(edges)[: len(edges) // 2 * 2] - edges.mean(axis=0), 2)
@@ -111,6 +128,10 @@ def main() -> None:
         cohorts = {"Retest": edges_of(data / "retest/graphs").reshape(21, 2, -1)}
         for name in ("Pixar", "ABIDE, NYU", "Pain"):
             cohorts[f"{name}, halves"] = split_halves(data / COHORTS[name])
+        print_table(
+            ["Scans", "Identified", "Named", "Swapped scans named, of 40", "Others named"],
+            ([name, *mislabelling(scans, rng)] for name, scans in cohorts.items()),
+        )
         for r in (0.2, 0.3, 0.5):
             cohorts[f"Pixar, relatives at {r}"] = relatives(
                 edges_of(data / COHORTS["Pixar"]), r, rng

@@ -28,10 +28,10 @@ def measure_reliability(connectomes: Connectomes, study: Study) -> Reliability |
 
     places, points = take_fingerprints(connectomes.edges, study.rows, len(sizes))
     people = people[places]
-    own, other, nearest = _best_matches(points, people)
+    own, other, nearest = best_matches(points, people)
     n_own = np.bincount(people)[people] - 1
     paired = np.flatnonzero(n_own)
-    odd = paired[_are_suspect(own[paired], other[paired])]
+    odd = paired[are_suspect(own[paired], other[paired])]
     labels = zip(study.participant_ids, study.sessions, strict=True)
     names = np.array([" ".join(filter(None, label)) for label in labels])[places]
     scans, matches = names[odd], names[nearest[odd]]
@@ -73,7 +73,7 @@ def intraclass_correlations(edges: np.ndarray, rows: np.ndarray, people: np.ndar
     return icc
 
 
-def _best_matches(
+def best_matches(
     points: np.ndarray, people: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Each scan's highest correlation with its own person and with another, and that other scan."""
@@ -87,7 +87,7 @@ def _best_matches(
     return own, other, nearest
 
 
-def _are_suspect(own: np.ndarray, other: np.ndarray) -> np.ndarray:
+def are_suspect(own: np.ndarray, other: np.ndarray) -> np.ndarray:
     """Whether each scan matches its own person as strangers do, and a stranger as oneself does.
 
     A poor scan matches nobody, and a twin's matches both, so neither is suspect. Nor is any scan

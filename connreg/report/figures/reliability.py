@@ -21,8 +21,7 @@ def agreement(reliability: Reliability) -> Figure:
         axes.plot(limits, limits, color=style.GREY, linewidth=0.8)
         axes.scatter(other, own, 12, style.NEGATIVE, alpha=0.6, rasterized=len(own) > 2000)
         if len(suspects["scan"]):
-            label = "May be mislabelled"
-            axes.scatter(suspects["other"], suspects["own"], 30, style.POSITIVE, "D", label=label)
-            axes.legend()
+            marks = axes.plot(suspects["other"], suspects["own"], "D", color=style.POSITIVE)
+            axes.legend(marks, ["May be mislabelled"])
         axes.set(xlabel="Highest r with someone else", ylabel="Highest r with oneself")
     return figure
