@@ -35,9 +35,9 @@ class Settings:
     id_column: str | None = None
     triangle: str | None = None
 
-    @property
-    def read_options(self) -> ReadOptions:
-        return ReadOptions(self.variable, self.id_column, self.triangle)
+    def read_options(self, table: NodeTable | None) -> ReadOptions:
+        n_nodes = len(table.nodes.names) if table else None
+        return ReadOptions(self.variable, self.id_column, self.triangle, n_nodes)
 
 
 @dataclass(frozen=True)
@@ -64,4 +64,4 @@ class Build:
     stacks: StackCache = field(init=False)
 
     def __post_init__(self) -> None:
-        self.stacks = StackCache(self.settings.read_options)
+        self.stacks = StackCache(self.settings.read_options(self.table))

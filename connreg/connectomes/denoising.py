@@ -42,6 +42,7 @@ class Denoising:
                 source,
             )
         regressors, kept = self._select(_with_cosines(confounds, t_r), source)
+        kept = kept[np.isfinite(series[kept]).any(axis=1)]  # the others were censored before
         regressors = regressors[kept]
         regressors = regressors[:, (regressors != regressors[:1]).any(axis=0)]
         n_regressors = regressors.shape[1]

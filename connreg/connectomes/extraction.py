@@ -1,5 +1,6 @@
 """One input file to its connectivity matrices."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -18,6 +19,7 @@ from connreg.connectomes.parcellation import (
     same_grid,
 )
 from connreg.connectomes.reading import Reading, slices
+from connreg.connectomes.volumes import censor_zeros, doubt_series
 from connreg.errors import ConnregError, MachineError
 from connreg.layout import Layout, is_symmetric
 from connreg.messages import warn
@@ -73,7 +75,7 @@ def from_image(run: Run, atlas: Atlas, kind: str, denoising: Denoising | None) -
     series = parcels.series
     if denoising is None:  # a strategy does its own censoring
         series = tools.by_name(run.path).censored(run.path, series)
-    extracted = from_series(series[None], run, kind, denoising, t_r=parcels.t_r)
+    extracted = from_series(series[None], run, kind, denoising, parcels.t_r, [run.path.name])
     summary = {"mean_coverage": parcels.coverage.mean(), "least_coverage": parcels.coverage.min()}
     return replace(extracted, quality=extracted.quality | summary, coverage=parcels.coverage)
 
@@ -120,15 +122,29 @@ def from_array(
     names = array.column_names if reading.time_in_rows else array.row_names
     planes = planes if reading.time_in_rows else planes.swapaxes(1, 2)
     limits.check_limit(planes.shape[2], limits.NODES, "regions", "Check --time-axis.")
-    extracted = from_series(np.array(planes, dtype=float), run, kind, denoising)
+    labels = [run.path.name]
+    if axis is not None:
+        labels = [f"series {part.start + i + 1} of {run.path.name}" for i in range(len(planes))]
+    extracted = from_series(np.array(planes, dtype=float), run, kind, denoising, labels=labels)
     return replace(extracted, row_names=names or (), column_names=names or ())
 
 
 def from_series(
-    stack: np.ndarray, run: Run, kind: str, denoising: Denoising | None, t_r: float | None = None
+    stack: np.ndarray,
+    run: Run,
+    kind: str,
+    denoising: Denoising | None,
+    t_r: float | None = None,
+    labels: Sequence[str] = (),
 ) -> Extracted:
-    """From (participants, volumes, nodes). ``t_r`` is the header's, the last resort."""
+    """From (participants, volumes, nodes). ``t_r`` is the header's, the last resort.
+
+    Series with ``labels``, which name them in warnings, are checked. Source estimates have none,
+    since zeros and peaks are their signal.
+    """
     volumes, confounds = stack.shape[1], None
+    if labels:
+        stack = np.array([censor_zeros(series) for series in stack])
     if denoising is not None:
         if run.confounds is None:
             raise ConnregError(
@@ -137,6 +153,8 @@ def from_series(
         confounds = read_confounds(run.confounds)
         t_r = _repetition_time(run, t_r)
         stack = np.array([denoising.clean(s, confounds, run.confounds, t_r) for s in stack])
+    for series, label in zip(stack, labels, strict=False):
+        doubt_series(series, label)
     results = [connectivity(series, kind) for series in stack]
     quality = {
         "volumes": volumes,

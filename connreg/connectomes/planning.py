@@ -18,7 +18,7 @@ from connreg.errors import ConnregError, MachineError, UsageError
 from connreg.machine import require_memory
 from connreg.messages import count, inform, listing, warn
 from connreg.readers import limits
-from connreg.readers.arrays.array import Array, are_words
+from connreg.readers.arrays.array import Array, ReadOptions, are_words
 from connreg.readers.files import extension
 from connreg.readers.nodes.node_table import NodeTable, read_nodes
 from connreg.readers.tables.manifest import Run
@@ -108,13 +108,14 @@ def _for_arrays(settings: Settings, runs: list[Run], listed: bool) -> tuple[Buil
     runs = discovery.one_of(runs, lambda run: run.space, selection.space, "space")
     tasks = _check_runs(runs, settings, listed)
     label = discovery.parcellation_of(runs[0])
-    sample = sample_files([task.run.path for task in tasks], settings.read_options)
-    if settings.atlas_file is None and settings.atlas == label:
-        atlas = _schaefer_of_label(label, sample[0][1]) if settings.nodes is None else None
-    else:
-        source = settings.atlas_file or settings.atlas
-        atlas = load_atlas(source, settings.nodes) if source else None
+    only_picks = settings.atlas_file is None and settings.atlas == label
+    source = None if only_picks else settings.atlas_file or settings.atlas
+    atlas = load_atlas(source, settings.nodes) if source else None
     table = atlas.table if atlas else read_nodes(settings.nodes) if settings.nodes else None
+    options = settings.read_options(table)
+    sample = sample_files([task.run.path for task in tasks], options)
+    if only_picks and table is None and (atlas := _schaefer_of_label(label, sample[0][1])):
+        table = atlas.table
     known = Schaefer.in_label(label)
     name = atlas.name if atlas and not label else known.name if known else label or None
 
@@ -127,7 +128,7 @@ def _for_arrays(settings: Settings, runs: list[Run], listed: bool) -> tuple[Buil
     first = sample[0][1]
     refused: list[Exclusion] = []
     if first.values.ndim == 3:
-        tasks, refused = _split_stacks(tasks, settings)
+        tasks, refused = _split_stacks(tasks, settings, options)
         ids = Counter(row for task in tasks for row in task.origin.rows)
         if repeated := [who for (who, _), times in ids.items() if times > 1]:
             raise ConnregError(
@@ -146,7 +147,7 @@ def _for_arrays(settings: Settings, runs: list[Run], listed: bool) -> tuple[Buil
     tool = tools.tool_of(sample[0][0])
     build.tool = tool.name
     if reading.input_type == "matrix":
-        build.values = tool.values(sample[0][0], settings.read_options)
+        build.values = tool.values(sample[0][0], options)
     return build, tasks
 
 
@@ -170,13 +171,15 @@ def _schaefer_of_label(label: str, array: Array) -> Atlas | None:
     return atlas
 
 
-def _split_stacks(files: list[Task], settings: Settings) -> tuple[list[Task], list[Exclusion]]:
+def _split_stacks(
+    files: list[Task], settings: Settings, options: ReadOptions
+) -> tuple[list[Task], list[Exclusion]]:
     """The tasks for the parts of each stack, and the stacks that could not be read."""
     tasks: list[Task] = []
     refused = []
     for file in files:
         try:
-            array = tools.read_array(file.run.path, settings.read_options)
+            array = tools.read_array(file.run.path, options)
         except MachineError:
             raise
         except ConnregError as error:

@@ -96,7 +96,7 @@ def _extract(build: Build, task: Task) -> extraction.Extracted:
     if build.reading.input_type == "bold" and build.atlas is not None:
         return extraction.from_image(run, build.atlas, kind, build.denoising)
     if task.axis is None:
-        array = tools.read_array(run.path, build.settings.read_options)
+        array = tools.read_array(run.path, build.settings.read_options(build.table))
     else:
         array = build.stacks.read(run.path)
     part = slice(task.first, task.first + len(task.origin.participants))

@@ -24,7 +24,8 @@ def read_series(path: Path) -> tuple[Names | None, np.ndarray]:
     values = _grid(rows, path)
     limits.check_limit(values.shape[1], limits.VOLUMES, "volumes", "Split the run.", path)
     first = tuple(row[0] for row in rows)
-    if are_numbers(first) and len(set(first)) == len(first) and np.any(values[:, 1:] % 1):
+    plain = all(cell.lstrip("-").isdecimal() for row in rows for cell in row[1:])
+    if are_numbers(first) and len(set(first)) == len(first) and not plain:
         return first, values[:, 1:].T
     return None, values.T
 

@@ -26,4 +26,4 @@ def read_array(path: Path, options: ReadOptions = NO_OPTIONS) -> Array:
         array = binary_arrays.read_binary_array(path, options.variable)
     else:
         array = read_text_array(path, options)
-    return fold_vectors(array, options.triangle, path)
+    return fold_vectors(array, options, path)

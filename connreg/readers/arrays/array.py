@@ -12,9 +12,10 @@ Names = tuple[str, ...]
 class ReadOptions:
     """What the user says about the files, where they do not say it themselves."""
 
-    variable: str | None = None  # an array's name, a sheet's, or that of a graph's weights
+    variable: str | None = None  # an array's name, a sheet's, or that of the edges' weights
     id_column: str | None = None  # of a table with a row for each participant
     triangle: str | None = None  # "lower" or "upper": edges are a vector, taken row by row
+    n_nodes: int | None = None  # by the node table or the atlas
 
 
 NO_OPTIONS = ReadOptions()

@@ -39,18 +39,60 @@ class Variable:
 def read_binary_array(path: Path, name: str | None = None) -> Array:
     """A time series, a matrix or a stack, with the ids and node names stored beside it."""
     with variables(path) as found:
-        values = np.atleast_2d(numbers(found, _data_variable(found, name, path), path))
-        ids = _labels(found, ID_HEADERS, values.shape)
+        stacks = _cell_stacks(found, name, path)
+        found |= stacks
+        name = _data_variable(found, name, path)
+        values = np.atleast_2d(numbers(found, name, path))
+        in_cells = name in stacks
+        ids = _labels(found, ID_HEADERS, values.shape[:1] if in_cells else values.shape)
         if values.ndim == 2 and ids and len(ids) == 1:
             ids = None  # the file's name says whose it is
-        array = Array(values, participant_ids=ids)
-        if names := _labels(found, NAME_HEADERS, values.shape):
+        array = Array(values, participant_ids=ids, stacked_axis=0 if in_cells else None)
+        if names := _labels(found, NAME_HEADERS, values.shape[1:] if in_cells else values.shape):
             if values.shape.count(len(names)) > 1:
                 return replace(array, row_names=names, column_names=names)
             if values.shape[-1] == len(names):
                 return replace(array, column_names=names)
             return replace(array, row_names=names)
         return array
+
+
+def _cell_stacks(found: dict[str, Variable], name: str | None, path: Path) -> dict[str, Variable]:
+    """MATLAB's cell arrays, and fields of struct arrays, with an array for each participant.
+
+    They are opened on request, or for want of a plain array.
+    """
+    plain = any(v.numeric and sum(n > 1 for n in v.shape) > 1 for v in found.values())
+    if extension(path) != ".mat" or (name is None and plain):
+        return {}
+    stacks = {}
+    for key, variable in found.items():
+        if variable.numeric or name not in (None, key):
+            continue
+        cells = variable.read()
+        items = cells if isinstance(cells, list) else list(np.ravel(cells))
+        items = [item.toarray() if hasattr(item, "toarray") else item for item in items]
+        shapes = [
+            item.shape if isinstance(item, np.ndarray) and item.dtype.kind in "biufc" else ()
+            for item in items
+        ]
+        if not any(len(shape) == 2 and min(shape) > 1 for shape in shapes):
+            continue
+        usual = max(set(shapes), key=shapes.count)
+        if odd := [str(i) for i, shape in enumerate(shapes, 1) if shape != usual]:
+            raise ConnregError(
+                f"the arrays in {key} differ in size, at {listing(odd)}",
+                "Save a file for each participant.",
+                path,
+            )
+        if sum(n > 1 for n in variable.shape) > 1:
+            raise ConnregError(
+                f"{key} has both rows and columns of cells, and either could be participants",
+                "Save one column of them, or a file for each scan.",
+                path,
+            )
+        stacks[key] = Variable((len(items), *usual), True, partial(np.stack, items))
+    return stacks
 
 
 def _data_variable(found: dict[str, Variable], name: str | None, path: Path) -> str:
@@ -205,6 +247,10 @@ def _mat(path: Path) -> dict[str, Variable]:
                 found[f"{name}.{field}"] = Variable(
                     record[field].shape, numeric, record[field].copy
                 )
+        elif kind == "struct":
+            records = read(name)
+            for field in records.dtype.names or ():
+                found[f"{name}.{field}"] = Variable(shape, False, records[field].copy)
         else:
             numeric = kind not in ("cell", "char", "struct", "object", "function", "opaque")
             found[name] = Variable(shape, numeric, partial(read, name))

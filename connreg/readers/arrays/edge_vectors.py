@@ -11,7 +11,8 @@ from connreg.layout import is_symmetric
 from connreg.machine import require_memory
 from connreg.messages import warn
 from connreg.readers import limits
-from connreg.readers.arrays.array import Array, Names
+from connreg.readers.arrays.array import Array, Names, ReadOptions
+from connreg.readers.arrays.diagonals import has_diagonal
 
 TRIANGLE_REMEDY = (
     "give --triangle lower (as nilearn and UK Biobank write, and MATLAB's A(triu(...))) or "
@@ -25,9 +26,9 @@ def triangle_nodes(length: int) -> int | None:
     return p if p >= 3 and p * (p - 1) // 2 == length else None
 
 
-def fold_vectors(array: Array, triangle: str | None, path: Path) -> Array:
+def fold_vectors(array: Array, options: ReadOptions, path: Path) -> Array:
     """The matrices whose vectors the array holds; the array itself if it holds none."""
-    values = array.values
+    values, triangle = array.values, options.triangle
     if array.holds or values.ndim != 2:
         return array
     if is_symmetric(values):
@@ -61,7 +62,7 @@ def fold_vectors(array: Array, triangle: str | None, path: Path) -> Array:
             f"The rows of {path.name} were taken for participants, though its columns could be "
             "too. If they are, save it transposed."
         )
-    return _cohort(array, _from_triangles(vectors, triangle, path), ids)
+    return _cohort(array, _from_triangles(vectors, options, path), ids)
 
 
 def _as_rows(array: Array) -> list[tuple[np.ndarray, Names | None]]:
@@ -94,28 +95,22 @@ def _are_whole_matrices(vectors: np.ndarray) -> bool:
     return np.allclose(matrices, matrices.swapaxes(1, 2), rtol=1e-4, atol=rounding, equal_nan=True)
 
 
-def _from_triangles(vectors: np.ndarray, triangle: str, path: Path) -> np.ndarray:
+def _from_triangles(vectors: np.ndarray, options: ReadOptions, path: Path) -> np.ndarray:
     """From (participants, edges) to (participants, p, p)."""
-    indices, offset = (np.tril_indices, -1) if triangle == "lower" else (np.triu_indices, 1)
+    lower = options.triangle == "lower"
+    indices, offset = (np.tril_indices, -1) if lower else (np.triu_indices, 1)
     p = triangle_nodes(vectors.shape[1])
     assert p is not None
     limits.check_limit(p, limits.NODES, "nodes", "Use a coarser atlas.", path)
     require_memory(4 * len(vectors) * p * p, "reading it", "Save a file a participant.", path)
-    # p - 1 nodes with their diagonal have as many values as p nodes without.
     first, second = indices(p - 1)
-    if _is_diagonal(np.asarray(vectors[:20], dtype=float), first == second):
+    if has_diagonal(vectors, first, second, options.n_nodes, path):
         p -= 1
     else:
         first, second = indices(p, offset)
     matrices = np.zeros((len(vectors), p, p), dtype=np.float32)
     matrices[:, first, second] = matrices[:, second, first] = vectors
     return matrices
-
-
-def _is_diagonal(vectors: np.ndarray, places: np.ndarray) -> bool:
-    """Whether these places hold one constant, which is rare elsewhere."""
-    alike = np.isclose(vectors, vectors[0, 0], atol=1e-12, equal_nan=True)
-    return bool(places.sum() > 2 and alike[:, places].all() and alike[:, ~places].mean() < 0.5)
 
 
 def _cohort(array: Array, matrices: np.ndarray, ids: Names | None) -> Array:

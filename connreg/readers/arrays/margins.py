@@ -4,19 +4,22 @@ from dataclasses import replace
 
 import numpy as np
 
+from connreg.layout import is_symmetric
 from connreg.messages import warn
-from connreg.readers.arrays.array import Array, Names
+from connreg.readers.arrays.array import Array, Names, are_words
 
 _LEAST = 8  # values that must rise in turn before chance is ruled out
 
 
 def without_margins(array: Array) -> Array:
     if array.row_names is None and array.column_names is None and _is_framed(array.values):
-        warn("A first row and column of the same rising numbers were taken for the nodes' labels.")
+        warn("A first row and column of the same whole numbers were taken for the nodes' labels.")
         names = _names(array.values[0, 1:])
         return replace(array, values=array.values[1:, 1:], row_names=names, column_names=names)
     if array.column_names is None and len(array.values) > 2:
         array = _without_first_row(array)
+    elif len(array.values) > 2:
+        array = _without_second_header(array)
     if array.row_names is None and array.values.shape[1] > 2:
         array = _without_first_column(array)
     return array
@@ -33,6 +36,18 @@ def _without_first_row(array: Array) -> Array:
     return array
 
 
+def _without_second_header(array: Array) -> Array:
+    """Units, ids or counts of voxels below the regions' names. Zeros are a censored volume."""
+    while 2 < len(array.values) != array.values.shape[1]:
+        first, rest = np.nan_to_num(array.values[0]), array.values[1:]
+        names = array.row_names and array.row_names[1:]
+        if are_words(names) or not _is_whole_alone(first, rest):
+            break
+        warn("A row of whole numbers below the header was taken for a second header, not for data.")
+        array = replace(array, values=rest, row_names=names)
+    return array
+
+
 def _without_first_column(array: Array) -> Array:
     first, rest = array.values[:, 0], array.values[:, 1:]
     if len(first) < 4 or len(first) == rest.shape[1] + 1:
@@ -42,8 +57,10 @@ def _without_first_column(array: Array) -> Array:
     if first[0] in (0, 1) and np.all(np.diff(first) == 1):
         warn("A first column that only counts the rows was taken for labels, not for a region.")
         return narrower
-    if _are_labels(first) and (len(first) == rest.shape[1] or _has_fractions(rest)):
-        warn("A first column of rising whole numbers was taken for labels, not for data.")
+    rising = _are_labels(first) and (len(first) == rest.shape[1] or _has_fractions(rest))
+    if rising or _are_unsorted_labels(first, rest.T):
+        order = "rising" if rising else "distinct"
+        warn(f"A first column of {order} whole numbers was taken for labels, not for data.")
         return replace(narrower, row_names=_names(first))
     if _is_clock(first) and not _is_clock(rest[:, 0]):
         warn("A first column that rises in equal steps was taken for times, not for a region.")
@@ -56,7 +73,9 @@ def _is_framed(values: np.ndarray) -> bool:
     if len(values) < 4 or len(values) != values.shape[1]:
         return False
     corner, top, rest = values[0, 0], values[0, 1:], values[1:, 1:]
-    if not (_are_labels(top) and np.array_equal(top, values[1:, 0])):
+    if not np.array_equal(top, values[1:, 0]):
+        return False
+    if not (_are_labels(top) or (_are_labels(np.sort(top)) and _is_whole_alone(top, rest))):
         return False
     if _has_fractions(rest):
         return bool(corner == 0 or np.isnan(corner))
@@ -67,10 +86,30 @@ def _is_framed(values: np.ndarray) -> bool:
 
 def _is_numbered(first: np.ndarray, rest: np.ndarray) -> bool:
     """Whether the first row is region numbers, such as giga_connectome's 0 1 2."""
-    if len(first) < 3 or not _are_labels(first):
+    if len(first) < 3:
         return False
+    if not _are_labels(first):
+        return _are_unsorted_labels(first, rest)
     counts = first[0] <= 1 and np.all(np.diff(first) == 1) and len(rest) + 1 != len(first)
     return bool(counts or len(rest) == len(first) or _has_fractions(rest))
+
+
+def _are_unsorted_labels(first: np.ndarray, rest: np.ndarray) -> bool:
+    """Distinct whole numbers in any order, above fractions or above a whole matrix."""
+    if not _are_labels(np.sort(first)) or len(rest) + 1 == len(first):
+        return False
+    if len(rest) == len(first) and (is_symmetric(rest) or not np.tril(rest, -1).any()):
+        return True
+    return _is_whole_alone(first, rest)
+
+
+def _is_whole_alone(first: np.ndarray, rest: np.ndarray) -> bool:
+    """Whether ``first`` is whole numbers, as values like the rest would hardly be by chance."""
+    others = rest[np.isfinite(rest) & (rest != 0)]
+    if not np.isfinite(first).all() or _has_fractions(first) or not others.size:
+        return False
+    share = float(np.mean(others % 1 == 0))
+    return bool(share < 0.5 and share ** np.count_nonzero(first) < 1e-4)
 
 
 def _are_labels(values: np.ndarray) -> bool:

@@ -8,10 +8,10 @@ from connreg.readers import limits
 from connreg.readers.arrays.array import Array, Names, ReadOptions
 from connreg.readers.arrays.edge_tables import (
     as_edge_list,
-    as_headed_edge_list,
     as_plain_edge_list,
     may_be_edge_list,
 )
+from connreg.readers.arrays.long_tables import as_long_table
 from connreg.readers.arrays.margins import without_margins
 from connreg.readers.arrays.wide_tables import WideSheet, as_wide_table
 from connreg.readers.files import extension, has_more_lines
@@ -37,10 +37,12 @@ def read_text_array(path: Path, options: ReadOptions) -> Array:
     if not is_workbook(path) and (edges := as_plain_edge_list(path)):
         return edges
     sheet = _choose_sheet(read_sheets(path), options.variable, path)
-    if edges := as_headed_edge_list(sheet, path):
+    if edges := as_long_table(sheet, options, path):
         return edges
     header, rows, lines = _header_and_body(sheet, options.id_column, path)
-    if edges := as_edge_list(header, rows, lines, sheet.delimiter, path):
+    # Any comment of two or three words would fit an edge list's columns.
+    commented = all(map(is_comment, sheet.rows[: sheet.lines.index(lines[0])]))
+    if edges := as_edge_list(None if commented else header, rows, lines, sheet.delimiter, path):
         return edges
     if header and (
         wide := as_wide_table(WideSheet(header, rows, lines, sheet.delimiter, path), options)
@@ -110,10 +112,20 @@ def _header_and_body(
     names_ids = names_ids and not any(map(is_fraction, first[:50]))
     if len(body) > 1 and (names_ids or _is_header(first, sheet.rows[body[1]], is_data(first))):
         header = sheet.rows[body.pop(0)]
+    elif [is_data(sheet.rows[i]) for i in body[:3]] == [False, False, True] and not any(
+        map(is_value, sheet.rows[body[1]][1:])
+    ):
+        raise ConnregError(
+            f"line {sheet.lines[body[1]]} is a second header, with no numbers",
+            "Keep only the row that names the regions.",
+            path,
+        )
     elif body[0] - 1 in comments:
         # AFNI writes #1 #2 #3, and numpy '# a b c'.
         words = [cell.lstrip("#% ") for cell in sheet.rows[body[0] - 1]]
-        words = words[1:] if len(words) == width + 1 and not words[0] else words
+        # A lone # may stand above the rows' labels, but not above a region's values.
+        if not words[0] and (len(words) == width + 1 or is_fraction(first[0])):
+            words = words[1:]
         header = words if len(words) == width and len(set(words)) == width else None
 
     rows, lines = [sheet.rows[i] for i in body], [sheet.lines[i] for i in body]

@@ -44,7 +44,7 @@ class WideSheet:
 
 def as_wide_table(grid: WideSheet, options: ReadOptions) -> Array | None:
     """The cohort's matrices; None if the rows are something else, such as volumes."""
-    who = _named_id_column(grid, options.id_column)
+    who = named_id_column(grid, options.id_column)
     # A plain `id` may as well number volumes or regions.
     sure = who is not None and (
         bool(options.id_column)
@@ -66,7 +66,7 @@ def as_wide_table(grid: WideSheet, options: ReadOptions) -> Array | None:
         array = _from_named_edges(values, edges, grid.path)
     else:
         assert who is not None
-        array = _from_vectors(values, grid, who, options.triangle)
+        array = _from_vectors(values, grid, who, options)
     used = {who, when, *columns}
     if others := [text for j, text in enumerate(grid.header) if text and j not in used]:
         warn(f"Columns of the wide table that name no edge were not used: {listing(others)}.")
@@ -77,7 +77,7 @@ def as_wide_table(grid: WideSheet, options: ReadOptions) -> Array | None:
     return _attach_ids(array, grid, who, when)
 
 
-def _named_id_column(grid: WideSheet, wanted: str | None) -> int | None:
+def named_id_column(grid: WideSheet, wanted: str | None) -> int | None:
     if wanted is None:
         # A column of fractions is a region, such as Sub for the subiculum.
         found = [j for j in grid.find(ID_HEADERS) if not any(map(is_fraction, grid.cells(j)[:20]))]
@@ -168,10 +168,10 @@ def _from_named_edges(values: np.ndarray, edges: Edges, path: Path) -> Array:
     )
 
 
-def _from_vectors(values: np.ndarray, grid: WideSheet, who: int, triangle: str | None) -> Array:
+def _from_vectors(values: np.ndarray, grid: WideSheet, who: int, options: ReadOptions) -> Array:
     ids, width = tuple(grid.cells(who)), values.shape[1]
     if width > 1:
-        fitting = triangle if triangle_nodes(width) else None
+        fitting = options if triangle_nodes(width) else replace(options, triangle=None)
         array = fold_vectors(Array(values, participant_ids=ids), fitting, grid.path)
         if array.holds:
             return array

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from connreg.errors import ConnregError
+from connreg.readers.arrays.edge_names import edges_in_header
 from connreg.readers.faults import overlooking_damage
 from connreg.readers.files import extension
 from connreg.readers.ids import ID_HEADERS, SESSION_HEADERS
@@ -45,9 +46,13 @@ def is_manifest(path: Path) -> bool:
         return False
     top = []
     with overlooking_damage(path):
-        top = [set(map(spelling, row)) for row in first_rows(path)[:10]]
+        top = first_rows(path)[:10]
     ids, files = set(map(spelling, ID_HEADERS)), set(map(spelling, _FILE_HEADERS))
-    return any(cells & ids and cells & files for cells in top)
+    for row in top:
+        if (cells := set(map(spelling, row))) & ids and cells & files:
+            # A table of edges may record the file that each row came from.
+            return not edges_in_header(tuple(row), allow_partial=True)
+    return False
 
 
 def read_manifest(path: Path) -> list[Run]:
