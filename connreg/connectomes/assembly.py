@@ -3,6 +3,7 @@
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import compress
 
 import numpy as np
 
@@ -14,7 +15,9 @@ from connreg.connectomes.alignment import (
     labels_of,
 )
 from connreg.connectomes.connectivity import apply_transform
+from connreg.connectomes.empty_regions import without_empty_regions, zeros_mean_missing
 from connreg.connectomes.extraction import QUALITY, Extracted
+from connreg.connectomes.inspection import with_quality
 from connreg.errors import ConnregError
 from connreg.layout import Layout
 from connreg.messages import count, inform, listing, warn
@@ -55,6 +58,8 @@ def assemble(
     """Align the files, average each session's runs, and transform. ``files`` is emptied."""
     axes = _axes([extracted for _, extracted in files], table)
     placed = _place(files, axes, exclusions)
+    if zeros_mean_missing(file for _, file, _ in placed):
+        _blank_empty_regions(placed, exclusions)
     layout = _layout(placed, axes)
     earlier = _earlier_transform(placed, transform)
     _report_exclusions(exclusions)
@@ -103,7 +108,7 @@ def assemble(
         diagonals=informative_diagonals(diagonals) if recipe.transform == "none" else None,
     )
     _report_missing(result)
-    return result
+    return with_quality(result)
 
 
 Placed = tuple[Origin, Extracted, tuple[np.ndarray, np.ndarray]]
@@ -157,6 +162,25 @@ def _place(
         inform(f"The regions of {count(moved, 'file')} were reordered by name.")
     files.clear()
     return placed
+
+
+def _blank_empty_regions(placed: list[Placed], exclusions: list[Exclusion]) -> None:
+    warn(
+        "The matrices look like correlations, so a region whose edges are all exactly 0 was taken "
+        "as missing."
+    )
+    for place, (origin, file, places) in enumerate(placed):
+        file, kept = without_empty_regions(file)
+        for who, session in compress(origin.rows, ~kept):
+            reason = f"the matrix of {who} holds only zeros"
+            exclusions.append((Origin(origin.file, (who,), session), reason))
+        origin = replace(
+            origin,
+            participants=tuple(compress(origin.participants, kept)),
+            sessions=tuple(compress(origin.sessions, kept)),
+        )
+        placed[place] = origin, file, places
+    placed[:] = [entry for entry in placed if entry[0].participants]
 
 
 def _layout(placed: list[Placed], axes: tuple[Axis, Axis]) -> Layout:

@@ -88,7 +88,7 @@ class Connectomes(Result):
     participant_ids: tuple[str, ...]  # one a row: a participant with two sessions occurs twice
     sessions: tuple[str, ...]  # one a row, "" where there are no sessions
     recipe: Recipe
-    # One value a row, which --covariates can name, such as mean_fd.
+    # One value a row, which --covariates can name, such as mean_fd and the measures of quality.
     measures: dict[str, np.ndarray] = field(default_factory=dict)
     diagonals: np.ndarray | None = None  # (n, p), where they vary, as those of covariances do
 
@@ -104,7 +104,7 @@ class Connectomes(Result):
         return self.recipe.nodes.table()
 
     def summary(self) -> dict[str, Any]:
-        recipe = self.recipe
+        recipe, outlier = self.recipe, self.measures.get("outlier")
         return {
             "n_participants": len(set(self.participant_ids)),
             "n_matrices": len(self.edges),
@@ -115,6 +115,7 @@ class Connectomes(Result):
             "connectivity": recipe.connectivity,
             "transform": recipe.transform,
             "n_excluded": len(recipe.exclusions.get("reason", ())),
+            "n_outliers": None if outlier is None else int(outlier.sum()),
         }
 
     def next_command(self, path: Path) -> list[object]:

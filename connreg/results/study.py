@@ -53,6 +53,9 @@ class Study:
     embedding: str = "none"
     embedded_from: str | None = None  # correlation, fisher-z or covariance
     harmonize: str = "none"
+    # density, mean_edge, similarity and outlier, (n,) each, if the connectomes' file has them.
+    quality: dict[str, np.ndarray] = field(default_factory=dict)
+    measured: tuple[str, ...] = ()  # of those four names, the ones that meant no table's column
 
     @property
     def specification(self) -> Specification:

@@ -12,6 +12,7 @@ from connreg.results.connectomes import Connectomes
 from connreg.results.study import Analysis, Study
 from connreg.store.files import load_as
 from connreg.store.provenance import verify_upstream, warn_of_changes
+from connreg.study.checks import warn_of_outliers
 from connreg.study.cohorts import cohort_of, warn_of_design
 from connreg.study.definition import define_study
 from connreg.study.options import StudyOptions
@@ -34,6 +35,7 @@ def describe_study(path: Path, options: StudyOptions, model: Model | None, seed:
     upstream = {"connectomes": path, **options.files()}
     cohort = _cohort(study, connectomes, model, seed)
     warn_of_design(study, cohort)
+    warn_of_outliers(study, cohort)
     return Inputs(study, cohort, upstream)
 
 

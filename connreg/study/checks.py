@@ -82,6 +82,28 @@ def warn_of_association_confounds(study: Study, adjustment: Adjustment) -> None:
             warn(f"{text} The associations may be its doing. To find out, add {option} {name}.")
 
 
+def warn_of_outliers(study: Study, cohort: Cohort) -> None:
+    """Bad scans that gather at one end of the outcome look like an effect on the edges."""
+    outlier = study.quality.get("outlier")
+    if outlier is None or not np.ptp(outlier):
+        return
+    link = association(Adjustment(cohort), outlier, cohort.y)
+    if link is None or link[1] >= 0.05:
+        return
+    if study.levels:
+        classes = ((level, outlier[study.y == code]) for code, level in enumerate(study.levels))
+        detail = listing(f"{level}: {own.sum():.0f} of {len(own)}" for level, own in classes)
+    else:
+        detail = f"{count(int(outlier.sum()), 'outlier')}, r = {link[0]:.2f}"
+    remedy = "add --where 'outlier = 0'"
+    if "outlier" not in study.measured:
+        remedy = f"rename the table's own column 'outlier', and {remedy}"
+    warn(
+        f"Being an outlier in quality goes with {study.outcome!r} ({detail}; p = {link[1]:.1g}). "
+        f"A finding may be the doing of bad scans. To find out, {remedy}."
+    )
+
+
 def warn_of_unseen_levels(study: Study, cohort: Cohort, folds: np.ndarray) -> None:
     """Mention levels that a training set could not learn, unless it left them out on purpose."""
     for term in cohort.terms:

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from connreg.errors import UsageError
 from connreg.messages import count, inform, listing, warn
+from connreg.preparation.quality import MEASURES
 from connreg.results.connectomes import Connectomes
 from connreg.results.study import Study
 from connreg.study.coding.covariates import (
@@ -101,6 +102,8 @@ def define_study(connectomes: Connectomes, options: StudyOptions) -> Study:
         embedded_from=embedded_from,
         harmonize=options.harmonize if site in coding else "none",
         confounds=find_confounds(variables, rows, columns.outcome.name, list(coding)),
+        quality={n: connectomes.measures[n][rows] for n in MEASURES if n in connectomes.measures},
+        measured=tuple(name for name in MEASURES if not variables.tables_with(name)),
     )
 
 

@@ -8,6 +8,8 @@ import numpy as np
 
 from connreg.errors import ConnregError
 from connreg.messages import listing, warn
+from connreg.preparation.quality import MEASURES
+from connreg.readers.tables.table import spelling
 from connreg.results.connectomes import Connectomes, Nodes, Recipe
 from connreg.results.study import Study
 from connreg.study.coding.covariates import code_covariates
@@ -96,6 +98,7 @@ def apply_rules_to_new(
     A training rule that nobody here meets, such as one on the site, is set aside with a warning.
     A rule on the outcome does not exclude those whose outcome is unknown.
     """
+    _forget_namesakes(study, variables)
     rules = []
     for rule in map(Rule.parse, given or study.where):
         labels = study.labels if variables.is_same_column(rule.column, study.outcome) else {}
@@ -123,6 +126,14 @@ def apply_rules_to_new(
                 f"The model was trained where {rule}, which nobody here meets. They were predicted "
                 "all the same; to choose among them, give predict a --where of its own."
             )
+
+
+def _forget_namesakes(study: Study, variables: Variables) -> None:
+    """A training table's column `density`, say, must not be replaced by the measured density."""
+    used = (study.outcome, *study.coding, *(Rule.parse(rule).column for rule in study.where))
+    for name in MEASURES:
+        if name not in study.measured and spelling(name) in map(spelling, used):
+            variables.forget_measure(name)
 
 
 def read_covariate(study: Study, name: str, variables: Variables, rows: np.ndarray) -> Column:

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from connreg.messages import count
-from connreg.prose.connectomes import describe_connectomes
+from connreg.prose.connectomes import describe_connectomes, describe_outliers
 from connreg.prose.participants import count_exclusions, describe_participants
-from connreg.report import characteristics, exports
+from connreg.report import characteristics, exports, outliers
 from connreg.report.blocks import MOST_ROWS, Block, Details, Picture, Sections, TableBlock, Text
 from connreg.report.bundle import Bundle
 from connreg.report.figures import matrices, quality
@@ -34,11 +34,15 @@ def methods(bundle: Bundle, text: Methods) -> None:
         text.paragraphs.append(describe_connectomes(bundle.recipe, text.cite))
     if bundle.study:
         text.paragraphs.append(describe_participants(bundle.study))
+        if sentence := describe_outliers(bundle.study):
+            text.paragraphs[-1] += f" {sentence}"
 
 
 def tables(bundle: Bundle) -> Iterator[tuple[str, str]]:
     if recipe := bundle.recipe:
         yield "quality.tsv", exports.tsv_of_arrays(recipe.quality)
+        if table := outliers.table(bundle):
+            yield "connectome_quality.tsv", exports.tsv_of_arrays(table)
         yield "exclusions.tsv", exports.tsv(_EXCLUSION_COLUMNS, _left_out(recipe, bundle.study))
 
 
@@ -55,6 +59,7 @@ def _cohort(bundle: Bundle, recipe: Recipe) -> Iterator[Block]:
     if bundle.study:
         yield from _participants(bundle.study)
     yield from _exclusions(bundle, recipe)
+    yield from outliers.blocks(bundle)
     measured = list(_quality(recipe))
     if measured and bundle.study:
         yield Details("The quality of the runs", measured)

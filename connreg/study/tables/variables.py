@@ -10,6 +10,7 @@ from connreg import reads
 from connreg.errors import ConnregError, MachineError
 from connreg.layout import Layout
 from connreg.messages import count, listing, warn
+from connreg.preparation.quality import MEASURES, measure_quality
 from connreg.readers.files import read_json
 from connreg.readers.tables.table import spelling
 from connreg.results.connectomes import Connectomes, Nodes, Recipe
@@ -20,7 +21,7 @@ MEASURABLE = {
     "meanfd": "It is measured only where the input has confounds or sidecars with motion.",
     "volumes": "It is counted only where the input is images or time series.",
     "session": "It is known only where the input has sessions.",
-}
+} | dict.fromkeys(map(spelling, MEASURES), "The measure of that name cannot stand in for it.")
 
 
 class Tables:
@@ -63,6 +64,10 @@ class Variables(Tables):
 
     def __init__(self, paths: Sequence[Path], connectomes: Connectomes, joining: Joining) -> None:
         self._ids, self._measures = connectomes.participant_ids, measures_of(connectomes)
+        self._connectomes = connectomes
+        # A file of an earlier release lacks these. They are measured if a study names one.
+        self._pending = set(map(spelling, MEASURES if connectomes.edges.size else ()))
+        self._pending -= set(self._measures)
         self.tables = [Participants(path, connectomes, joining) for path in dict.fromkeys(paths)]
         for name in filter(None, (joining.id_column, joining.session_column)):
             if self.tables and not any(table.has(name) for table in self.tables):
@@ -82,7 +87,12 @@ class Variables(Tables):
         return np.isin(np.arange(len(self._ids)), list(rows))
 
     def has(self, name: str) -> bool:
-        return any(table.has(name) for table in self.tables) or spelling(name) in self._measures
+        return bool(self.tables_with(name)) or spelling(name) in {*self._measures, *self._pending}
+
+    def forget_measure(self, name: str) -> None:
+        """From now on, only a table can give this column."""
+        self._measures.pop(spelling(name), None)
+        self._pending.discard(spelling(name))
 
     def names(self) -> list[str]:
         measured = [column.name for column in self._measures.values()]
@@ -92,6 +102,8 @@ class Variables(Tables):
         """A value for each of these connectomes. Of two that disagree, the later table's wins."""
         tables = self.tables_with(name)
         if not tables:
+            if spelling(name) in self._pending:
+                self._measure_quality()
             if spelling(name) not in self._measures:
                 raise self._unknown(name)
             measured = self._measures[spelling(name)].take(rows)
@@ -114,6 +126,12 @@ class Variables(Tables):
                 met = dict(zip(used, holds(table.column_at(name, used)), strict=True))
                 for row, places in several.items():
                     table.places[row] = [place for place in places if met[place]] or places[:1]
+
+    def _measure_quality(self) -> None:
+        for name, values in measure_quality(self._connectomes).measures.items():
+            if spelling(name) in self._pending:
+                self._measures[spelling(name)] = Column(name, values)
+        self._pending.clear()
 
     def _overlaid(self, earlier: Column, later: Column, rows: np.ndarray) -> Column:
         if later.missing.all():
@@ -161,7 +179,7 @@ def connectomes_without_edges(rows: Sequence[tuple[str, str]]) -> Connectomes:
 
 
 def measures_of(connectomes: Connectomes) -> dict[str, Column]:
-    """mean_fd, volumes and session where they are known, under their names' bare spellings."""
+    """The stored measures, and volumes and session if known, under their names' bare spellings."""
     found = {name: values.astype(float) for name, values in connectomes.measures.items()}
     quality = connectomes.recipe.quality
     if "volumes_kept" in quality:
