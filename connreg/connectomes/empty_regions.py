@@ -26,10 +26,10 @@ def zeros_mean_missing(files: Iterable[Extracted]) -> bool:
         for row in file.edges:
             if not row.all():
                 empty = _empty_regions(row, file.shape)
-                any_empty |= empty.any()
+                any_empty |= bool(empty.any())
                 row = row[~(empty[first] | empty[second])]
-            n_zeros += np.count_nonzero(row == 0)
-            n_edges += np.count_nonzero(~np.isnan(row))
+            n_zeros += int(np.sum(row == 0))
+            n_edges += int(np.sum(~np.isnan(row)))
             fractional = fractional or bool(np.any(row % 1 > 0))
             signed = signed or bool(np.any(row < 0))
             large = large or bool(np.any(row > 1.001))
@@ -55,4 +55,4 @@ def _empty_regions(edges: np.ndarray, shape: tuple[int, int]) -> np.ndarray:
     has_zero, has_value = (
         layout.unpack(which).any(axis=1) for which in (edges == 0, np.abs(edges) > 0)
     )
-    return has_zero & ~has_value
+    return np.asarray(has_zero & ~has_value)
