@@ -75,6 +75,7 @@ def test_the_folder_holds_the_contract(report, study):
         "hubs",
         "matrix",
         "pattern",
+        "quality_by_outcome",
     }
     assert not re.search(r"""(src|href)=["'](?!data:|#)""", (report / "report.html").read_text())
 
@@ -114,7 +115,8 @@ def test_any_subset_replaces_only_what_a_report_wrote(cli, study, report, tmp_pa
     folder = shutil.copytree(report, tmp_path / "report")
     (folder / "figures" / "mine.svg").write_text("mine")
     cli("report", study / f"{name}.h5", "-o", folder)
-    assert figures(folder) == drawn | {"mine"}
+    quality = "quality_by_connectome" if name == "connectomes" else "quality_by_outcome"
+    assert figures(folder) == drawn | {"mine", quality}
     assert (folder / "edges.tsv").exists() == (name == "fit")
     assert marked(folder, "these edges are untested") == (drawn if name == "fit" else set())
 
@@ -134,7 +136,7 @@ def test_no_association_is_said_plainly_without_nodes(cli, tmp_path, monkeypatch
     answer = cli("report", *CHAIN).stdout
     assert "did not clearly predict" in answer and "No edge stands out" in answer
     of_edges = {"circle", "matrix", "pattern"} if penalty == 3 else set()
-    assert figures(tmp_path / "report") == {"predictions"} | of_edges
+    assert figures(tmp_path / "report") == {"predictions", "quality_by_outcome"} | of_edges
     assert marked(tmp_path / "report", "no edge stands out from chance") == of_edges
     if of_edges:
         assert "lack names, networks and coordinates" in text_of(tmp_path / "report")
