@@ -5,11 +5,11 @@ import re
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
 from pathlib import Path
 
-from connreg.connectomes import tools
+from connreg.connectomes import misleading_names, tools
 from connreg.connectomes.schaefer import Schaefer
 from connreg.connectomes.tools.fmriprep import with_companions
 from connreg.errors import ConnregError
@@ -17,12 +17,20 @@ from connreg.messages import count, inform, listing, warn
 from connreg.readers.arrays import any_array
 from connreg.readers.faults import machine_faults
 from connreg.readers.files import extension, first_bytes, stem
-from connreg.readers.ids import entity_label, ids_from_paths, in_path, match_ids, names_session
+from connreg.readers.ids import (
+    entity_label,
+    id_and_session,
+    ids_from_paths,
+    in_path,
+    match_ids,
+    names_session,
+)
 from connreg.readers.images import bids
 from connreg.readers.tables.manifest import Run, is_manifest, read_manifest
 
 IMAGES = (".nii", ".dtseries.nii")
-_SKIPPED_FOLDERS = {"sourcedata", "figures", "log", "logs", "code", "anat", "fmap", "__MACOSX"}
+# AFNI's PREFIX_000_INDIV has a file for each region of the series beside it.
+_SKIPPED_FOLDERS = re.compile(r"sourcedata|figures|logs?|code|anat|fmap|__MACOSX|\..*|.*_INDIV")
 _NOT_DATA = re.compile(
     r"(participants?|nodes?|labels?|atlas|readme|license|changes|manifest|truth|simulated|pheno.*|~\$.*)"
     r"|.*(_desc-confounds_.*|_confounds|_mask|_boldref|_dseg|_probseg|_events|_scans|_sessions)",
@@ -65,17 +73,39 @@ def find_runs(
             if _matches(path, selection):
                 files.append(path)
     files = list({file.absolute(): file for file in files}.values())
-    pattern = selection.id_pattern
-    if pattern and names_session(pattern) and not any(in_path(pattern, f)[0] for f in files):
-        pattern = None  # it may be meant for the ids inside a stack
-    ids = _participants(files, pattern)
-    runs = listed + [_run(file, who, pattern) for file, who in zip(files, ids, strict=True)]
+    runs = _identified(files, listed, selection.id_pattern)
     if not runs:
         raise ConnregError(f"no file matches {selection.match!r}", "Change --match.")
     runs = _only(runs, lambda run: run.session, selection.session, "session")
     runs = _only(runs, lambda run: run.participant, selection.participant, "participant")
     runs = one_of(runs, lambda run: run.task, selection.task, "task")
     return sorted(runs, key=_order), manifests
+
+
+def _identified(files: list[Path], listed: list[Run], pattern: str | None) -> list[Run]:
+    """A pattern with a session that fits no file's name is tried on the ids themselves."""
+    if pattern and names_session(pattern) and not any(in_path(pattern, f)[0] for f in files):
+        runs = _identified(files, listed, None)
+        found = [id_and_session(pattern, run.participant) for run in runs]
+        unfit = [run for run, (who, _) in zip(runs, found, strict=True) if not who]
+        if len(unfit) == len(runs):
+            return runs  # it may be meant for the ids inside a stack
+        if unfit:
+            raise ConnregError(
+                f"--id-pattern {pattern!r} finds no id in {unfit[0].participant!r}",
+                "Change the pattern, or leave the file out with --match.",
+                unfit[0].path,
+            )
+        return [
+            replace(run, participant=who, session=session or run.session)
+            for run, (who, session) in zip(runs, found, strict=True)
+        ]
+    ids = _participants(files, pattern)
+    if pattern is None:
+        misleading_names.check_folders(files, ids)
+    elif misleading_names.count_from_zero(ids):
+        misleading_names.warn_of_positions(ids)
+    return listed + [_run(file, who, pattern) for file, who in zip(files, ids, strict=True)]
 
 
 def _participants(files: list[Path], pattern: str | None) -> list[str]:
@@ -99,7 +129,7 @@ def _walk(folder: Path) -> Iterator[Path]:
             folders.clear()
             continue
         seen.add(real)
-        folders[:] = sorted(f for f in folders if f not in _SKIPPED_FOLDERS and f[0] != ".")
+        folders[:] = sorted(f for f in folders if not _SKIPPED_FOLDERS.fullmatch(f))
         yield from (Path(parent, name) for name in sorted(names) if name[0] != ".")
 
 
@@ -128,6 +158,7 @@ def _data_files(files: list[Path], folder: Path, input_type: str | None, image: 
             "Check the folder and --match, or name the files themselves.",
             folder,
         )
+    loose = misleading_names.without_strays(loose)
     usual, most = Counter(map(extension, loose)).most_common(1)[0]
     if most < 0.75 * len(loose):
         return loose
@@ -204,6 +235,7 @@ def distinct_runs(runs: list[Run]) -> list[Run]:
         sessions[run.participant, run.session].append(run)
     kept = []
     for (participant, _), group in sessions.items():
+        misleading_names.check_resolutions([run.path for run in group])
         forms = {_form(run.path) for run in group}
         if len(forms) > 1 or len({run.path.name for run in group}) < len(group):
             raise ConnregError(

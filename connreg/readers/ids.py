@@ -38,6 +38,12 @@ VISIT_HEADERS = (
     *("eventname", "redcap_event_name", "event_id", "visit", "visit_id", "viscode", "timepoint"),
     *("wave", "event", "visit_name", "viscode2"),
 )
+# The labels that studies give to visits, as a pattern for any case.
+VISIT_WORDS = (
+    r"pre|post|before|after|(?:re)?test|rescan|base(?:line)?|bl|(?:follow[-_]?up|fu)\d{0,2}"
+    r"|(?:ses|sess|session|visit|scan|rest|run|tp|time|timepoint|wave)[-_]?\d{1,2}"
+    r"|(?:day|week|month|year)[-_]?\d{1,3}"
+)
 
 
 def ids_from_paths(paths: Sequence[Path], pattern: str | None = None) -> list[str]:

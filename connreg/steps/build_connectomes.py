@@ -14,12 +14,13 @@ from connreg.connectomes.build import Build, Settings, Task
 from connreg.connectomes.description import summarise, with_recipe
 from connreg.connectomes.discovery import find_runs
 from connreg.connectomes.planning import prepare
-from connreg.connectomes.sessions import with_sessions
+from connreg.connectomes.sessions import warn_of_repeats, with_sessions
 from connreg.connectomes.tools.fmriprep import image_ending
 from connreg.errors import ConnregError, MachineError
-from connreg.messages import inform
+from connreg.messages import count, inform
 from connreg.readers.faults import blamed_on, with_retries
 from connreg.readers.files import extension
+from connreg.readers.tables.manifest import Run
 from connreg.results.connectomes import Connectomes
 from connreg.results.sources import Sources
 from connreg.store.container import is_connreg_file, is_earlier_result
@@ -27,19 +28,46 @@ from connreg.store.files import load_as
 from connreg.tasks.plan import Arrays, Plan
 
 
-def plan(settings: Settings) -> Plan:
+def find(settings: Settings) -> tuple[list[Run], list[Path]]:
+    """The runs, and the manifests that were read."""
     dense = settings.atlas_file is not None and extension(settings.atlas_file) == ".dlabel.nii"
-    runs, manifests = find_runs(
+    return find_runs(
         settings.inputs,
         settings.selection,
         image_ending(dense, settings.denoise),
         partial(_is_no_input, settings),
     )
+
+
+def _prepare(settings: Settings) -> tuple[Build, list[Task], list[Path]]:
+    runs, manifests = find(settings)
     are_sources = any(
         extension(run.path) == ".h5" and is_connreg_file(reads.note(run.path)) for run in runs[:5]
     )
     build, tasks = prepare(settings, runs, bool(manifests), are_sources)
-    tasks = [with_sessions(task, settings.selection.id_pattern) for task in tasks]
+    tasks = with_sessions(tasks, settings.selection.id_pattern)
+    warn_of_repeats([row for task in tasks for row in task.origin.rows])
+    return build, tasks, manifests
+
+
+def rehearse(settings: Settings, most_files: int) -> tuple[Connectomes, list[tuple[str, str]]]:
+    """The connectomes of some files from across the cohort, and everyone's id and session."""
+    build, tasks, _ = _prepare(settings)
+    files = list(dict.fromkeys(task.run.path for task in tasks))
+    chosen = set(files[:: -(-len(files) // most_files)])
+    rows = list(dict.fromkeys(row for task in tasks for row in task.origin.rows))
+    if len(chosen) < len(files):
+        people = count(len({who for who, _ in rows}), "participant")
+        inform(f"The files are of {people}. Only {len(chosen)} of them are read for now.")
+    tasks = [task for task in tasks if task.run.path in chosen]
+    built = _reduce(build, tasks, (_work(build, task) for task in tasks))
+    if len(chosen) == len(files):
+        rows = list(zip(built.participant_ids, built.sessions, strict=True))
+    return built, rows
+
+
+def plan(settings: Settings) -> Plan:
+    build, tasks, manifests = _prepare(settings)
     used = [path for t in tasks for path in (t.run.path, t.run.confounds, t.run.mask)]
     used += [*manifests, settings.nodes, *(build.atlas.files if build.atlas else ())]
     return Plan(

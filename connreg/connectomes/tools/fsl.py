@@ -3,6 +3,7 @@
 from dataclasses import replace
 from pathlib import Path
 
+from connreg.connectomes.misleading_names import warn_of_positions
 from connreg.connectomes.tools.base import Tool
 from connreg.readers.arrays.array import Array, ReadOptions
 from connreg.readers.ids import entity_label
@@ -18,6 +19,8 @@ class Fsl(Tool):
     def select(self, runs: list[Run]) -> list[Run]:
         """Folders tell a cohort's matrices apart. A lone one is named by its folder too."""
         run = runs[0]
+        if run.path.name != _NETWORK and run.participant in run.path.name:
+            warn_of_positions([each.participant for each in runs])
         if len(runs) == 1 and run.participant == _NETWORK and not entity_label(run.path, "sub"):
             return [replace(run, participant=run.path.absolute().parent.name)]
         return runs
