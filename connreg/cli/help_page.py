@@ -24,7 +24,7 @@ class Command(click.Command):
         group_of = {
             f"--{name}": title for title, names in _GROUPS.items() for name in names.split()
         }
-        if self.name == "build-connectomes":
+        if self.name in ("build-connectomes", "init"):
             group_of["--id-column"] = "Reading the files"
         given = (p for p in self.get_params(ctx) if isinstance(p, click.Option))
         records = [(option, record) for option in given if (record := option.get_help_record(ctx))]

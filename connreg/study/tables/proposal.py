@@ -1,11 +1,11 @@
 """A first description of a study, guessed from its table's names and values."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from connreg.errors import ConnregError
-from connreg.messages import listing
+from connreg.messages import count, listing
 from connreg.readers.ids import ID_HEADERS
 from connreg.readers.tables.table import spelling
 from connreg.study.tables.columns import Column
@@ -16,6 +16,7 @@ from connreg.study.tables.variables import Variables
 # The other codes for missing are too often real values to be proposed.
 _CODES = tuple(str(code) for code in MISSING_CODES if code <= -99)
 _MOST_CLASSES = 10
+_FEWEST_IN_LEVEL = 3
 
 
 @dataclass
@@ -26,6 +27,8 @@ class Proposal:
     covariates: list[str] = field(default_factory=list)
     na_values: list[str] = field(default_factory=list)
     outcomes: dict[str, str] = field(default_factory=dict)  # each candidate, and what it holds
+    obstacles: dict[str, str] = field(default_factory=dict)  # candidates, and what they need first
+    remarks: list[str] = field(default_factory=list)
 
 
 def propose(variables: Variables) -> Proposal:
@@ -33,6 +36,7 @@ def propose(variables: Variables) -> Proposal:
     columns = {c.name: c for c in (_readable(variables, n, rows) for n in variables.names()) if c}
     ids = {*map(spelling, ID_HEADERS), *(spelling(t.id_column or "") for t in variables.tables)}
     present = {label for column in columns.values() for label in column.labels().tolist()}
+    columns = {name: _without_codes(column) for name, column in columns.items()}
 
     def find(role: str, most_levels: float = np.inf) -> str | None:
         """The plainest name of this role, among the columns that nearly everyone has."""
@@ -51,15 +55,35 @@ def propose(variables: Variables) -> Proposal:
         groups = None
     numeric = [name for name in (find("age"), motion) if name and columns[name].is_numeric]
     proposal = Proposal(site, groups, motion if motion in numeric else None)
-    proposal.covariates = list(filter(None, (*numeric, find("sex", 4))))
+    for name in filter(None, (*numeric, find("sex", 4))):
+        if fault := _fault(columns[name], [columns[other] for other in proposal.covariates]):
+            proposal.remarks.append(f"{name} is not among the covariates: {fault}.")
+        else:
+            proposal.covariates.append(name)
     proposal.na_values = [code for code in _CODES if code in present]
     for name, column in columns.items():
         is_design = name in (site, groups, motion) or is_named_like("length", name)
-        if column.path and not is_design and spelling(name) not in ids:
-            known = column.take(~column.missing & ~np.isin(column.labels(), _CODES))
-            if text := _as_outcome(known, len(rows)):
-                proposal.outcomes[name] = text
+        is_candidate = column.path and not is_design and spelling(name) not in ids
+        if is_candidate and (text := _as_outcome(column.take(~column.missing), len(rows))):
+            proposal.outcomes[name] = text
     return proposal
+
+
+def _without_codes(column: Column) -> Column:
+    blank = np.nan if column.is_numeric else ""
+    return replace(column, values=np.where(np.isin(column.labels(), _CODES), blank, column.values))
+
+
+def _fault(column: Column, earlier: list[Column]) -> str | None:
+    """Why a column would be a poor covariate after these, whatever the outcome."""
+    known = column.take(~np.any([each.missing for each in (column, *earlier)], axis=0))
+    levels, sizes = np.unique(known.labels(), return_counts=True)
+    if len(levels) < 2:
+        return "it is the same for all who have the others"
+    is_category = not column.is_numeric or len(levels) == 2 or is_named_like("sex", column.name)
+    if is_category and sizes.min() < _FEWEST_IN_LEVEL:
+        return f"its level {levels[sizes.argmin()]} has only {count(int(sizes.min()), 'row')}"
+    return None
 
 
 def _readable(variables: Variables, name: str, rows: np.ndarray) -> Column | None:

@@ -10,6 +10,7 @@ _PATTERNS = {
     r"|location|cohort|dataset|study|mri|manufacturer|vendor|coil)"
     r"( ?(id|ids|code|coded|no|nr|num|number|name|index|idx|label|model|type|serial|l|\d+))*",
     "category": r"(.* )?(race|ethnicity|ethnic|diagnosis|dx|genotype|category|protocol|arm)( .*)?",
+    "diagnosis": r"(diagnosis|diagnostic|dx|group|genotype|patient|case)( group| status)?",
     "age": r"(.* )?age( .*)?",
     "relatives": r"(.* )?"
     r"(family|fam|famid|familyid|household|pedigree|litter|sibship|twin pair|pair)"
