@@ -65,7 +65,7 @@ def check_folders(files: Sequence[Path], ids: Sequence[str]) -> None:
             "names",
             remedy,
         )
-    if most > len(sizes):
+    if most > len(sizes) and len({re.sub(r"\d+", "", file.name) for file in files}) == 1:
         warn(f"The folders {folders} were taken for participants, with up to {most} runs. {remedy}")
 
 

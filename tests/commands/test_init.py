@@ -128,8 +128,10 @@ def test_holms_correction_is_statsmodels():
 
 def test_the_overview_corrects_for_every_outcome_and_keeps_names_as_text(study, tmp_path):
     outcomes = [
-        OutcomeFiles("<b>=group", study, [study / "cv.h5"], None, study / "bootstrap.h5"),
-        OutcomeFiles("=broken", tmp_path / "x", [tmp_path / "none.h5"], None, None, "no <column>"),
+        OutcomeFiles(
+            "<b>=group", True, False, [study / "cv.h5"], {"bootstrap": study / "bootstrap.h5"}
+        ),
+        OutcomeFiles("=broken", True, False, [], {}, "no <column>"),
     ]
     (tmp_path / "index.html").write_text("my own page")
     sentences = write_overview(tmp_path, outcomes)
