@@ -58,7 +58,7 @@ def rehearse(settings: Settings, most_files: int) -> tuple[Connectomes, list[tup
     rows = list(dict.fromkeys(row for task in tasks for row in task.origin.rows))
     if len(chosen) < len(files):
         people = count(len({who for who, _ in rows}), "participant")
-        inform(f"The files are of {people}. Only {len(chosen)} of them are read for now.")
+        inform(f"The files are of {people}. A sample of {count(len(chosen), 'file')} is read.")
     tasks = [task for task in tasks if task.run.path in chosen]
     built = _reduce(build, tasks, (_work(build, task) for task in tasks))
     if len(chosen) == len(files):

@@ -84,6 +84,8 @@ def run(settings: Settings, output: Path) -> None:
     ids = np.array(survey.connectomes.participant_ids)
     listed = count(len(set(ids[variables.listed])), "participant")
     inform(f"The study has {listed} with a row in the table, of {len(set(ids)):,} in the input.")
+    if not proposal.outcomes:
+        warn("No column could be an outcome as it is: one must vary among six or more people.")
     text = _text(settings, survey, joining, proposal, output.parent)
     with explained(output):
         output.parent.mkdir(parents=True, exist_ok=True)
