@@ -5,7 +5,7 @@ import shlex
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from os.path import commonprefix
+from itertools import takewhile
 
 from connreg.connectomes.build import Task
 from connreg.errors import ConnregError
@@ -79,7 +79,7 @@ def find_repeats(rows: Sequence[tuple[str, str]]) -> Repeats | None:
     ids = list(dict.fromkeys(who for who, _ in rows))
     if len(ids) < 2 or any(session for _, session in rows):
         return None
-    ending = re.sub(r"^[^_.-]*", "", commonprefix([who[::-1] for who in ids])[::-1])
+    ending = re.sub(r"^[^_.-]*", "", _shared_start([who[::-1] for who in ids])[::-1])
     names = [who.removesuffix(ending) for who in ids]
     for labels in (VISIT_WORDS, _SHORT_LABELS):
         # A label follows a separator, or else is a word that follows a digit.
@@ -93,7 +93,7 @@ def find_repeats(rows: Sequence[tuple[str, str]]) -> Repeats | None:
         session = f"{separator}(?P<session>{_any_of(sessions)})"
         # Without a dot, the id cannot swallow a file's extension where the session is optional.
         rest = f".+?){session}" if all(found) else f"[^.]+?)(?:{session})?"
-        start = re.sub(r"[^_.-]*$", "", commonprefix(people))
+        start = re.sub(r"[^_.-]*$", "", _shared_start(people))
         patterns = (f"^{_escaped(start)}({rest}", f"^({rest}")
         return Repeats(
             tuple(dict.fromkeys(f"{pattern}{_escaped(ending)}$" for pattern in patterns)),
@@ -119,6 +119,11 @@ def _are_repeated(people: list[str], short_labels: set[str] | None) -> bool:
         and len(repeated) >= 3
         and all(re.search(r"\d", who) for who in repeated)
     )
+
+
+def _shared_start(texts: list[str]) -> str:
+    alike = takewhile(lambda letters: len(set(letters)) == 1, zip(*texts, strict=False))
+    return "".join(letters[0] for letters in alike)
 
 
 def _any_of(labels: set[str], *, grouped: bool = False) -> str:
