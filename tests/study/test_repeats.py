@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import connreg
-from connreg.study.selection.repeats import find_repeats
+from connreg.study.selection.repeats import find_repeats, warn_of_repeats
 from tests.helpers import symmetric, write_study
 from tests.study.test_duplicates import CLEAN, people
 
@@ -69,9 +69,13 @@ def test_a_study_warns_until_the_rows_are_grouped(cli, tmp_path, twice, step):
         assert ("sub-000 ~ sub-001" in warnings) == expected
 
 
-def test_a_copy_is_named_once(cli, tmp_path, twice):
+def test_a_copy_is_named_once(cli, tmp_path, twice, monkeypatch):
     matrices = twice[[0, *range(0, 24, 2)]]
     study = write_study(cli, tmp_path, matrices, y=np.arange(13) % 5 / 3)
     printed = cli("associate", *study, "-j1", "-o", tmp_path / "result.h5").output
     assert "sub-000 = sub-001" in printed
     assert WARNING not in printed
+    said = []
+    monkeypatch.setattr("connreg.study.selection.repeats.warn", said.append)
+    warn_of_repeats(connreg.load(study[0]))
+    assert said == []

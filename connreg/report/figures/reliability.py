@@ -22,6 +22,6 @@ def agreement(reliability: Reliability) -> Figure:
         axes.scatter(other, own, 12, style.NEGATIVE, alpha=0.6, rasterized=len(own) > 2000)
         if len(suspects["scan"]):
             marks = axes.plot(suspects["other"], suspects["own"], "D", color=style.POSITIVE)
-            axes.legend(marks, ["May be mislabelled"])
+            figure.legend(marks, ["May be mislabelled"], loc="outside upper right")
         axes.set(xlabel="Highest r with someone else", ylabel="Highest r with oneself")
     return figure

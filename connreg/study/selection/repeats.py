@@ -11,6 +11,7 @@ from connreg.inference.grouping import renumber
 from connreg.messages import count, listing, recording, warn
 from connreg.results.connectomes import Connectomes
 from connreg.results.study import Study
+from connreg.study.selection.duplicates import find_duplicates
 from connreg.study.selection.fingerprints import connected_sets, correlate, take_fingerprints
 
 _MOST_ALIKE = 5  # others that one row may look like
@@ -32,6 +33,10 @@ def warn_of_repeats(connectomes: Connectomes, study: Study | None = None) -> Non
         people = units if study.people is None else study.people
     first = np.sort(np.unique(people, return_index=True)[1])  # one scan stands for each person
     sets = [first[places] for places in find_repeats(connectomes.edges, rows[first])]
+    if sets and study is None:  # a study will name the copies, and hold them together itself
+        for copies in find_duplicates(connectomes.edges, rows):
+            joined = units[list(copies.places)]
+            units = np.where(np.isin(units, joined), joined[0], units)
     sets = [rows[places] for places in sets if len(set(units[places])) > 1]
     if not sets:
         return
