@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import connreg
-from connreg.study.selection.repeats import find_repeats, warn_of_repeats
+from connreg.study.selection.repeats import find_repeats, warn_of_lookalikes
 from tests.helpers import symmetric, write_study
 from tests.study.test_duplicates import CLEAN, people
 
@@ -77,5 +77,5 @@ def test_a_copy_is_named_once(cli, tmp_path, twice, monkeypatch):
     assert WARNING not in printed
     said = []
     monkeypatch.setattr("connreg.study.selection.repeats.warn", said.append)
-    warn_of_repeats(connreg.load(study[0]))
+    warn_of_lookalikes(connreg.load(study[0]))
     assert said == []

@@ -23,7 +23,7 @@ _LEAST_GAP = 0.15  # in correlation; between strangers in real cohorts it reache
 _CHANCE = 0.5
 
 
-def warn_of_repeats(connectomes: Connectomes, study: Study | None = None) -> None:
+def warn_of_lookalikes(connectomes: Connectomes, study: Study | None = None) -> None:
     """Name those who look alike, unless their ids or the study already hold them together."""
     if study is None:
         rows = np.arange(len(connectomes.edges))
