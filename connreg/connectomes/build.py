@@ -58,6 +58,7 @@ class Build:
     regions: Regions | None = None
     denoising: Denoising | None = None
     coordinates: np.ndarray | None = None  # that the files themselves hold
+    motion: str = ""  # a sentence on what mean_fd is, where a tool has several
     tool: str = ""  # that wrote the files, if it is known
     values: str | None = None  # what the entries of supplied matrices are, if that is known
     refused: list[Exclusion] = field(default_factory=list)

@@ -58,6 +58,8 @@ def _method(build: Build, recipe: Recipe) -> str:
         recipe.quality.get("volumes_kept", 0) < recipe.quality.get("volumes", 0)
     ):
         sentences.append("Volumes that XCP-D marked as outliers were left out.")
+    if build.motion:
+        sentences.append(build.motion)
     if recipe.connectivity:
         sentences.append(f"Connectivity was {DESCRIPTIONS[recipe.connectivity]}.")
     sessions = list(zip(recipe.quality["participant_id"], recipe.quality["session"], strict=True))

@@ -14,11 +14,13 @@ from connreg.connectomes.reading import Reading, sample_files, settle, stacked_a
 from connreg.connectomes.schaefer import Schaefer
 from connreg.connectomes.source_space import Regions
 from connreg.connectomes.spaces import choose_versions
+from connreg.connectomes.tools.xcpd import Xcpd, describe_motion
 from connreg.errors import ConnregError, MachineError, UsageError
 from connreg.machine import require_memory
 from connreg.messages import count, inform, listing, warn
 from connreg.readers import limits
 from connreg.readers.arrays.array import Array, ReadOptions, are_words
+from connreg.readers.faults import overlooking_damage
 from connreg.readers.files import extension
 from connreg.readers.nodes.node_table import NodeTable, read_nodes
 from connreg.readers.tables.manifest import Run
@@ -133,7 +135,7 @@ def _for_arrays(settings: Settings, runs: list[Run], listed: bool) -> tuple[Buil
         if repeated := [who for (who, _), times in ids.items() if times > 1]:
             raise ConnregError(
                 f"the ids {listing(repeated)} occur twice",
-                "Give each matrix its own.",
+                "Give each matrix its own, or pick one file with --match.",
                 sample[0][0],
             )
     sizes = [n for axis, n in enumerate(first.values.shape) if axis != tasks[0].axis]
@@ -146,6 +148,10 @@ def _for_arrays(settings: Settings, runs: list[Run], listed: bool) -> tuple[Buil
     )
     tool = tools.tool_of(sample[0][0])
     build.tool = tool.name
+    if isinstance(tool, Xcpd) and (motion := tasks[0].run.confounds):
+        with overlooking_damage(motion):  # its task says so
+            build.motion = describe_motion(motion)
+            inform(build.motion)
     if reading.input_type == "matrix":
         build.values = tool.values(sample[0][0], options)
     return build, tasks

@@ -6,6 +6,9 @@ REFERENCES = {
     "Schaefer et al., 2018": "Schaefer A, Kong R, Gordon EM, et al. (2018). Local-global "
     "parcellation of the human cerebral cortex from intrinsic functional connectivity MRI. "
     "Cerebral Cortex 28(9), 3095-3114.",
+    "Kong et al., 2021": "Kong R, Yang Q, Gordon E, et al. (2021). Individual-specific areal-level "
+    "parcellations improve functional connectivity prediction of behavior. Cerebral Cortex 31(10), "
+    "4477-4500.",
     "Yeo et al., 2011": "Yeo BT, Krienen FM, Sepulcre J, et al. (2011). The organization of the "
     "human cerebral cortex estimated by intrinsic functional connectivity. Journal of "
     "Neurophysiology 106(3), 1125-1165.",

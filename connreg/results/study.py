@@ -9,6 +9,7 @@ from connreg.outcomes import KINDS, OutcomeKind
 from connreg.results.base import Result
 from connreg.results.connectomes import Recipe
 from connreg.results.covariates import Specification
+from connreg.results.reliability import Reliability
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +54,7 @@ class Study:
     embedding: str = "none"
     embedded_from: str | None = None  # correlation, fisher-z or covariance
     harmonize: str = "none"
+    reliability: Reliability | None = None  # where enough participants have several sessions
     # density, mean_edge, similarity and outlier, (n,) each, if the connectomes' file has them.
     quality: dict[str, np.ndarray] = field(default_factory=dict)
     measured: tuple[str, ...] = ()  # of those four names, the ones that meant no table's column

@@ -25,6 +25,7 @@ from connreg.results.connectomes import Connectomes
 from connreg.results.sources import Sources
 from connreg.store.container import is_connreg_file, is_earlier_result
 from connreg.store.files import load_as
+from connreg.study.selection.repeats import warn_of_lookalikes
 from connreg.tasks.plan import Arrays, Plan
 
 
@@ -145,4 +146,5 @@ def _reduce(build: Build, tasks: list[Task], outputs: Iterator[Arrays]) -> Conne
     result = assemble(files, exclusions, build.table, build.settings.transform)
     result = with_recipe(result, build)
     inform(summarise(result, build))
+    warn_of_lookalikes(result)
     return result

@@ -16,6 +16,7 @@ from connreg.study.checks import warn_of_outliers
 from connreg.study.cohorts import cohort_of, warn_of_design
 from connreg.study.definition import define_study
 from connreg.study.options import StudyOptions
+from connreg.study.reliability import measure_reliability
 from connreg.study.selection.repeats import warn_of_lookalikes
 
 _LIBRARY_BYTES = 1.2e8  # of the fixed overhead in each estimate of memory
@@ -32,6 +33,7 @@ def describe_study(path: Path, options: StudyOptions, model: Model | None, seed:
     connectomes = load_as(path, Connectomes)
     study = define_study(connectomes, options)
     warn_of_lookalikes(connectomes, study)
+    study = replace(study, reliability=measure_reliability(connectomes, study))
     upstream = {"connectomes": path, **options.files()}
     cohort = _cohort(study, connectomes, model, seed)
     warn_of_design(study, cohort)

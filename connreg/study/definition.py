@@ -51,7 +51,7 @@ def define_study(connectomes: Connectomes, options: StudyOptions) -> Study:
         check_site_as_number(column, len(variables.described_levels(column.name)) > 2)
     outcome = code_outcome(columns.outcome, options.family, options.positive, labels)
     knots = learn_knots(columns.covariates, columns.smooth)
-    covariates = _checked_covariates(columns, knots, outcome)
+    covariates = checked_covariates(columns, knots, outcome)
     site = columns.site.name if columns.site else None
     specification = learn_specification(covariates, knots, site)
     coding = dict(specification.coding)
@@ -107,7 +107,7 @@ def define_study(connectomes: Connectomes, options: StudyOptions) -> Study:
     )
 
 
-def _checked_covariates(
+def checked_covariates(
     columns: StudyColumns, knots: Mapping[str, list[float]], outcome: CodedOutcome
 ) -> list[Column]:
     """The covariates, then the site. Only a site may have levels that lack a class."""

@@ -7,7 +7,7 @@ import numpy as np
 from connreg.errors import ConnregError, MachineError
 from connreg.study.coding.outcome import code_outcome, find_labels
 from connreg.study.coding.study_columns import StudyColumns
-from connreg.study.definition import _checked_covariates
+from connreg.study.definition import checked_covariates
 from connreg.study.options import StudyOptions
 from connreg.study.tables.proposal import Proposal
 from connreg.study.tables.roles import is_named_like
@@ -77,7 +77,7 @@ def _refusal(variables: Variables, options: StudyOptions) -> str | None:
         if len(columns.outcome.values) < 2:
             return "too few have all the columns"
         labels = find_labels((), options.outcome, variables)
-        _checked_covariates(columns, {}, code_outcome(columns.outcome, None, None, labels))
+        checked_covariates(columns, {}, code_outcome(columns.outcome, None, None, labels))
     except MachineError:
         raise
     except ConnregError as error:

@@ -5,12 +5,14 @@ from collections import defaultdict
 from pathlib import Path
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from connreg.connectomes.tools.base import Patterns, Tool
 from connreg.messages import count, inform, recording
+from connreg.readers.arrays.any_array import read_array
 from connreg.readers.arrays.array import ReadOptions
 from connreg.readers.faults import overlooking_damage
-from connreg.readers.files import extension, read_json, read_text
+from connreg.readers.files import extension, read_json
 from connreg.readers.images import bids
 from connreg.readers.tables.manifest import Run
 
@@ -70,10 +72,9 @@ def _repeats(whole: Path, parts: list[Path]) -> list[Path]:
     """
     if bids.suffix(whole) == "timeseries" and extension(whole) == ".tsv":
         with overlooking_damage(whole), recording(silent=True):
-            ours, *theirs = (read_text(p).strip().split("\n")[1:] for p in (whole, *parts))
+            ours, *theirs = (read_array(path, ReadOptions()).values for path in (whole, *parts))
             surplus = len(ours) - sum(map(len, theirs))
-            # The longest row is surely not a censored one, which any run might have.
-            held = [bool(rows) and max(rows, key=len) in ours for rows in theirs]
+            held = [_holds(ours, part) for part in theirs]
             if all(held) and surplus > 0:
                 return parts
             return [whole] if any(held) or (len(parts) > 1 and surplus == 0) else []
@@ -81,3 +82,19 @@ def _repeats(whole: Path, parts: list[Path]) -> list[Path]:
         return []
     is_first = bids.entities(parts[0]).get("run", "").lstrip("0") == "1"
     return [whole] if len(parts) > 1 or is_first else []
+
+
+def _holds(whole: np.ndarray, part: np.ndarray) -> bool:
+    """Whether a stretch of these (volumes, regions) is the part, perhaps standardised.
+
+    One region is enough: its correlation with the stretch is then 1.
+    """
+    if whole.shape[1:] != part.shape[1:]:
+        return False
+    region = np.nan_to_num(part).std(axis=0).argmax()
+    long, short = (series[np.isfinite(series[:, region]), region] for series in (whole, part))
+    if not 3 < len(short) <= len(long):
+        return False
+    stretches = sliding_window_view(long, len(short))
+    covariances = stretches @ (short - short.mean()) / len(short)
+    return bool(np.any(covariances > 0.999 * stretches.std(axis=1) * short.std()))

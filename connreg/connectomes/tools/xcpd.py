@@ -3,6 +3,7 @@
 import re
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from connreg.errors import ConnregError
 from connreg.messages import warn
 from connreg.readers.arrays.array import Array, ReadOptions
 from connreg.readers.images import bids
-from connreg.readers.images.confounds import read_confounds
+from connreg.readers.images.confounds import read_confounds, without_hash
 
 _OUTLIERS = ("_outliers.tsv", "_outliers.tsv.gz")
 _DENOISED_IMAGE = r"_desc-(denoised|denoisedSmoothed|interpolated|residual)_bold\."
@@ -25,11 +26,15 @@ class Xcpd(Derivatives):
             return True
         if not super().named(path):
             return False
-        has_own_entity = bool({"stat", "measure"} & bids.entities(path).keys())
+        has_own_entity = bool({"stat", "measure", "hash"} & bids.entities(path).keys())
         return has_own_entity or bids.companion(path, _OUTLIERS) is not None
 
     def read(self, path: Path, options: ReadOptions) -> Array:
         array = super().read(path, options)
+        for side in ("row_names", "column_names"):
+            if names := getattr(array, side):
+                plain: dict[str, Any] = {side: tuple(without_hash(name, path) for name in names)}
+                array = replace(array, **plain)
         if bids.suffix(path) != "timeseries" and array.holds != "timeseries":
             return array
         return replace(array, values=self.censored(path, array.values), holds="timeseries")
@@ -47,6 +52,18 @@ class Xcpd(Derivatives):
                 f"not fit a series of {volumes} volumes, so none was censored."
             )
         return series
+
+
+def describe_motion(table: Path) -> str:
+    """Whether mean_fd, from this table of XCP-D's, was filtered for breathing. It may be either."""
+    if bids.entities(table).get("desc") == "filtered":
+        return "Mean framewise displacement was that of XCP-D's filtered motion parameters."
+    if "framewise_displacement_filtered" in read_confounds(table):
+        return (
+            "Mean framewise displacement was that of the unfiltered motion parameters, though "
+            "XCP-D chose its outliers by the filtered ones."
+        )
+    return "Mean framewise displacement was that of the unfiltered motion parameters."
 
 
 def _read_outliers(path: Path) -> np.ndarray:

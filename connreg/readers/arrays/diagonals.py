@@ -44,7 +44,9 @@ def has_diagonal(
     spread = sample.std(axis=0) if offset < 2 else None
     if spread is not None and np.median(spread[places]) > 1.5 * np.median(spread[~places]):
         raise ConnregError(f"its vectors {doubt}", remedy, path)
-    if definite or offset < 0.25:
+    # A file of one participant shows no mean, but a tangent vector's values lie around zero.
+    is_centred = np.isinf(offset) and abs(np.nanmean(sample)) < 0.3 * np.nanstd(sample)
+    if definite or offset < 0.25 or is_centred:
         warn(f"The vectors {doubt}. The latter was taken. {remedy}")
     return False
 

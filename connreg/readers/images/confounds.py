@@ -7,6 +7,7 @@ import numpy as np
 
 from connreg.errors import ConnregError
 from connreg.readers.faults import blamed_on
+from connreg.readers.images import bids
 from connreg.readers.tables.table import Table, read_table
 
 _OLD_NAMES = {
@@ -29,7 +30,7 @@ def read_confounds(path: Path) -> dict[str, np.ndarray]:
         table = read_table(path, (*_EXPANDED, "framewise_displacement"))
     columns: dict[str, np.ndarray] = {}
     for header, cells in zip(table.header, zip(*table.rows, strict=True), strict=True):
-        name = _modern(header)
+        name = _modern(without_hash(header, path))
         try:
             values = _numbers(table, header, cells)
         except ConnregError:
@@ -53,6 +54,14 @@ def mean_displacement(confounds: dict[str, np.ndarray]) -> float:
     values = confounds.get("framewise_displacement", np.empty(0))
     values = values[np.isfinite(values)]
     return float(values.mean()) if len(values) else np.nan
+
+
+def without_hash(header: str, path: Path) -> str:
+    """XCP-D can end a column's name in the hash of its settings, which the file's name has too."""
+    own = bids.entities(path).get("hash")
+    if own and header.endswith(f"_hash-{own}"):
+        return header.removesuffix(f"_hash-{own}")
+    return header if own else re.sub(r"_hash-[\w+]+$", "", header)
 
 
 def _numbers(table: Table, header: str, cells: tuple[str, ...]) -> np.ndarray:

@@ -67,13 +67,23 @@ def from_rows(sheet: Sheet, path: Path) -> Table | None:
             return table(["index", "name"], [[row[0], " ".join(row[4:])] for row in rows])
         if not all_are("n{5}w"):
             return _without_repeats(table(*_read_numbered(rows, shapes, sheet.delimiter)))
-    if all_are("n{5}w") and len({row[5] for row in rows}) > 1:  # BrainNet: place, colour, size
-        return table(["x", "y", "z", "name"], [[*row[:3], row[5]] for row in rows])
+    if all_are("n{5}w") and len({row[5] for row in rows}) > 1:
+        return from_brainnet(sheet, path)
     if all_are("wnnn") and any(cell.startswith("-") for row in rows for cell in row[1:]):
         return table(["name", "x", "y", "z"], rows)
     if all_are("wwn") and sheet.delimiter != " " and all(row[2].isdecimal() for row in rows):
         return table(["abbreviation", "name", "index"], rows)  # AAL's ROI_MNI_V4.txt
     return None
+
+
+def from_brainnet(sheet: Sheet, path: Path) -> Table | None:
+    """BrainNet's x, y, z, colour, size and label. A node whose label is - gets its row's number."""
+    rows = [[cell for cell in row if cell] for row in sheet.rows]
+    if not all(len(row) >= 5 and all(map(looks_numeric, row[:5])) for row in rows):
+        return None
+    labels = ["" if row[5:] == ["-"] else " ".join(row[5:]) for row in rows]
+    cells = [[*row[:3], labels[i] or str(i + 1)] for i, row in enumerate(rows)]
+    return Table(path, ["x", "y", "z", "name"], cells, sheet.lines, sheet.delimiter)
 
 
 def _read_numbered(

@@ -63,6 +63,10 @@ def _from_text(text: str, path: Path) -> Table:
         return table
     sheet = split_text(text, path)
     body = _without_comments(sheet)
+    if path.suffix.lower() == ".node" and (table := label_lists.from_brainnet(body, path)):
+        return table
+    if _is_one_row(body):
+        return _from_sheets([body], path)
     if body.rows and not _has_header(body):
         if table := label_lists.from_rows(body, path):
             return table
@@ -80,6 +84,9 @@ def _from_sheets(sheets: list[Sheet], path: Path) -> Table:
     body = _without_comments(sheets[0])
     if not body.rows:
         raise ConnregError("the file holds no data", "Export it again.", path)
+    if _is_one_row(body):
+        names = [[cell] for cell in body.rows[0] if cell]
+        return Table(path, ["name"], names, body.lines * len(names))
     if not any(map(_has_header, map(_without_comments, sheets))):
         if not any(any(row[1:]) for row in body.rows):
             start = 1 if spelling(body.rows[0][0]) in _KNOWN and len(body.rows) > 1 else 0
@@ -87,6 +94,11 @@ def _from_sheets(sheets: list[Sheet], path: Path) -> Table:
         if table := label_lists.from_rows(body, path):
             return table
     return table_in(sheets, path, (*NAME_HEADERS, *NETWORK_HEADERS, *_ID_HEADERS, "x", "y", "z"))
+
+
+def _is_one_row(sheet: Sheet) -> bool:
+    """Whether the names stand side by side, as MATLAB writes a cell array. One node is no study."""
+    return len(sheet.rows) == 1 and sum(map(bool, sheet.rows[0])) > 2 and not _has_header(sheet)
 
 
 def _without_comments(sheet: Sheet) -> Sheet:
@@ -136,7 +148,9 @@ def _as_nodes(table: Table) -> NodeTable:
     aliases = tuple(tuple(table.text(header)) for header in others if _tells_apart(table, header))
     codes = table.text("code") if "code" in table.header else [""]
     numbers = tuple(map(int, codes)) if all(map(str.isdecimal, codes)) else None
-    return NodeTable(nodes, _ids(table, name), path, aliases, numbers)
+    if ids := _ids(table, name):  # AFNI's 3dROIstats calls the column of label N Mean_N
+        aliases += tuple(tuple(f"{word}_{id_}" for id_ in ids) for word in ("Mean", "NZMean"))
+    return NodeTable(nodes, ids, path, aliases, numbers)
 
 
 def _numbering_twins(table: Table) -> Table:
@@ -203,7 +217,8 @@ def _networks(table: Table) -> tuple[str, ...] | None:
 
 
 def coordinates(table: Table) -> np.ndarray | None:
-    forms = ("{}", "mni_{}", "{}_mni", "{}_mm", "{}_coord", "coord_{}", "{}_cog", "centroid_{}")
+    words = ("mni", "mm", "coord", "cog", "centroid", "coor", "coords", "coordinate", "center")
+    forms = ["{}", *(form for word in words for form in (word + "_{}", "{}_" + word))]
     for names in (*([form.format(axis) for axis in "xyz"] for form in forms), "RAS"):
         if all(table.find(name) for name in names):
             return np.column_stack([table.numbers(name) for name in names])

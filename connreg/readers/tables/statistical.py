@@ -1,13 +1,15 @@
 """The data files of SPSS, Stata, SAS and R, as sheets of text cells."""
 
 import warnings
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from connreg import reads
 from connreg.errors import ConnregError
-from connreg.readers.faults import blamed_on
+from connreg.messages import warn
+from connreg.readers.faults import blamed_on, overlooking_damage
 from connreg.readers.files import first_bytes
 from connreg.readers.tables.cells import Sheet
 
@@ -21,6 +23,8 @@ class DataFile:
     sheets: list[Sheet]
     # For each column that stays numeric, the labels of those of its values that have one.
     labelled_numbers: dict[str, dict[str, str]] = field(default_factory=dict)
+    # Names for a column's codes that lie in another file, and so only rename, as a sidecar's do.
+    level_names: dict[str, dict[str, str]] = field(default_factory=dict)
 
 
 def read_data_file(path: Path, missing_codes: Collection[str] = ()) -> DataFile:
@@ -58,7 +62,26 @@ def _from_readstat(path: Path, missing_codes: Collection[str]) -> DataFile:
             labelled_numbers[name] = {code: labels[code] for code in labels if code in values}
         elif not is_scale:
             columns[name] = [labels.get(cell) or cell for cell in cells]
-    return DataFile([_sheet(columns)], labelled_numbers)
+    is_sas = path.suffix.lower() == ".sas7bdat"
+    names = _from_catalog(path, about.variable_to_label) if is_sas else {}
+    return DataFile([_sheet(columns)], labelled_numbers, names)
+
+
+def _from_catalog(path: Path, formats: Mapping[str, str]) -> dict[str, dict[str, str]]:
+    """SAS gives each column a format, and keeps the formats' labels in a catalog."""
+    import pyreadstat
+
+    for catalog in (path.with_suffix(".sas7bcat"), path.with_name("formats.sas7bcat")):
+        if reads.is_file(catalog):
+            with overlooking_damage(catalog):
+                found = pyreadstat.read_sas7bcat(str(catalog))[1].value_labels
+                return {
+                    name: {_text(code): _text(label) for code, label in found[form].items()}
+                    for name, form in formats.items()
+                    if form in found
+                }
+            warn(f"{catalog.name} could not be read, so its value labels were not used.")
+    return {}
 
 
 def _from_r(path: Path) -> DataFile:

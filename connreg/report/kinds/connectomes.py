@@ -7,11 +7,13 @@ import numpy as np
 from connreg.messages import count
 from connreg.prose.connectomes import describe_connectomes, describe_outliers
 from connreg.prose.participants import count_exclusions, describe_participants
+from connreg.prose.reliability import describe_reliability
 from connreg.report import characteristics, exports, outliers
 from connreg.report.blocks import MOST_ROWS, Block, Details, Picture, Sections, TableBlock, Text
 from connreg.report.bundle import Bundle
 from connreg.report.figures import matrices, quality
 from connreg.report.methods import Methods
+from connreg.report.reliability import reliability_blocks
 from connreg.results.connectomes import Connectomes, Recipe
 from connreg.results.study import Study
 
@@ -27,6 +29,8 @@ def headline(bundle: Bundle) -> Iterator[str]:
 def sections(bundle: Bundle) -> Sections:
     if bundle.recipe:
         yield "Cohort", _cohort(bundle, bundle.recipe)
+    if bundle.study and bundle.study.reliability:
+        yield "Reliability", reliability_blocks(bundle.study.reliability)
 
 
 def methods(bundle: Bundle, text: Methods) -> None:
@@ -36,6 +40,8 @@ def methods(bundle: Bundle, text: Methods) -> None:
         text.paragraphs.append(describe_participants(bundle.study))
         if sentence := describe_outliers(bundle.study):
             text.paragraphs[-1] += f" {sentence}"
+    if bundle.study and bundle.study.reliability:
+        text.paragraphs.append(describe_reliability(bundle.study.reliability, text.cite))
 
 
 def tables(bundle: Bundle) -> Iterator[tuple[str, str]]:

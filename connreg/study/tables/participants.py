@@ -1,7 +1,7 @@
 """One participants table, lined up with the rows of a connectomes file."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -54,10 +54,13 @@ class Participants:
         id_headers = [joining.id_column] if joining.id_column else ID_HEADERS
         expected = (*joining.expected, *id_headers)
         self._labelled_numbers: dict[str, dict[str, str]] = {}
+        self.level_names: dict[str, dict[str, str]] = {}
+        # The rows that a rule of --where passed over only for being blank in its column.
+        self._spare: dict[int, list[int]] = {}
         if path.suffix.lower() in statistical.EXTENSIONS:
             data = statistical.read_data_file(path, self._na_values)
             self._table = table_in(data.sheets, path, expected)
-            self._labelled_numbers = data.labelled_numbers
+            self._labelled_numbers, self.level_names = data.labelled_numbers, data.level_names
         else:
             self._table = _without_descriptions(read_table(path, expected))
         self.header = [name for name in self._table.header if name]
@@ -107,9 +110,36 @@ class Participants:
         values[[level_key(str(value)) in self._na_values for value in values]] = np.nan
         return Column(name, values, self.path, cells)
 
+    def choose_rows(self, name: str, holds: Callable[[Column], np.ndarray]) -> None:
+        """Where there are several rows for one connectome, prefer those that meet a rule."""
+        several = {row: self.places[row] + self._spare.get(row, []) for row in self.places}
+        several = {row: places for row, places in several.items() if len(places) > 1}
+        if not (used := sorted({place for places in several.values() for place in places})):
+            return
+        column = self.column_at(name, used)
+        met, blank = (dict(zip(used, v, strict=True)) for v in (holds(column), column.missing))
+        for row, places in several.items():
+            own = self.places[row]
+            if all(blank[place] for place in own) and not met[own[0]]:
+                continue  # the rule's value, if there is any, comes from a spare row
+            self.places[row] = [p for p in own if met[p]] or [p for p in own if not blank[p]][:1]
+            others = (place for place in places if place not in self.places[row])
+            self._spare[row] = [place for place in others if blank[place] or met[place]]
+
     def column(self, name: str, rows: np.ndarray, as_text: bool = False) -> Column:
-        """A value for each of these connectomes, which is missing if the table lacks it."""
-        own = [self.places.get(row, []) for row in rows.tolist()]
+        """A value for each of these connectomes, which is missing if the table lacks it.
+
+        A blank disagrees with nothing: REDCap gives each event a row, with its own fields alone.
+        """
+        cells_given = self._table.text(self._table.require(name))
+
+        def filled(places: list[int]) -> list[int]:
+            return [place for place in places if not self._is_missing(cells_given[place])]
+
+        own = [
+            filled(self.places.get(row, [])) or filled(self._spare.get(row, []))
+            for row in rows.tolist()
+        ]
         used = sorted({place for places in own for place in places})
         column = self.column_at(name, used, as_text)
         labels = dict(zip(used, column.labels().tolist(), strict=True))
@@ -202,6 +232,8 @@ class Participants:
         named = [header for header in self._table.header if header]
         best = max(named, key=lambda header: self._n_matches(ids, header))
         remedy = "Name the column with --id-column, or rebuild the connectomes with --id-pattern."
+        if any(re.search(r"dr_stage1_subject", who) for who in ids):
+            remedy = "FSL numbers its files by position. Build again from a manifest with the ids."
         distinct = len(set(self._table.text(best))) > len(self._table.rows) / 2
         if distinct and 2 * self._n_matches(ids, best) > min(len(ids), len(self._table.rows)):
             remedy = f"Column {best!r} does: give --id-column {best}."

@@ -1,6 +1,8 @@
 """Warnings of values that are read without trouble, and are probably not what was meant."""
 
 import re
+from collections import Counter
+from difflib import SequenceMatcher
 
 import numpy as np
 
@@ -14,6 +16,7 @@ MISSING_CODES = (
     *(77, 88, 98, 99, 555, 777, 888, 997, 998, 999, 9999, 99999),
 )
 _SMALL_CODES = (7, 8, 9)
+_MOST_LEVELS = 50
 
 
 def check_column(column: Column) -> None:
@@ -25,6 +28,7 @@ def check_column(column: Column) -> None:
         _check_thousands(column)
     else:
         _check_text_codes(column)
+        _check_stray_levels(column)
 
 
 def check_site_as_number(column: Column, has_named_levels: bool) -> None:
@@ -86,6 +90,29 @@ def _check_text_codes(column: Column) -> None:
     for code in codes:
         if others and (not numbers or float(code) <= -9 or float(code) > 5 * max(numbers)):
             _warn_of_code(column, code, int(np.sum(column.values == code)), "a level")
+
+
+def _check_stray_levels(column: Column) -> None:
+    """A rare level that is spelled almost as a common one, as 'patient.' is among 'patient'."""
+    sizes = Counter(filter(None, column.values.tolist()))
+    if len(sizes) > _MOST_LEVELS:
+        return
+    for rare, size in sizes.items():
+        for usual in (level for level in sizes if sizes[level] >= 4 * size and size <= 3):
+            if _looks_mistyped(level_key(rare), level_key(usual)):
+                warn(
+                    f"Column {column.name!r} has {rare!r} in {count(size, 'row')} and {usual!r} in "
+                    f"{sizes[usual]}, which were taken as two levels. If they are one, correct the "
+                    "table."
+                )
+
+
+def _looks_mistyped(rare: str, usual: str) -> bool:
+    """Levels that differ in a number or a last short word, as sites do, differ on purpose."""
+    if rare.strip(".,;:?*'\"` ") == usual:
+        return True
+    is_series = re.search(r"\d|[\W_]\w{1,3}$|[+-]$", rare) is not None
+    return not is_series and len(usual) > 3 and SequenceMatcher(None, rare, usual).ratio() > 0.84
 
 
 def _warn_of_code(column: Column, code: str, times: int, use: str) -> None:

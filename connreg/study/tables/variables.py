@@ -10,7 +10,7 @@ from connreg import reads
 from connreg.errors import ConnregError, MachineError
 from connreg.layout import Layout
 from connreg.messages import count, listing, warn
-from connreg.preparation.quality import MEASURES, measure_quality
+from connreg.preparation.quality import MEASURES
 from connreg.readers.files import read_json
 from connreg.readers.tables.table import spelling
 from connreg.results.connectomes import Connectomes, Nodes, Recipe
@@ -47,11 +47,13 @@ class Tables:
         return [cell for table in self.tables_with(name) for cell in table.all_cells(name)]
 
     def described_levels(self, name: str) -> dict[str, str]:
-        """The names that BIDS sidecars, such as participants.json, give to a column's values."""
+        """The names that a BIDS sidecar or a SAS catalog gives to a column's values."""
         labels: dict[str, str] = {}
         for table in self.tables_with(name):
+            header = table.column_at(name, []).name
+            labels |= table.level_names.get(header, {})
             if reads.is_file(sidecar := table.path.with_suffix(".json")):
-                labels |= levels_in(sidecar, table.column_at(name, []).name)
+                labels |= levels_in(sidecar, header)
         return labels
 
 
@@ -121,17 +123,7 @@ class Variables(Tables):
     def choose_rows(self, name: str, holds: Callable[[Column], np.ndarray]) -> None:
         """Where a table has several rows for one connectome, prefer those that meet a rule."""
         for table in self.tables_with(name):
-            several = {row: places for row, places in table.places.items() if len(places) > 1}
-            if used := sorted({place for places in several.values() for place in places}):
-                met = dict(zip(used, holds(table.column_at(name, used)), strict=True))
-                for row, places in several.items():
-                    table.places[row] = [place for place in places if met[place]] or places[:1]
-
-    def _measure_quality(self) -> None:
-        for name, values in measure_quality(self._connectomes).measures.items():
-            if spelling(name) in self._pending:
-                self._measures[spelling(name)] = Column(name, values)
-        self._pending.clear()
+            table.choose_rows(name, holds)
 
     def _overlaid(self, earlier: Column, later: Column, rows: np.ndarray) -> Column:
         if later.missing.all():
