@@ -1,37 +1,90 @@
-"""The level of associate's tests on the null designs, and its speed and memory.
+"""The level and the power of associate's tests beside the GLM's, and its speed and memory.
 
-python -m benchmarks.associations [level] [speed] [memory]
+python -m benchmarks.associations [level] [power] [speed] [memory]
 """
 
 import os
 import sys
 import tempfile
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+from scipy import stats
 
-from benchmarks import studies
-from benchmarks.calibration import written
+from benchmarks import planted, studies
 from benchmarks.common import cpu_time, in_parallel, print_table, watched
-from benchmarks.null_designs import DESIGNS, NODES, three_classes
+from benchmarks.null_designs import DESIGNS, LAYOUT, Drawn, three_classes
+from benchmarks.planted import PLANTED, TRUTH
 from connreg import load
+from connreg.inference.association.components import label_components
+from connreg.layout import Layout
+from connreg.results.associations import Associations
 from connreg.results.connectomes import Nodes
 from connreg.steps import associate
 
-STUDIES, FLIPS = 300, 499
+STUDIES, PLANTED_STUDIES, DRAWS = 300, 200, 499
 ALL_DESIGNS = DESIGNS | {"Three classes at two sites": three_classes}
-NETWORKS = Nodes(tuple(map(str, range(NODES))), tuple("ABCD"[node % 4] for node in range(NODES)))
+
+
+def run_associate(drawn: Drawn, layout: Layout, seed: int) -> Associations:
+    """The step's own plan, without writing its result. The nodes lie in four networks."""
+    places = range(layout.n_rows)
+    nodes = Nodes(tuple(map(str, places)), tuple("ABCD"[node % 4] for node in places))
+    with tempfile.TemporaryDirectory() as folder:
+        given = studies.written_study(Path(folder), layout, drawn.edges, nodes, **drawn.columns)
+        study = replace(given.study, **drawn.options)
+        plan = associate.plan(associate.Settings(given.connectomes, study, DRAWS, seed=seed))
+        return plan.reduce(plan.work(plan.shared, task) for task in plan.tasks)
+
+
+def glm(result: Associations, edges: np.ndarray, seed: int) -> list[np.ndarray]:
+    """The edges that the ordinary GLM finds: familywise, by FDR, and in components of |t| > 3.1.
+
+    Its null is that of Freedman and Lane, with the covariates as lines and no notice of groups. A
+    missing edge gets its mean.
+    """
+    study, rng = result.study, np.random.default_rng(seed)
+    layout, (basis, _) = study.recipe.layout, np.linalg.qr(study.covariates)
+    edges = edges[study.rows]
+    edges = np.where(np.isnan(edges), np.nanmean(edges, axis=0), edges)
+    x, y = (values - basis @ (basis.T @ values) for values in (edges, study.y))
+    orders = np.array([np.arange(len(y)), *(rng.permutation(len(y)) for _ in range(DRAWS))])
+    refitted = sum((column[orders] @ x) ** 2 for column in basis.T)
+    r = y[orders] @ x / np.sqrt((y @ y) * np.maximum(np.sum(x**2, axis=0) - refitted, 1e-20))
+    df = len(y) - basis.shape[1] - 1
+    t = r * np.sqrt(df / np.maximum(1 - r**2, 1e-12))
+    draw, edge = np.nonzero(np.abs(t) > 3.1)
+    a, b = (end[edge] for end in layout.pairs)
+    labels = label_components(2 * draw + (t[draw, edge] > 0), a, b, layout.n_rows)
+    sizes = np.zeros(t.shape)
+    sizes[draw, edge] = np.bincount(labels)[labels]
+
+    def familywise(values: np.ndarray) -> np.ndarray:
+        return np.mean(values.max(axis=1)[:, None] >= values[0], axis=0) <= 0.05
+
+    q_values = stats.false_discovery_control(2 * stats.t.sf(np.abs(t[0]), df))
+    return [familywise(np.abs(t)), q_values <= 0.05, familywise(sizes)]
 
 
 def significant(name: str, seed: int) -> list[bool]:
-    """At each level. The step's own plan is run, without writing its result."""
-    with tempfile.TemporaryDirectory() as folder:
-        drawn = ALL_DESIGNS[name](np.random.default_rng([9, seed]))
-        given = written(drawn, Path(folder), nodes=NETWORKS)
-        plan = associate.plan(associate.Settings(given.connectomes, given.study, FLIPS, seed=seed))
-        result = plan.reduce(plan.work(plan.shared, task) for task in plan.tasks)
+    """Whether anything is, at each level; and last, whether the GLM has a familywise edge."""
+    drawn = ALL_DESIGNS[name](np.random.default_rng([9, seed]))
+    result = run_associate(drawn, LAYOUT, seed)
     counts = result.n_network_pairs, result.n_components, result.n_edges_fwer, result.n_edges_fdr
-    return [result.p_value <= 0.05, *map(bool, counts)]
+    return [result.p_value <= 0.05, *map(bool, counts), glm(result, drawn.edges, seed)[0].any()]
+
+
+def found(name: str, n: int, seed: int) -> list[float]:
+    """Whether a true edge is found in the three ways, by us and by the GLM; and our false share."""
+    drawn = PLANTED[name](np.random.default_rng([10, seed]), n)
+    result, layout = run_associate(drawn, planted.LAYOUT, seed), planted.LAYOUT
+    in_component = np.zeros(layout.shape, dtype=bool)
+    row, a, b = result.component_edges.T
+    in_component[a, b] = row < result.n_components
+    ours = list(map(layout.pack, (result.p_fwer <= 0.05, result.q_fdr <= 0.05, in_component)))
+    hits = [chosen[TRUTH].any() for chosen in (*ours, *glm(result, drawn.edges, seed))]
+    return [*hits, ours[1][~TRUTH].sum() / max(ours[1].sum(), 1)]
 
 
 def level(_: Path) -> None:
@@ -39,13 +92,30 @@ def level(_: Path) -> None:
         totals = 0
         for place, name in enumerate(ALL_DESIGNS):
             cases = [(name, 1000 * place + number) for number in range(STUDIES)]
-            found = np.sum(in_parallel(significant, cases), axis=0)
-            totals += found
-            yield name, *found
+            counts = np.sum(in_parallel(significant, cases), axis=0)
+            totals += counts
+            yield name, *counts
         yield "All", *(f"{share:.1%}" for share in totals / (STUDIES * len(ALL_DESIGNS)))
 
-    header = "Whole", "Pairs", "Components", "Edges, familywise", "Edges, FDR"
+    header = "Whole", "Pairs", "Components", "Edges, familywise", "Edges, FDR", "GLM, familywise"
     print_table((f"No association; of {STUDIES} studies", *header), rows())
+
+
+def power(_: Path) -> None:
+    def cells(counts: np.ndarray) -> list[str]:
+        return [" / ".join(f"{count:,.0f}" for count in part) for part in (counts[:3], counts[3:6])]
+
+    def rows():
+        totals, sizes = 0, (30, 60, 150)
+        for name in PLANTED:
+            for n in sizes:
+                cases = [(name, n, 1000 * n + number) for number in range(PLANTED_STUDIES)]
+                counts = np.sum(in_parallel(found, cases), axis=0)
+                totals += counts
+                yield name, n, *cells(counts), f"{counts[6] / PLANTED_STUDIES:.1%}"
+        yield "All", "", *cells(totals), f"{totals[6] / (PLANTED_STUDIES * 12):.1%}"
+
+    print_table((f"Of {PLANTED_STUDIES} studies", "n", "`associate`", "GLM", "False share"), rows())
 
 
 def command(settings, folder: Path, *options: str) -> list:
@@ -84,7 +154,7 @@ def memory(folder: Path) -> None:
 
 
 if __name__ == "__main__":
-    parts = {"level": level, "speed": speed, "memory": memory}
+    parts = {"level": level, "power": power, "speed": speed, "memory": memory}
     with tempfile.TemporaryDirectory() as scratch:
         for part in sys.argv[1:] or parts:
             parts[part](Path(scratch))

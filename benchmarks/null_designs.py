@@ -192,6 +192,62 @@ def three_classes(rng: Rng) -> Drawn:
     return replace(drawn, edges=drawn.edges + noise, options={"site": "site"})
 
 
+def noisy_class(n_cases: int, n: int) -> Callable[[Rng], Drawn]:
+    """The small class is noisier, by a factor of up to four that differs from edge to edge."""
+
+    def draw(rng: Rng) -> Drawn:
+        y, edges = (np.arange(n) < n_cases).astype(int), correlations(rng, n)
+        factors = 4 ** rng.uniform(size=LAYOUT.n_edges)
+        noise = np.sqrt(factors**2 - 1) * edges.std(axis=0) * rng.normal(size=edges.shape)
+        return Drawn(edges + y[:, None] * noise, {"y": y})
+
+    return draw
+
+
+def sparse_counts(outcome: Callable[[Rng], np.ndarray]) -> Callable[[Rng], Drawn]:
+    """Counts of streamlines: most are zero, and a few are very large."""
+
+    def draw(rng: Rng) -> Drawn:
+        y = outcome(rng)
+        means = rng.lognormal(-1, 2, LAYOUT.n_edges) * rng.lognormal(0, 0.3, (len(y), 1))
+        return Drawn(rng.poisson(means * rng.gamma(0.4, 2.5, means.shape)).astype(float), {"y": y})
+
+    return draw
+
+
+def drop_out(rng: Rng) -> Drawn:
+    """Patients are noisier, and often lack a region."""
+    y, (a, b) = (np.arange(40) < 14).astype(int), LAYOUT.pairs
+    edges = correlations(rng, 40) + 0.1 * y[:, None] * rng.normal(size=(40, LAYOUT.n_edges))
+    lost = np.zeros((40, NODES), dtype=bool)
+    lost[:, :3] = rng.random((40, 3)) < np.where(y, 0.5, 0.05)[:, None]
+    return Drawn(np.where(lost[:, a] | lost[:, b], np.nan, edges), {"y": y})
+
+
+def twins(rng: Rng) -> Drawn:
+    """Fifteen pairs and ten singletons. Identical twins are more alike in everything."""
+    family = np.r_[np.arange(30) // 2, 15:25]
+    alike = np.where(family < 8, 1, 0.5)
+    y = alike * rng.normal(size=25)[family] + 0.5 * rng.normal(size=40)
+    shift = alike[:, None, None] * by_level(rng, family, 0.3)
+    return Drawn(correlations(rng, 40, shift), {"y": y, "family": family}, {"groups": "family"})
+
+
+def uneven_litters(rng: Rng) -> Drawn:
+    litter = np.repeat(np.arange(14), rng.integers(2, 8, 14))
+    columns = {"y": litter % 2, "litter": litter}
+    edges = correlations(rng, len(litter), by_level(rng, litter))
+    return Drawn(edges, columns, {"groups": "litter"})
+
+
+def small_with_covariates(rng: Rng) -> Drawn:
+    age, motion = rng.uniform(6, 40, 30), rng.lognormal(sigma=0.6, size=30)
+    y = np.log(age) + 0.3 * motion + 0.5 * rng.normal(size=30)
+    shift = along(rng, np.log(age)) + along(rng, motion)
+    edges = correlations(rng, 30, shift, (200 / (1 + motion)).astype(int))
+    return Drawn(edges, {"y": y, "age": age, "m": motion}, {"covariates": ("age", "m")})
+
+
 DESIGNS: dict[str, Callable[[Rng], Drawn]] = {
     "Plain": plain,
     "Skewed outcome": skewed,
@@ -216,4 +272,13 @@ DESIGNS: dict[str, Callable[[Rng], Drawn]] = {
     "Untidy sites with siblings": untidy_sites,
     "Overdispersed counts": overdispersed_counts,
     "12 covariates, 40 participants": many_covariates,
+    "6 noisy cases against 24": noisy_class(6, 30),
+    "15 noisy cases against 150": noisy_class(15, 165),
+    "Sparse counts, 8 cases against 32": sparse_counts(lambda _: (np.arange(40) < 8).astype(int)),
+    "Sparse counts, a skewed score": sparse_counts(lambda rng: rng.lognormal(size=40)),
+    "Patients lack regions": drop_out,
+    "Twins": twins,
+    "14 uneven litters, treated whole": uneven_litters,
+    "Age and motion, 30 participants": small_with_covariates,
+    "6 cases against 6": rare(6, 12),
 }

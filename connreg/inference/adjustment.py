@@ -122,11 +122,14 @@ class Adjustment:
             return f"only {fewest} independent {noun} {what}, and a test needs {FEWEST_CLUSTERS}"
         return None
 
-    def least_p_value(self) -> float:
-        """Of a two-sided test: k informative clusters have 2 ** (k - 1) distinct flips."""
+    def least_p_value(self, n_carrying: float = 0) -> float:
+        """Of a two-sided test: k informative clusters have 2 ** (k - 1) distinct flips.
+
+        In classes of like size both count, so k is at least ``Regressor.n_carrying``.
+        """
         if self.n - self.glm.basis.shape[1] < _FEWEST_RESIDUALS:
             return 1.0
-        return 0.5 ** max(self._n_informative() - 1, 0)
+        return 0.5 ** (max(self._n_informative(), int(n_carrying + 1e-9), 1) - 1)
 
     def _n_informative(self) -> int:
         """The clusters whose signs matter: with a small class, flipping the others does little."""

@@ -19,6 +19,7 @@ from connreg.solvers.loss.glm import Glm
 
 # Each use of randomness has its own stream, so that adding one never changes another.
 FOLDS, RESAMPLES, DRAWS, SHUFFLES, SHUFFLED_DRAWS, PERMUTATIONS, FLIPS, ASSOCIATION_FLIPS = range(8)
+ASSOCIATION_SHUFFLES = 20
 
 _CACHE_BYTES = 4 << 20
 _BATCH_BYTES = 400 << 20

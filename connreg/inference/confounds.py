@@ -5,7 +5,7 @@ from scipy.special import chdtrc, fdtrc
 
 from connreg.inference.adjustment import Adjustment, Projection, curve_of
 from connreg.inference.cohort import Cohort
-from connreg.inference.sign_flips import net_of
+from connreg.inference.net_edges import net_of
 from connreg.results.covariates import Term, indicators_of
 
 CURVED = 0.001  # the p-value below which a covariate is clearly curved

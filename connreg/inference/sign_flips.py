@@ -17,11 +17,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from connreg.inference.adjustment import Adjustment, Projection
-from connreg.inference.cohort import Cohort
+from connreg.inference.net_edges import net_edges
 from connreg.solvers.arithmetic import ratio
 
-_BLOCK_BYTES = 1 << 19
-_FILLING_ROUNDS = 20
 _ENOUGH_TERMS = 20
 _SAMPLED_EDGES = 1000
 
@@ -115,18 +113,6 @@ def _column_squares(values: np.ndarray) -> np.ndarray:
     return np.einsum("ik,ik->k", values, values)
 
 
-def draw_signs(n_flips: int, n_clusters: int, rng: np.random.Generator) -> np.ndarray:
-    """(flips, clusters) of -1 and 1."""
-    return 2 * rng.integers(2, size=(n_flips, n_clusters), dtype=np.int8).astype(np.float32) - 1
-
-
-def net_of(projection: Projection, values: np.ndarray) -> np.ndarray:
-    """Each column less its regression on the covariates; zero if nothing but rounding is left."""
-    net, explained = projection.split(values)
-    net[:, _column_squares(net) <= 1e-13 * explained] = 0
-    return net
-
-
 def edge_blocks(
     adjustment: Adjustment, wanted: np.ndarray | None = None
 ) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:
@@ -152,41 +138,3 @@ def precise_projections(adjustment: Adjustment) -> list[Projection]:
     noise = ratio(squares, counts * slack)
     noise += 0.2 * np.median(noise) or 1  # a connectome near the mean is not infinitely precise
     return [Projection(adjustment.glm.basis, weights / noise) for weights in adjustment.weights.T]
-
-
-def net_edges(
-    cohort: Cohort, projections: Sequence[Projection], wanted: np.ndarray | None = None
-) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:
-    """Blocks of edges net of each projection in turn, with its number and theirs.
-
-    Each edge is regressed among those who have it, and is 0 for the others. That fit is reached by
-    filling the holes with its own fitted values, again and again.
-    """
-    table, rows = cohort.table, cohort.rows
-    missing = table.missing[rows].tocsc()
-    n_holes = np.diff(missing.indptr)
-    edges = np.arange(table.layout.n_edges) if wanted is None else np.flatnonzero(wanted)
-    width = max(16, _BLOCK_BYTES // (8 * cohort.n))
-    for start in range(0, len(edges), width):
-        columns = edges[start : start + width]
-        if columns[-1] - columns[0] < 4 * len(columns):  # reading their neighbours too is faster
-            span = table.values[rows, columns[0] : columns[-1] + 1]
-            block = span.take(columns - columns[0], axis=1).astype(float)
-        else:
-            block = table.values[np.ix_(rows, columns)].astype(float)
-        holed = np.flatnonzero(n_holes[columns])
-        holes = np.zeros((len(rows), 0), dtype=bool)
-        if len(holed):
-            holes = missing[:, columns[holed]].toarray() > 0
-        for level, projection in enumerate(projections):
-            if len(holed):
-                part = block[:, holed]
-                means = ratio(np.sum(part, axis=0, where=~holes), np.sum(~holes, axis=0))
-                part = np.where(holes, means, part)
-                for _ in range(_FILLING_ROUNDS):
-                    part -= holes * projection.residuals(part)
-                block[:, holed] = part
-            net = net_of(projection, block)
-            if len(holed):
-                net[:, holed] *= ~holes
-            yield level, columns, net

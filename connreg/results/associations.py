@@ -16,8 +16,8 @@ if TYPE_CHECKING:
 class Associations(Result):
     """The matrices are (p, q).
 
-    With three or more classes, each is tested against the others, and an edge's entries are those
-    of the class with the largest |z|, which ``level`` names.
+    With three or more classes, the p-values ask whether they differ at all. An edge's z and effects
+    compare one class with the others: that with the largest |z|, which ``level`` names.
     """
 
     kind = "associations"
@@ -35,6 +35,10 @@ class Associations(Result):
     difference: np.ndarray  # in the edge's units: between the classes, or for a unit of the outcome
     partial_r: np.ndarray
     level: np.ndarray | None = None  # a place in study.levels
+    low: np.ndarray | None = None  # the 95% interval of `difference`, for one edge by itself
+    high: np.ndarray | None = None
+    n_shuffles: int = 0
+    smallest_r: float | None = None  # the partial r that one edge needed, for p_fwer <= alpha
     # Columns of equal length; empty where that level of testing does not apply.
     pair_columns: dict[str, np.ndarray] = field(default_factory=dict)
     component_columns: dict[str, np.ndarray] = field(default_factory=dict)

@@ -1,4 +1,4 @@
-"""associate: the sign flips as tasks, and their maxima as p-values."""
+"""associate: the flips and the shuffles as tasks, and their maxima as p-values."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -8,8 +8,9 @@ from pathlib import Path
 import numpy as np
 
 from connreg.inference.adjustment import Adjustment
-from connreg.inference.association import edge_tests
-from connreg.inference.association.edge_tests import FlipTest, Observed
+from connreg.inference.association.edge_tests import TAIL_Z, Draws, EdgeTests
+from connreg.inference.association.observed import Observed, prepare
+from connreg.inference.association.p_values import Nulls
 from connreg.messages import inform, warn
 from connreg.prose.associations import HOW_TO_ADD_NETWORKS, with_account
 from connreg.results.associations import Associations
@@ -20,7 +21,7 @@ from connreg.study.checks import warn_of_association_confounds
 from connreg.study.options import StudyOptions
 from connreg.tasks.plan import Arrays, Plan
 
-_FLIPS_IN_A_TASK = 250
+_DRAWS_IN_A_TASK = 250
 
 
 @dataclass(frozen=True)
@@ -33,12 +34,6 @@ class Settings:
     seed: int = 0
 
 
-@dataclass(frozen=True)
-class Flips:
-    first: int
-    count: int
-
-
 def plan(settings: Settings) -> Plan:
     inputs = describe_study(settings.connectomes, settings.study, None, settings.seed)
     study, recipe = inputs.study, inputs.study.recipe
@@ -46,80 +41,108 @@ def plan(settings: Settings) -> Plan:
     pairs, is_network = tables.network_pairs_of(recipe), tables.is_network(recipe)
     if is_network and pairs is None:
         inform(HOW_TO_ADD_NETWORKS)
-    test, observed = edge_tests.prepare(
+    tests, observed = prepare(
         adjustment,
         pair_of_edge=None if pairs is None else pairs[1],
         threshold=settings.threshold if is_network else None,
         n_flips=settings.permutations,
     )
-    n_flips = 2 ** (adjustment.n_clusters - 1) - 1 if test.exact else settings.permutations
-    starts = range(0, n_flips, _FLIPS_IN_A_TASK)
+    n_shuffles = settings.permutations
+    n_flips = 2 ** (adjustment.n_clusters - 1) - 1 if tests.exact else n_shuffles
+    tasks = [
+        Draws(are_flips, first, min(_DRAWS_IN_A_TASK, total - first))
+        for are_flips, total in ((True, n_flips), (False, n_shuffles))
+        for first in range(0, total, _DRAWS_IN_A_TASK)
+    ]
+    n, n_edges = tests.edges.shape
     return Plan(
         step="associate",
         settings=settings,
-        shared=test,
-        tasks=[Flips(first, min(_FLIPS_IN_A_TASK, n_flips - first)) for first in starts],
+        shared=tests,
+        tasks=tasks,
         work=_work,
-        reduce=partial(_reduce, settings, study, adjustment, test, observed),
+        reduce=partial(_reduce, settings, study, adjustment, tests, observed, tasks),
         upstream=inputs.upstream,
-        worker_memory=2e8 + 600 * test.edge_products.shape[1],
-        is_brief=n_flips * (test.edge_products.size + 150 * test.edge_products.shape[1]) < 6e10,
+        worker_memory=2e8 + 700 * n_edges + 12_000 * n * tests.regressor.q,
+        is_brief=2 * n_shuffles * n_edges * (n * tests.regressor.q + 150) < 6e10,
     )
 
 
-def _work(test: FlipTest, task: Flips) -> Arrays:
-    return test.maxima(test.signs(task.first, task.count))
+def _work(tests: EdgeTests, task: Draws) -> Arrays:
+    return tests.maxima(tests.draw(task))
+
+
+def _gather(tasks: list[Draws], outputs: Iterator[Arrays], least: float) -> Nulls:
+    parts: dict[bool, list[Arrays]] = {True: [], False: []}
+    for task, output in zip(tasks, outputs, strict=True):
+        parts[task.are_flips].append(output)
+    each = [
+        {name: np.concatenate([part[name] for part in own]) for name in own[0]}
+        for own in parts.values()
+        if own
+    ]
+    return Nulls(each, least)
+
+
+def _smallest_r(tests: EdgeTests, observed: Observed, nulls: Nulls, alpha: float) -> float | None:
+    """The partial correlation at which a typical edge becomes significant, if any would."""
+    critical, tested = nulls.critical("edges", alpha), observed.is_tested
+    if not np.isfinite(critical) or not observed.edges.t.any():
+        return None
+    inflation = tests.noise.inflation(tests.real)[0]
+    shares = tests.regressor.shares(observed.edges.t[tested], inflation)
+    # With clusters or several classes, a share is not the square of the partial correlation.
+    scale = np.nansum(observed.edges.strongest()[2].partial_r[tested] ** 2) / shares.sum()
+    needed = float(tests.regressor.shares(critical, inflation))
+    return float(np.sqrt(min(needed * scale, 1))) if needed < 0.99 else None
 
 
 def _reduce(
     settings: Settings,
     study: Study,
     adjustment: Adjustment,
-    test: FlipTest,
+    tests: EdgeTests,
     observed: Observed,
+    tasks: list[Draws],
     outputs: Iterator[Arrays],
 ) -> Associations:
-    parts, layout = list(outputs), test.layout
-    maxima = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
-    n_flips, least = len(maxima["edges"]), adjustment.least_p_value()
-    obstacle = None
+    layout, regressor, found = tests.layout, tests.regressor, observed.edges
+    least = adjustment.least_p_value(regressor.n_carrying())
+    nulls, obstacle = _gather(tasks, outputs, least), None
     if least > settings.alpha:
         obstacle = adjustment.obstacle() or f"the design allows none below {least:.2g}"
-    elif 1 / (1 + n_flips) > settings.alpha:
-        obstacle = f"--permutations {n_flips} is too few"
+    elif 1 / (1 + settings.permutations) > settings.alpha:
+        obstacle = f"--permutations {settings.permutations} is too few"
     if obstacle:
         warn(f"No p-value from sign flips can reach --alpha {settings.alpha:g}: {obstacle}.")
 
-    level, edges = tables.strongest_level(observed.edges)
-    p_fwer = np.maximum(edge_tests.familywise_p(np.abs(edges.z), maxima["edges"]), least)
-    q_fdr = edge_tests.q_values(edges.z, adjustment.n_levels)
-    if least > settings.alpha:  # the normal approximation must not say what the design cannot
+    level, z, effects = found.strongest()
+    q_fdr = nulls.q_values(found.t, observed.is_tested, regressor.t_at(TAIL_Z))
+    if least > settings.alpha:  # pooling the edges must not say what the design cannot
         q_fdr = np.maximum(q_fdr, least)
-    pairs = tables.pair_table(study.recipe, observed.pairs, maxima["pairs"], study.levels)
-    components, component_edges = tables.component_table(
-        test, observed.edges, maxima["components"], study.levels
-    )
-    for columns in filter(None, (pairs, components)):
-        columns["p_fwer"] = np.maximum(columns["p_fwer"], least)
+    components, component_edges = tables.component_table(tests, found, nulls, study.levels)
     diagonal = np.eye(*layout.shape) if layout.symmetric else 0
     result = Associations(
         study=study,
         seed=settings.seed,
         alpha=settings.alpha,
         threshold=settings.threshold,
-        n_flips=n_flips,
-        exact=test.exact,
-        p_value=max(edge_tests.whole_p_value(observed, maxima), least),
-        z=layout.unpack(edges.z),
-        p_fwer=layout.unpack(p_fwer) + diagonal,
+        n_flips=sum(task.count for task in tasks if task.are_flips),
+        n_shuffles=settings.permutations,
+        exact=tests.exact,
+        p_value=nulls.whole(tests.maxima(tests.real)),
+        z=layout.unpack(z),
+        p_fwer=layout.unpack(nulls.familywise("edges", found.t)) + diagonal,
         q_fdr=layout.unpack(q_fdr) + diagonal,
-        difference=layout.unpack(edges.difference),
-        partial_r=layout.unpack(edges.partial_r),
-        level=layout.unpack(level) if adjustment.n_levels > 1 else None,
-        pair_columns=pairs,
+        **{name: layout.unpack(values) for name, values in vars(effects).items()},
+        level=layout.unpack(level) if len(found.z) > 1 else None,
+        smallest_r=_smallest_r(tests, observed, nulls, settings.alpha),
+        pair_columns=tables.pair_table(study.recipe, observed.pairs, nulls, study.levels),
         component_columns=components,
         component_edges=component_edges,
     )
+    if result.smallest_r is None and not obstacle:
+        warn("No single edge could have been significant in so small a study, whatever its effect.")
     if (
         result.p_value <= settings.alpha
         or result.n_edges_fdr

@@ -2,7 +2,9 @@
 
 import numpy as np
 
-from connreg.inference.association.edge_tests import Effects, FlipTest, familywise_p
+from connreg.inference.association.edge_tests import EdgeTests
+from connreg.inference.association.observed import Findings
+from connreg.inference.association.p_values import Nulls
 from connreg.results.connectomes import Recipe
 
 Columns = dict[str, np.ndarray]
@@ -22,56 +24,57 @@ def network_pairs_of(recipe: Recipe) -> tuple[np.ndarray, np.ndarray] | None:
     return np.array(names)[np.column_stack(np.divmod(codes, len(names)))], pair_of_edge
 
 
-def strongest_level(effects: Effects) -> tuple[np.ndarray, Effects]:
-    """For each variable, the level with the largest |z|; and its effects, each (k,)."""
-    level, each = np.abs(effects.z).argmax(axis=0), np.arange(effects.z.shape[1])
-    return level, Effects(*(values[level, each] for values in vars(effects).values()))
-
-
-def pair_table(
-    recipe: Recipe, effects: Effects, maxima: np.ndarray, levels: tuple[str, ...]
-) -> Columns:
+def pair_table(recipe: Recipe, found: Findings, nulls: Nulls, levels: tuple[str, ...]) -> Columns:
     if (pairs := network_pairs_of(recipe)) is None:
         return {}
-    (names, pair_of_edge), (level, best) = pairs, strongest_level(effects)
+    (names, pair_of_edge), (level, z, effects) = pairs, found.strongest()
     columns = {
         "network_a": names[:, 0],
         "network_b": names[:, 1],
-        **({"level": np.array(levels)[level]} if len(levels) > 2 else {}),
+        **({"level": np.array(levels)[level]} if len(found.z) > 1 else {}),
         "n_edges": np.bincount(pair_of_edge),
-        **vars(best),
-        "p_fwer": familywise_p(np.abs(best.z), maxima),
+        "z": z,
+        "difference": effects.difference,
+        "partial_r": effects.partial_r,
+        "p_fwer": nulls.familywise("pairs", found.t),
+        "low": effects.low,
+        "high": effects.high,
     }
-    order = np.argsort(-np.abs(best.z), kind="stable")
+    order = np.argsort(-np.abs(found.t), kind="stable")
     return {name: values[order] for name, values in columns.items()}
 
 
 def component_table(
-    test: FlipTest, effects: Effects, maxima: np.ndarray, levels: tuple[str, ...]
+    tests: EdgeTests, found: Findings, nulls: Nulls, levels: tuple[str, ...]
 ) -> tuple[Columns, np.ndarray | None]:
-    """The components, the largest first; and for each of their edges, its row and its two nodes."""
-    if test.threshold is None:
+    """The components, the largest first; and for each of their edges, its row and its two nodes.
+
+    With three or more classes, a component is described by the class that differs most in it.
+    """
+    if tests.threshold is None:
         return {}, None
-    places, labels = test.components(effects.z, np.flatnonzero(np.abs(effects.z) > test.threshold))
-    _, first, labels, sizes = np.unique(
-        labels, return_index=True, return_inverse=True, return_counts=True
-    )
+    edges = np.flatnonzero(np.abs(found.t) > tests.regressor.t_at(tests.threshold))
+    labels = tests.label(edges, found.t[edges] > 0)
+    _, labels, sizes = np.unique(labels, return_inverse=True, return_counts=True)
     order = np.argsort(-sizes, kind="stable")
-    row, first, sizes = np.argsort(order)[labels], first[order], sizes[order]
-    level, edge = np.divmod(places, test.layout.n_edges)
-    a, b = (end[edge] for end in test.layout.pairs)
+    row, sizes = np.argsort(order)[labels], sizes[order]
+    a, b = (end[edges] for end in tests.layout.pairs)
     members = np.unique(np.column_stack([np.tile(row, 2), np.append(a, b)]), axis=0)
 
-    def mean(values: np.ndarray) -> np.ndarray:
-        return np.bincount(row, values.ravel()[places], minlength=len(sizes)) / sizes
+    def means(values: np.ndarray) -> np.ndarray:
+        """(contrasts, components)."""
+        sums = [np.bincount(row, np.nan_to_num(own[edges]), len(sizes)) for own in values]
+        return np.array(sums) / sizes
 
+    level = means(found.z**2).argmax(axis=0)
+    chosen = level, np.arange(len(sizes))
     columns = {
-        "direction": np.where(effects.z.ravel()[places[first]] > 0, "increase", "decrease"),
-        **({"level": np.array(levels)[level[first]]} if len(levels) > 2 else {}),
+        "direction": np.where(means(found.z)[chosen] > 0, "increase", "decrease"),
+        **({"level": np.array(levels)[level]} if len(found.z) > 1 else {}),
         "n_edges": sizes,
         "n_nodes": np.bincount(members[:, 0], minlength=len(sizes)),
-        "difference": mean(effects.difference),
-        "partial_r": mean(effects.partial_r),
-        "p_fwer": familywise_p(sizes, maxima),
+        "difference": means(found.effects.difference)[chosen],
+        "partial_r": means(found.effects.partial_r)[chosen],
+        "p_fwer": nulls.familywise("components", sizes),
     }
     return columns, np.column_stack([row, a, b])[np.argsort(row, kind="stable")]

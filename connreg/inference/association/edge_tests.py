@@ -1,183 +1,139 @@
-"""Tests of association at four levels, from one set of sign flips.
+"""Tests of association at several levels, from one set of flips and one of shuffles.
 
-Each edge has the robust z of ``sign_flips``. A pair of networks has the z of its mean edge. In the
-real data and in every flip, four maxima are taken:
+Each edge has the t of ``regressors``, and a pair of networks has that of its mean edge. These are
+taken in the real data and in every draw:
 
-    edges       the largest |z|
-    pairs       the largest |z| of a pair of networks
-    components  the most edges in one connected component of z > threshold, or of z < -threshold
-    whole       the sum over the edges of (total score) ** 2 / (its model-based variance)
+    edges       the largest |t|
+    pairs       the largest |t| of a pair of networks
+    components  the most edges in one connected component beyond the threshold, of either sign
+    whole       the sum over the edges of share / inflation
+    tail, body  how many edges have each |t|, for the false discovery rate
 
-The familywise p-value of a statistic is the share of flips whose maximum reaches it (Westfall and
-Young, 1993). With three or more classes, each is tested against the rest, under the same maxima.
+With three or more classes, t is the root of an F that asks whether they differ at all.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
-from scipy.special import ndtr
 
-from connreg.inference.adjustment import Adjustment, Projection
 from connreg.inference.association.components import label_components
-from connreg.inference.cohort import ASSOCIATION_FLIPS, make_rng
-from connreg.inference.sign_flips import ScoreStatistics, draw_signs, net_edges, precise_projections
+from connreg.inference.cohort import ASSOCIATION_FLIPS, ASSOCIATION_SHUFFLES, make_rng
+from connreg.inference.regressors import Noise, Regressor, draw_signs
 from connreg.layout import Layout
-from connreg.solvers.arithmetic import ratio
 
+Maxima = dict[str, np.ndarray]
 _BLOCK_BYTES = 16 << 20
+# |t| is counted in bins of equal width in log(1 + |t|). Every draw counts beyond TAIL_Z, and
+# enough of them below it.
+N_BINS, BINS_PER_UNIT, TAIL_Z = 2000, 300, 2.6
+_BODY_VALUES = 100_000
 
 
 @dataclass(frozen=True)
-class Effects:
-    """Of k variables, for each level: (levels, k)."""
+class Draws:
+    """Some of the flips or of the shuffles."""
 
-    z: np.ndarray
-    difference: np.ndarray  # the slope of the variable on the outcome, given the covariates
-    partial_r: np.ndarray
-
-
-@dataclass(frozen=True)
-class Observed:
-    edges: Effects
-    pairs: Effects
-    whole: float
+    are_flips: bool
+    first: int
+    count: int
 
 
 @dataclass(frozen=True)
-class FlipTest:
-    """All that the flips need. The products' columns run over the levels, then the variables."""
+class EdgeTests:
+    """All that the draws need. The variables are standardised, and 0 where they are no test."""
 
     layout: Layout
-    edge_products: np.ndarray  # (clusters, levels * n_edges), each column of length 1
-    pair_products: np.ndarray  # (clusters, levels * pairs), likewise
-    whole_weights: np.ndarray  # (levels * n_edges,): robust over model-based variance
-    threshold: float | None  # None if the matrices are no networks
+    regressor: Regressor
+    noise: Noise
+    edges: np.ndarray  # (n, n_edges)
+    pairs: np.ndarray  # (n, pairs)
+    threshold: float | None  # a z; None if the matrices are no networks
     seed: int
-    exact: bool
+    exact: bool  # whether every possible flip is made
 
-    def signs(self, first: int, count: int) -> np.ndarray:
-        """Flips first to first + count. If exact, their numbers in binary, less the identity.
+    @property
+    def real(self) -> np.ndarray:
+        """The regressor itself, as a stack of one draw."""
+        return self.regressor.columns.T[None]
+
+    def draw(self, draws: Draws) -> np.ndarray:
+        """Exact flips are their numbers in binary, less the identity.
 
         The last cluster's sign then stays, since flipping all signs changes no maximum.
         """
-        n_clusters = len(self.edge_products)
-        if not self.exact:
-            return draw_signs(count, n_clusters, make_rng(self.seed, ASSOCIATION_FLIPS, first))
-        bits = (np.arange(first + 1, first + count + 1)[:, None] >> np.arange(n_clusters)) & 1
-        return (1 - 2 * bits).astype(np.float32)
+        first, count, regressor = draws.first, draws.count, self.regressor
+        if not draws.are_flips:
+            return regressor.shuffled(count, make_rng(self.seed, ASSOCIATION_SHUFFLES, first))
+        if self.exact:
+            numbers = np.arange(first + 1, first + count + 1)
+            signs = 1 - 2 * ((numbers[:, None] >> np.arange(regressor.n_clusters)) & 1)
+        else:
+            rng = make_rng(self.seed, ASSOCIATION_FLIPS, first)
+            signs = draw_signs(count, regressor.n_clusters, rng)
+        return regressor.flipped(signs, self.noise)
 
-    def maxima(self, signs: np.ndarray) -> dict[str, np.ndarray]:
-        """The four maxima of each flip."""
-        edges, components, whole = np.zeros((3, len(signs)))
-        step = max(50, _BLOCK_BYTES // (4 * self.edge_products.shape[1]))
-        for part in (slice(start, start + step) for start in range(0, len(signs), step)):
-            z = signs[part] @ self.edge_products
-            squares = np.square(z)
-            edges[part], whole[part] = np.sqrt(squares.max(axis=1)), squares @ self.whole_weights
-            if self.threshold is not None:
-                places, labels = self.components(z, np.flatnonzero(squares > self.threshold**2))
-                np.maximum.at(components[part], places // z.shape[1], np.bincount(labels)[labels])
-        pairs = np.abs(signs @ self.pair_products).max(axis=1, initial=0)
-        return {"edges": edges, "pairs": pairs, "components": components, "whole": whole}
+    def t_values(self, variables: np.ndarray) -> np.ndarray:
+        """(k,), in the real data. With several columns in the regressor there is no sign."""
+        shares, signed = _shares(self.real, variables)
+        t = self.regressor.t_values(shares[0].astype(float), self.noise.inflation(self.real)[0])
+        return t if signed is None else t * np.sign(signed[0])
 
-    def components(self, z: np.ndarray, places: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Label these places of z.ravel(). Each flip, level and sign is a graph of its own."""
-        graph, edge = np.divmod(places, self.layout.n_edges)
+    def maxima(self, draws: np.ndarray) -> Maxima:
+        """The statistics above, for (draws, q, n)."""
+        size = max(50, _BLOCK_BYTES // (4 * self.edges.shape[1]))
+        parts = [self._maxima(draws[at : at + size]) for at in range(0, len(draws), size)]
+        return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+
+    def _maxima(self, draws: np.ndarray) -> Maxima:
+        regressor, inflation = self.regressor, self.noise.inflation(draws)
+        shares, signed = _shares(draws, self.edges)
+        pairs = _shares(draws, self.pairs)[0].max(axis=1, initial=0)
+
+        forming = regressor.t_at(self.threshold or TAIL_Z)
+        least = regressor.shares(min(forming, regressor.t_at(TAIL_Z)), inflation)
+        places = np.flatnonzero(shares > least[:, None].astype(np.float32))
+        draw = places // shares.shape[1]
+        t = regressor.t_values(shares.ravel()[places], inflation[draw])
+        components = np.zeros(len(draws))
+        if self.threshold is not None:
+            beyond = places[t > forming]
+            labels = self.label(beyond, None if signed is None else signed.ravel()[beyond] > 0)
+            np.maximum.at(components, draw[t > forming], np.bincount(labels)[labels])
+
+        some = slice(None, None, -(-shares.size // _BODY_VALUES))
+        body = regressor.t_values(shares[some], inflation[some, None])
+        return {
+            "edges": regressor.t_values(shares.max(axis=1).astype(float), inflation),
+            "pairs": regressor.t_values(pairs.astype(float), inflation),
+            "components": components,
+            "whole": shares.sum(axis=1) / inflation,
+            "tail": _histogram(t)[None],
+            "body": _histogram(body[body > 0])[None],
+        }
+
+    def label(self, places: np.ndarray, is_positive: np.ndarray | None) -> np.ndarray:
+        """The components of these places in (draws, n_edges). Each draw and sign is a graph."""
+        draw, edge = np.divmod(places, self.layout.n_edges)
         a, b = (end[edge] for end in self.layout.pairs)
-        graph = 2 * graph + (z.ravel()[places] > 0)
-        return places, label_components(graph, a, b, self.layout.n_rows)
+        graph = 2 * draw if is_positive is None else 2 * draw + is_positive
+        return label_components(graph, a, b, self.layout.n_rows)
 
 
-def prepare(
-    adjustment: Adjustment, pair_of_edge: np.ndarray | None, threshold: float | None, n_flips: int
-) -> tuple[FlipTest, Observed]:
-    """One pass over the edges. ``pair_of_edge`` numbers each edge's pair of networks, from 0."""
-    cohort = adjustment.cohort
-    layout = cohort.table.layout
-    averaging = sparse.csr_array((layout.n_edges, 0))
-    if pair_of_edge is not None:
-        shares = 1 / np.bincount(pair_of_edge)[pair_of_edge]
-        averaging = sparse.csr_array((shares, (np.arange(layout.n_edges), pair_of_edge)))
-    # Tests weigh the rows by their precision. Effect sizes, the last projection, do not.
-    plain = Projection(adjustment.glm.basis, np.ones(cohort.n))
-    projections = [*precise_projections(adjustment), plain]
-    outcome = plain.residuals(cohort.y.reshape(cohort.n, -1))
-
-    edges = _Accumulator(adjustment, outcome, layout.n_edges)
-    pair_means = np.zeros((len(projections), cohort.n, averaging.shape[1]))
-    for number, columns, net in net_edges(cohort, projections):
-        edges.add(number, columns, net)
-        pair_means[number] += net @ averaging[columns]
-    pairs = _Accumulator(adjustment, outcome, averaging.shape[1])
-    for number, net in enumerate(pair_means):
-        pairs.add(number, np.arange(net.shape[1]), net)
-
-    test = FlipTest(
-        layout,
-        edges.products.reshape(adjustment.n_clusters, -1),
-        pairs.products.reshape(adjustment.n_clusters, -1),
-        edges.weights.ravel().astype(np.float32),
-        threshold,
-        cohort.seed,
-        exact=adjustment.n_clusters < 40 and 2 ** (adjustment.n_clusters - 1) - 1 <= n_flips,
-    )
-    return test, Observed(edges.effects, pairs.effects, edges.whole)
+def _shares(draws: np.ndarray, variables: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
+    """|Q' x| ** 2, (draws, k); and Q' x itself if Q is one column."""
+    columns = draws.astype(np.float32).transpose(1, 0, 2)
+    if len(columns) == 1:
+        signed = columns[0] @ variables
+        return np.square(signed), signed
+    shares = np.zeros((len(draws), variables.shape[1]), dtype=np.float32)
+    for column in columns:
+        shares += np.square(np.ascontiguousarray(column) @ variables)
+    return shares, None
 
 
-class _Accumulator:
-    """Gathers the statistics of k variables, a block at a time."""
-
-    def __init__(self, adjustment: Adjustment, outcome: np.ndarray, k: int) -> None:
-        self._adjustment, self._outcome = adjustment, outcome
-        shape = adjustment.n_levels, k
-        self.products = np.zeros((adjustment.n_clusters, *shape), dtype=np.float32)
-        self.effects = Effects(np.zeros(shape), np.zeros(shape), np.zeros(shape))
-        self.weights, self.whole = np.zeros(shape), 0.0
-
-    def add(self, level: int, columns: np.ndarray, net: np.ndarray) -> None:
-        if level == self._adjustment.n_levels:
-            cross, outcome_squares = self._outcome.T @ net, (self._outcome**2).T @ (net != 0)
-            self.effects.difference[:, columns] = ratio(cross, outcome_squares)
-            norms = np.sqrt(outcome_squares * np.einsum("ik,ik->k", net, net))
-            self.effects.partial_r[:, columns] = ratio(cross, norms)
-            return
-        scores = ScoreStatistics.of(self._adjustment, level, net)
-        self.effects.z[level, columns] = scores.z
-        self.products[:, level, columns] = ratio(scores.products, np.sqrt(scores.robust_variance))
-        # A robust variance shares its errors with the total. Over thousands of skewed edges those
-        # would add up, so the sum divides by the model's.
-        variance = np.maximum(scores.model_variance, 0.01 * scores.robust_variance)
-        self.weights[level, columns] = ratio(scores.robust_variance, variance)
-        self.whole += float(np.sum(ratio(scores.total**2, variance)))
+def bin_position(t: np.ndarray) -> np.ndarray:
+    return np.minimum(np.log1p(np.abs(t)) * BINS_PER_UNIT, N_BINS - 1)
 
 
-def familywise_p(statistics: np.ndarray, maxima: np.ndarray) -> np.ndarray:
-    """(1 + flips whose maximum reaches the statistic) / (1 + flips)."""
-    below = np.sort(maxima).searchsorted(np.asarray(statistics) * (1 - 1e-6))
-    return (1 + len(maxima) - below) / (1 + len(maxima))
-
-
-def whole_p_value(observed: Observed, maxima: dict[str, np.ndarray]) -> float:
-    """The better of the sum's p-value and the largest edge's, corrected for taking the better.
-
-    The sum finds many small effects, and the maximum a few large ones.
-    """
-    real = {"whole": observed.whole, "edges": np.abs(observed.edges.z).max()}
-    ranks = []
-    for name, value in real.items():
-        values = np.append(value * (1 - 1e-6), maxima[name])
-        ranks.append(len(values) - np.sort(values).searchsorted(values))
-    best = np.min(ranks, axis=0)
-    return float(np.mean(best <= best[0]))
-
-
-def q_values(z: np.ndarray, n_levels: int) -> np.ndarray:
-    """Benjamini and Hochberg's, from normal p-values, which have no floor as those of flips do.
-
-    q[e] = min over the edges f with p[f] >= p[e] of p[f] * n_edges / rank[f]. With several levels,
-    z is each edge's largest, and its p-value is multiplied by their number.
-    """
-    from scipy.stats import false_discovery_control
-
-    return false_discovery_control(np.minimum(2 * n_levels * ndtr(-np.abs(z)), 1))
+def _histogram(t: np.ndarray) -> np.ndarray:
+    return np.bincount(bin_position(t).astype(int), minlength=N_BINS).astype(np.int32)

@@ -16,13 +16,13 @@ import numpy as np
 
 from connreg.inference.adjustment import Adjustment
 from connreg.inference.cohort import FLIPS, Cohort, make_rng
+from connreg.inference.net_edges import net_edges
 from connreg.inference.prediction.verdict import ALPHA
+from connreg.inference.regressors import draw_signs
 from connreg.inference.sign_flips import (
     OutcomeResiduals,
     ScoreStatistics,
-    draw_signs,
     edge_blocks,
-    net_edges,
     precise_projections,
 )
 from connreg.solvers.arithmetic import ratio

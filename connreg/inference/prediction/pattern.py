@@ -4,7 +4,7 @@ import numpy as np
 
 from connreg.inference.adjustment import Projection
 from connreg.inference.cohort import Cohort
-from connreg.inference.sign_flips import net_edges
+from connreg.inference.net_edges import net_edges
 from connreg.solvers.arithmetic import ratio
 
 

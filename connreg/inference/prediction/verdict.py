@@ -6,10 +6,12 @@ import numpy as np
 
 from connreg.inference.adjustment import Adjustment
 from connreg.inference.cohort import FLIPS, make_rng
+from connreg.inference.net_edges import net_of
 from connreg.inference.prediction.held_out import GridPredictions
 from connreg.inference.prediction.metrics import chance_level
 from connreg.inference.prediction.repeats import Repeats
-from connreg.inference.sign_flips import ScoreStatistics, draw_signs, net_of
+from connreg.inference.regressors import draw_signs
+from connreg.inference.sign_flips import ScoreStatistics
 from connreg.results.covariates import indicators_of
 
 ALPHA = 0.05
