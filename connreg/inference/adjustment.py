@@ -55,12 +55,6 @@ class Adjustment:
         basis = self.glm.basis if more is None else np.column_stack([self.glm.basis, more])
         return Projection(basis, self.weights[:, level])
 
-    def adjusts_like(self, other: "Adjustment") -> bool:
-        """Whether the two have the same projections, as most shuffles of one outcome do."""
-        return np.array_equal(self.glm.basis, other.glm.basis) and np.allclose(
-            self.weights, other.weights, rtol=1e-9, atol=0
-        )
-
     def cluster_sums(self, values: np.ndarray) -> np.ndarray:
         """(n, k) to (clusters, k)."""
         return values if self._rows_are_clusters else self._membership @ values

@@ -7,6 +7,8 @@ def is_outdated(step: str, output: Arrays) -> bool:
     """Whether ``merge`` must do this task again."""
     if step == "cv":  # format 1 did not store the edges' part of the predictions
         return "eta" in output and not output.keys() & {"edge_part", "edge_parts"}
-    if step == "bootstrap":  # format 1 scored the shuffled fits without a robust z
-        return "scores" in output
+    if step == "bootstrap":  # the shuffled fits' scores had other scales under these names
+        return "scores" in output or "robust" in output
+    if step == "associate":  # the flips' maxima were of another statistic
+        return "tail" not in output
     return False

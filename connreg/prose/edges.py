@@ -57,6 +57,8 @@ def _notes(result: Bootstrap) -> tuple[str, ...]:
             "A kept edge need not be a cause, as edges are correlated."
         )
     else:
+        if result.tested and result.edge_p_value is not None:
+            notes.append(_reach(result.smallest_r))
         notes.append("The figures show what the model used, not what was found.")
     if result.is_dense:
         notes.append(
@@ -64,6 +66,15 @@ def _notes(result: Bootstrap) -> tuple[str, ...]:
             "nothing here."
         )
     return tuple(notes)
+
+
+def _reach(smallest_r: float | None) -> str:
+    if smallest_r is None:
+        return "In this study a lone edge could hardly have been kept, whatever its effect."
+    return (
+        "To be kept, a lone edge needed a partial correlation with the outcome of about "
+        f"{smallest_r:.2f} or more (smallest_r). Several edges together can do with less."
+    )
 
 
 def _method(result: Bootstrap, cohort: Cohort, cite: Citations) -> str:
@@ -90,10 +101,12 @@ def _method(result: Bootstrap, cohort: Cohort, cite: Citations) -> str:
     if result.tested:
         sentences.append(
             "Each edge was scored by how rare among all these fits its standardised coefficient "
-            "was, or its robust marginal z where that had the coefficient's sign. The strongest "
-            f"edges had to exceed the shuffles' (p at most {ALPHA:g}). Likewise, {N_FLIPS} sign "
-            f"flips of {design.name_clusters(study, cohort)} ({cite('Hemerik et al., 2020')}) "
-            f"tested the largest z{design.describe_adjustment(study, cohort)}. If "
+            "was, or its marginal t where that had the coefficient's sign. Both allowed for "
+            "unequal noise, by the larger of the edge's own robust (HC3) variance and one pooled "
+            "over the edges. The strongest edges had to exceed the shuffles' (p at most "
+            f"{ALPHA:g}). Likewise, {N_FLIPS} sign flips of {design.name_clusters(study, cohort)} "
+            f"({cite('Hemerik et al., 2020')}) tested the edges' largest correlations with the "
+            f"outcome{design.describe_adjustment(study, cohort)}. If "
             "both passed, the longest top list with an expected shuffled share of at most "
             f"{FALSE_SHARE:.0%} was kept, less edges whose bootstrap median was zero or of the "
             f"other sign. That left {count(result.n_kept or 0, 'edge')}."

@@ -27,6 +27,7 @@ class Bootstrap(Analysis):
     kept: np.ndarray | None = None
     n_stable_shuffled: int | None = None
     edge_p_value: float | None = None  # of the strongest edges together, against the nulls
+    smallest_r: float | None = None  # about the partial r that a lone edge needed to be kept
     tested: bool = True  # False where too few shuffles or clusters let no edge be kept
     # What the procedure says of itself. Files from before the sign-flip test have none of it.
     verdict: str | None = None

@@ -1,64 +1,21 @@
-"""Which edges stand out from fits to shuffled outcomes.
-
-An edge e has two scores, in the real fit and in each shuffled one:
-
-    contribution[e] = |coef[e]| * sd(edge e, net of the covariates) * min(1, s[e] / s_robust[e])
-    marginal[e]     = max(0, sign(coef[e]) * z[e])
-
-z is the robust score of ``sign_flips``, and s and s_robust are its model-based and robust standard
-errors. The first score finds a few strong edges. The second finds diffuse effects, where light
-penalties let shuffled fits reach coefficients as large as the real ones.
-"""
-
-from collections.abc import Sequence
+"""Which edges stand out from fits to shuffled outcomes, by the scores of ``edge_scores``."""
 
 import numpy as np
 
 from connreg.inference.adjustment import Adjustment
-from connreg.inference.cohort import FLIPS, Cohort, make_rng
+from connreg.inference.cohort import FLIPS, make_rng
 from connreg.inference.net_edges import net_edges
+from connreg.inference.prediction.edge_scores import EdgeScorer
 from connreg.inference.prediction.verdict import ALPHA
 from connreg.inference.regressors import draw_signs
-from connreg.inference.sign_flips import (
-    OutcomeResiduals,
-    ScoreStatistics,
-    edge_blocks,
-    precise_projections,
-)
 from connreg.solvers.arithmetic import ratio
 
 FALSE_SHARE = 0.1  # of the kept list, expected under shuffling
 N_FLIPS = 999
 FEWEST_SHUFFLES = round(1 / ALPHA) - 1
 _LENGTHS = (1, 3, 10, 30)  # of the top lists whose strength the two tests weigh
-_MARGINAL_DISCOUNT = 4  # a z must be this many times rarer than a contribution, to rank with it
-
-
-def edge_scores(adjustments: Sequence[Adjustment], coefs: np.ndarray) -> np.ndarray:
-    """(fits, 2, levels * n_edges), for fits to outcomes of one cohort, on the input's scale.
-
-    OutcomeResiduals that adjust the edges alike share one pass over them.
-    """
-    first = adjustments[0]
-    if not all(first.adjusts_like(other) for other in adjustments[1:]):
-        pairs = zip(adjustments, coefs, strict=True)
-        return np.concatenate([edge_scores([own], coef[None]) for own, coef in pairs])
-    edges = first.cohort.table.layout.pack(coefs).reshape(len(coefs), first.n_levels, -1)
-    scores = np.zeros((len(coefs), 2, *edges.shape[1:]), dtype=np.float32)
-    outcomes = [OutcomeResiduals(adjustments, level) for level in range(first.n_levels)]
-    outcome_scales = np.array([[_outcome_scale(each.cohort)] for each in adjustments])
-    for level, columns, net in edge_blocks(first, np.count_nonzero(edges, axis=(0, 1)) > 0):
-        own, each = edges[:, level, columns], outcomes[level].statistics(net)
-        shrink = ratio(each.model_variance, np.maximum(each.robust_variance, each.model_variance))
-        spread = np.sqrt(np.einsum("ik,ik->k", net, net) * shrink)
-        scores[:, 0, level, columns] = np.abs(own) * spread / outcome_scales
-        scores[:, 1, level, columns] = np.maximum(np.sign(own) * each.z, 0)
-    return scores.reshape(len(coefs), 2, -1)
-
-
-def _outcome_scale(cohort: Cohort) -> float:
-    """In the outcome's own units a contribution could leave float32's range."""
-    return float(cohort.y.std() * np.sqrt(cohort.n)) if cohort.kind.is_continuous else 1.0
+_MARGINAL_DISCOUNT = 4  # a t must be this many times rarer than a contribution, to rank with it
+_ROUNDING = 1e-4  # a draw that equals the real data must count, though its sums differ
 
 
 def select_edges(scores: np.ndarray) -> tuple[np.ndarray, float]:
@@ -83,27 +40,43 @@ def select_edges(scores: np.ndarray) -> tuple[np.ndarray, float]:
     return real >= (allowed[0] if len(allowed) and p_value <= ALPHA else np.inf), p_value
 
 
-def flip_p_value(adjustment: Adjustment) -> float:
-    """Of the edges with the largest z squared together, against sign flips.
+def flip_test(scorer: EdgeScorer) -> tuple[float, float | None]:
+    """The p-value of the most associated edges together, against sign flips; and the partial
+    correlation that a lone edge needs to exceed the largest in 95% of the flips, if any would.
 
     Shuffles are exact where participants are exchangeable, however skewed the edges. Flips hold
     where they are not, as when variances differ. Edges are kept only if both tests agree.
     """
-    rng = make_rng(adjustment.cohort.seed, FLIPS, 1)
-    signs = draw_signs(N_FLIPS, adjustment.n_clusters, rng)
-    strongest = np.zeros((1 + N_FLIPS, 0), dtype=np.float32)
-    for level, _, net in net_edges(adjustment.cohort, precise_projections(adjustment)):
-        scores = ScoreStatistics.of(adjustment, level, net)
-        squares = np.vstack([scores.z.astype(np.float32), scores.flipped(signs)]) ** 2
-        strongest = _largest(np.hstack([strongest, squares]))
-    return _p_value_of_strongest(strongest)
+    cohort, regressor = scorer.cohort, scorer.regressor
+    signs = draw_signs(N_FLIPS, regressor.n_clusters, make_rng(cohort.seed, FLIPS, 1))
+    draws = np.concatenate([regressor.columns.T[None], regressor.flipped(signs, scorer.noise)])
+    inflation, levels = scorer.noise.inflation(draws), scorer.unit_outcomes(cohort.y[None])
+    stacked = draws.reshape(-1, cohort.n).astype(np.float32)
+    strongest, all_shares, all_squares = np.zeros((len(draws), 0), dtype=np.float32), 0.0, 0.0
+    for _, columns, net in net_edges(cohort, [scorer.projection]):
+        products = stacked @ regressor.standardise(net).astype(np.float32)
+        shares = np.square(products).reshape(len(draws), regressor.q, len(columns)).sum(axis=1)
+        strongest = _largest(np.hstack([strongest, shares]))
+        # With clusters or several classes, a share is not the square of the partial correlation.
+        all_shares += float(shares[0].sum())
+        all_squares += ratio((levels @ net) ** 2, np.sum(net**2, axis=0)).max(axis=0).sum()
+    strongest = strongest / inflation[:, None]
+    needed = np.quantile(strongest[1:, 0], 1 - ALPHA) * inflation[0]
+    smallest_r = None
+    if all_shares and needed < 0.99:
+        smallest_r = float(np.sqrt(min(needed * all_squares / all_shares, 1)))
+    return _p_value_of_strongest(strongest), smallest_r
+
+
+def flip_p_value(adjustment: Adjustment) -> float:
+    """Nothing is kept unless this is at most 0.05, and it needs no fit."""
+    return flip_test(EdgeScorer(adjustment.cohort))[0]
 
 
 def _largest(values: np.ndarray) -> np.ndarray:
     """The largest few of each row, in falling order."""
     length = min(max(_LENGTHS), values.shape[1])
-    tops = [np.partition(row, -length)[-length:] for row in values]
-    return np.sort(tops, axis=1)[:, ::-1]
+    return np.sort(np.partition(values, -length, axis=1)[:, -length:], axis=1)[:, ::-1]
 
 
 def _p_value_of_strongest(values: np.ndarray) -> float:
@@ -118,7 +91,7 @@ def _p_value_of_strongest(values: np.ndarray) -> float:
     tops = _largest(values).astype(float)
     sums = np.array([tops[:, :length].sum(axis=1) for length in _LENGTHS]).T
     strength = ((sums - sums.mean(axis=0)) / np.maximum(sums.std(axis=0), 1e-9)).max(axis=1)
-    return float(np.mean(strength >= strength[0]))
+    return float(np.mean(strength >= strength[0] - _ROUNDING))
 
 
 def _minus_log_p(scores: np.ndarray, discount: float) -> np.ndarray:

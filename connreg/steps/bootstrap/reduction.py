@@ -7,13 +7,8 @@ from itertools import islice
 import numpy as np
 
 from connreg.inference.adjustment import Adjustment
-from connreg.inference.cohort import Cohort
-from connreg.inference.prediction.kept import (
-    FEWEST_SHUFFLES,
-    edge_scores,
-    flip_p_value,
-    select_edges,
-)
+from connreg.inference.prediction.edge_scores import EdgeScorer
+from connreg.inference.prediction.kept import FEWEST_SHUFFLES, flip_test, select_edges
 from connreg.inference.prediction.verdict import ALPHA
 from connreg.messages import warn
 from connreg.prose.edges import with_account
@@ -41,7 +36,7 @@ def reduce(settings: Settings, fit: Fit, refits: Refits, outputs: Iterator[Array
         for output in take(settings.replicates):
             counts += np.unpackbits(output["support"], count=size)
         n_stable_shuffled = int(np.sum(counts / settings.replicates >= settings.threshold))
-        test = _test_edges(fit, refits.cohort, take(settings.permutations), settings.permutations)
+        test = _test_edges(fit, refits.scorer, take(settings.permutations), settings.permutations)
     missed = sum(gap > refits.tol for gap in gaps)
     warn_unconverged(missed, len(gaps), max(gaps), refits.tol)
     result = Bootstrap(
@@ -60,6 +55,7 @@ def reduce(settings: Settings, fit: Fit, refits: Refits, outputs: Iterator[Array
         kept=None if test.kept is None else test.kept & (np.sign(median) == np.sign(fit.coef)),
         n_stable_shuffled=n_stable_shuffled,
         edge_p_value=test.p_value,
+        smallest_r=test.smallest_r,
         tested=settings.permutations >= FEWEST_SHUFFLES and not test.obstacle,
     )
     return with_account(result, refits.cohort, test.obstacle)
@@ -69,23 +65,27 @@ def reduce(settings: Settings, fit: Fit, refits: Refits, outputs: Iterator[Array
 class _EdgeTest:
     kept: np.ndarray | None = None
     p_value: float | None = None
+    smallest_r: float | None = None
     obstacle: str | None = None
 
 
-def _test_edges(fit: Fit, cohort: Cohort, shuffles: Iterator[Arrays], count: int) -> _EdgeTest:
-    """Compare the real fit's scores with the shuffled fits', and its edges' z with sign flips."""
-    layout, adjustment = fit.study.recipe.layout, Adjustment(cohort)
+def _test_edges(fit: Fit, scorer: EdgeScorer, shuffles: Iterator[Arrays], count: int) -> _EdgeTest:
+    """Compare the real fit's scores with the shuffled fits', and its edges with sign flips."""
+    layout, cohort = fit.study.recipe.layout, scorer.cohort
     scores = np.empty((1 + count, 2, layout.pack(fit.coef).size), dtype=np.float32)
-    scores[0] = edge_scores([adjustment], fit.coef[None])[0]
+    scores[0] = scorer.scores(cohort.y[None], fit.coef[None])[0]
     for number, output in enumerate(shuffles, 1):
-        scores[number] = output["robust"]
+        scores[number] = output["edge_scores"]
     chosen, p_value = select_edges(scores)
     kept = layout.unpack(chosen.reshape(*fit.coef.shape[:-2], -1))
-    if obstacle := adjustment.obstacle():
+    if obstacle := Adjustment(cohort).obstacle():
         warn(f"No edge can be kept: {obstacle}.")
         return _EdgeTest(np.zeros_like(kept), obstacle=obstacle)
-    p_value = max(p_value, flip_p_value(adjustment))
-    return _EdgeTest(kept & (p_value <= ALPHA), p_value)
+    of_flips, smallest_r = flip_test(scorer)
+    p_value = max(p_value, of_flips)
+    return _EdgeTest(
+        kept & (p_value <= ALPHA), p_value, smallest_r if count >= FEWEST_SHUFFLES else None
+    )
 
 
 def _aggregate(draws: Iterator[Arrays], count: int, fit: Fit) -> tuple[np.ndarray, np.ndarray]:

@@ -6,10 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
-from connreg.inference.adjustment import Adjustment
 from connreg.inference.cohort import DRAWS, SHUFFLED_DRAWS, SHUFFLES, Cohort, make_rng
 from connreg.inference.nulls import Shuffler
-from connreg.inference.prediction.kept import edge_scores
+from connreg.inference.prediction.edge_scores import EdgeScorer
 from connreg.inference.resampling import draw_training_counts
 from connreg.models.base import Model, Params, Problem
 from connreg.solvers.edges.shared_products import Routine, finish_all
@@ -32,6 +31,10 @@ class Refits:
     @cached_property
     def shuffler(self) -> Shuffler:
         return Shuffler(self.cohort)
+
+    @cached_property
+    def scorer(self) -> EdgeScorer:
+        return EdgeScorer(self.cohort)
 
     @cached_property
     def whole(self) -> Problem:
@@ -93,9 +96,9 @@ def _fit_shuffles(refits: Refits, shuffles: Sequence[Shuffle]) -> list[Arrays]:
     cohorts = [refits.shuffle(shuffle.number) for shuffle in shuffles]
     estimates = finish_all([refits.fit(replace(refits.whole, glm=each.glm())) for each in cohorts])
     coefs = np.array([refits.whole.design.on_input_scale(each.coef)[0] for each in estimates])
-    scores = edge_scores([Adjustment(each) for each in cohorts], coefs)
+    scores = refits.scorer.scores(np.array([each.y for each in cohorts]), coefs)
     pairs = zip(estimates, scores, strict=True)
-    return [{"gap": np.array(estimate.gap), "robust": own} for estimate, own in pairs]
+    return [{"gap": np.array(estimate.gap), "edge_scores": own} for estimate, own in pairs]
 
 
 Task = Draw | ShuffledDraw | Shuffle
