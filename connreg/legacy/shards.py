@@ -1,6 +1,13 @@
 """Tasks whose output, in an earlier release's shard, lacks what today's reduction needs."""
 
-from connreg.tasks.plan import Arrays
+from connreg.tasks.fingerprint import N_TASKS
+from connreg.tasks.plan import Arrays, Plan
+from connreg.tasks.shards import Shard
+
+
+def had_fewer_tasks(shard: Shard, plan: Plan) -> bool:
+    """``associate`` once made flips alone, and no shuffles. Nothing of such a run is of use."""
+    return shard.step == "associate" and int(shard.fingerprint[N_TASKS]) < len(plan.tasks)
 
 
 def is_outdated(step: str, output: Arrays) -> bool:

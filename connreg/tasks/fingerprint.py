@@ -11,7 +11,7 @@ from connreg.tasks.plan import Plan
 from connreg.version import full_version
 
 _HASHED_BYTES = 4 << 20  # the shards of earlier releases hold stamps made with this limit
-VERSION = "connreg's version"
+VERSION, N_TASKS = "connreg's version", "the number of tasks"
 
 
 def fingerprint(plan: Plan) -> dict[str, str]:
@@ -23,7 +23,7 @@ def fingerprint(plan: Plan) -> dict[str, str]:
         label = f"the input {path.name}"
         mark = stamp(path, _HASHED_BYTES).replace(NO_FILE, UNREADABLE)
         marks[label] = marks.get(label, "") + mark
-    return marks | dict(plan.marks) | {"the number of tasks": str(len(plan.tasks))}
+    return marks | dict(plan.marks) | {N_TASKS: str(len(plan.tasks))}
 
 
 def changed_since(stored: dict[str, str], plan: Plan) -> str:

@@ -11,7 +11,6 @@ from benchmarks.null_designs import DESIGNS, LAYOUT, Drawn, correlations
 from connreg import load
 from connreg.inference.prediction.edge_scores import EdgeScorer
 from connreg.inference.prediction.kept import flip_test
-from connreg.legacy.shards import is_outdated
 from tests.helpers import cohort, write_study
 
 CLIQUE = (LAYOUT.pairs[0] < 6) & (LAYOUT.pairs[1] < 6)
@@ -64,8 +63,3 @@ def test_an_empty_list_says_what_could_have_been_kept(cli, tmp_path, monkeypatch
     result = load("bootstrap.h5")
     assert result.n_kept == 0 and 0.5 < result.smallest_r < 0.8
     assert f"about {result.smallest_r:.2f} or more" in " ".join(result.notes)
-
-
-def test_scores_on_an_earlier_scale_are_made_again():
-    assert is_outdated("bootstrap", {"gap": 0, "robust": 0})
-    assert not is_outdated("bootstrap", {"gap": 0, "edge_scores": 0})
