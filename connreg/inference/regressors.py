@@ -5,10 +5,11 @@ two classes, and K - 1 for K classes. A variable x, such as an edge, is net of t
 and has length 1. The statistic is the partial F, allowing for who is noisy:
 
     share = |Q' x| ** 2                      the squared partial correlation
-    t * t = (df - q) * share / (1 - share) / inflation
+    t * t = (df - q) * share / (1 - share + pull * share) / inflation
 
 ``inflation`` is the variance of Q' x over what it would be if all rows were independent and equally
 noisy. It is pooled over the variables, so that one edge's effect cannot raise its own denominator.
+``Noise.pull`` is 0 unless some rows are noisier than others.
 
 There are two ways to draw Q under the null hypothesis. Each draw is made net of the covariates
 again, and gets its own inflation.
@@ -129,15 +130,19 @@ class Regressor:
         net = self.projection.residuals(draws.reshape(-1, self.n).T)
         return _orthonormal(net.T.reshape(draws.shape))
 
-    def t_values(self, share: np.ndarray, inflation: np.ndarray | float) -> np.ndarray:
+    def t_values(
+        self, share: np.ndarray, inflation: np.ndarray | float, pull: np.ndarray | float = 0.0
+    ) -> np.ndarray:
         """|t|, or the root of q times F."""
         share = np.minimum(share, _LARGEST_SHARE)
-        return np.sqrt((self.df - self.q) * share / (1 - share) / inflation)
+        return np.sqrt((self.df - self.q) * share / (1 - share + pull * share) / inflation)
 
-    def shares(self, t: np.ndarray | float, inflation: np.ndarray | float) -> np.ndarray:
+    def shares(
+        self, t: np.ndarray | float, inflation: np.ndarray | float, pull: np.ndarray | float = 0.0
+    ) -> np.ndarray:
         """The inverse of ``t_values``."""
         odds = np.square(t) * inflation / (self.df - self.q)
-        return odds / (1 + odds)
+        return odds / (1 + odds - pull * odds)
 
     def z_values(self, t: np.ndarray) -> np.ndarray:
         """The normal deviate with the same two-sided tail area."""
@@ -156,6 +161,7 @@ class Noise:
     """The mean over the variables of x[i] * x[j], for rows i and j of one cluster."""
 
     products: sparse.csr_array  # (n, n), scaled so that the inflation is 1 if all rows are alike
+    basis: np.ndarray  # (n, d): the covariates, orthonormal
 
     @classmethod
     def of(cls, regressor: Regressor, standardised: np.ndarray) -> "Noise":
@@ -170,7 +176,8 @@ class Noise:
             parts.append((blocks, *np.broadcast_arrays(rows[:, :, None], rows[:, None, :])))
         values, i, j = (np.concatenate([part[k].ravel() for part in parts]) for k in range(3))
         values = values * regressor.df / max(sample.shape[1], 1)
-        return cls(sparse.csr_array((values, (i, j)), shape=(regressor.n, regressor.n)))
+        products = sparse.csr_array((values, (i, j)), shape=(regressor.n, regressor.n))
+        return cls(products, regressor.projection.orthonormal)
 
     @cached_property
     def precision(self) -> np.ndarray:
@@ -183,6 +190,23 @@ class Noise:
         columns = draws.reshape(-1, draws.shape[-1]).T
         each = np.einsum("ik,ik->k", columns, self.products @ columns).reshape(len(draws), -1)
         return np.maximum(each.sum(axis=1) / max(each.shape[1], 1), 1e-6)
+
+    def pull(self, draws: np.ndarray) -> np.ndarray:
+        """(draws,): how much of x the covariates' fit takes away, for each unit of its share.
+
+        Where a small, noisy class lies far out, it draws that fit towards itself. That shortens x
+        and so raises the share, in the real data but not in a flip. Given Q' x = T, x is expected
+        at K Q T / (Q' K Q), with K these products. Of its squared length the fit takes
+
+            T ** 2 * |basis' K Q| ** 2 / (Q' K Q) ** 2
+
+        That is doubled, since the largest t comes from the edges on which the class is noisiest,
+        and K is that of the average edge. If all rows are alike, it is 0.
+        """
+        expected = self.products @ draws.reshape(-1, draws.shape[-1]).T
+        taken = np.sum((self.basis.T @ expected) ** 2, axis=0).reshape(len(draws), -1)
+        taken = taken.sum(axis=1) / max(taken.shape[1], 1)
+        return np.minimum(2 * taken / self.inflation(draws) ** 2, 1)
 
 
 def draw_signs(n_flips: int, n_clusters: int, rng: np.random.Generator) -> np.ndarray:

@@ -53,8 +53,9 @@ def measure_quality(cohort: Connectomes) -> Quality:
         judge("few edges", ratio, 0.05, ratio < -np.log(1.6))
         judge("many edges", -ratio, 0.05, ratio > np.log(1.6))
         ratio = _log_ratio(size)
-        judge("small values", ratio, 0.1, ratio < -np.log(5))
-        judge("large values", -ratio, 0.1, ratio > np.log(5))
+        chance = max(0.1, edges.shape[1] ** -0.5)  # the mean of a few edges varies by itself
+        judge("small values", ratio, chance, ratio < -np.log(5))
+        judge("large values", -ratio, chance, ratio > np.log(5))
         usual = np.nanmedian(similarity)
         if usual > 0.2:  # or else there is no typical connectome to be unlike
             fisher = np.arctanh(np.clip(similarity, -0.999, 0.999))
@@ -62,7 +63,7 @@ def measure_quality(cohort: Connectomes) -> Quality:
             if len(templates) > 1:
                 mirrored = table[:, 4:].max(axis=1)
                 swapped = (mirrored > similarity) & (mirrored > 0.7 * usual)
-                swapped &= _depth(similarity - mirrored, 0.002) > _APART
+                swapped &= _depth(similarity - mirrored, 0.002) > _FAR
                 if swapped.mean() <= _MOST_DAMAGED:
                     faults["hemispheres perhaps swapped"] = swapped
     outlier = np.any([np.zeros_like(grouped), *faults.values()], axis=0)

@@ -32,8 +32,11 @@ def _verdict(result: Associations, obstacle: str | None) -> str:
     if obstacle:
         text = f"No p-value from sign flips can reach {result.alpha:g} here: {obstacle}."
         if result.n_edges_fdr:
-            return f"{text} The false discovery rate needs no flips, and gives {found[-1]}."
-        return f"{text} Whether connectivity goes with {question} is untested."
+            return f"{text} The false discovery rate pools the edges, and gives {found[-1]}."
+        return (
+            f"{text} No effect of any size could have been found, so whether connectivity goes "
+            f"with {question} is untested."
+        )
     if result.p_value <= result.alpha:
         text = f"The connectome as a whole is associated with {question} ({p_value})."
         if found:
@@ -45,7 +48,19 @@ def _verdict(result: Associations, obstacle: str | None) -> str:
             f"connectome as a whole is not clearly so ({p_value})."
         )
     text = f"Connectivity is not clearly associated with {question}"
-    return f"{text}, as a whole ({p_value}) or in any part."
+    return f"{text}, as a whole ({p_value}) or in any part. {_reach(result)}"
+
+
+def _reach(result: Associations) -> str:
+    """The smallest effect that this study could have shown in a single edge."""
+    if (r := result.smallest_r) is None:
+        return "No single edge could have been significant, whatever its effect."
+    size = f"a partial correlation of about {r:.2f}"
+    if result.study.kind.is_binary and r < 0.99:
+        share = result.study.y.mean()
+        d = r / ((1 - r**2) * share * (1 - share)) ** 0.5
+        size += f", or a difference of about {d:.1f} standard deviations"
+    return f"To be significant by itself, an edge needed {size}."
 
 
 def _are(found: list[str]) -> str:
@@ -80,10 +95,13 @@ def _notes(result: Associations) -> tuple[str, ...]:
     unit = "embedded edges" if study.embedded_from else "edges"
     given = ", given the covariates" if study.coding else ""
     notes = [
-        f"A difference is {meaning}, in the units of the {unit}{given}. Beside it stands the "
-        "partial correlation with the outcome. Effects that were picked for being significant are "
+        f"A difference is {meaning}, in the units of the {unit}{given}. Beside it stand its 95% "
+        "interval and the partial correlation with the outcome. The intervals are not corrected "
+        "for the number of edges, and effects that were picked for being significant are "
         "overestimated. Each level is corrected within itself, and not for the other levels."
     ]
+    if not result.n_edges_fwer and (result.p_value <= result.alpha or _findings(result)):
+        notes.append(_reach(result))
     if not is_network(study.recipe):
         notes.append("The matrices are no networks, so only the whole and its entries were tested.")
     elif not result.pair_columns:
@@ -100,32 +118,35 @@ def _method(result: Associations, cohort: Cohort, cite: Citations) -> str:
         flips = f"all {result.n_flips + 1:,} distinct sign flips"
     sentences = [
         *describe_preparation(study, cite, "from all participants"),
-        f"Each edge was tested against the outcome{design.describe_adjustment(study, cohort)}, by "
-        f"a two-sided robust score test. The null distribution came from {flips} of "
-        f"{design.name_clusters(study, cohort)} ({cite('Hemerik et al., 2020')}).",
+        f"Each edge was regressed on the outcome{design.describe_adjustment(study, cohort)}, and "
+        f"tested by its {'F' if result.level is not None else 'two-sided t'} statistic. Its "
+        "variance allowed for noisier connectomes, by a factor pooled over the edges. Each p-value "
+        f"is the larger of two: from {flips} of {design.name_clusters(study, cohort)} "
+        f"({cite('Hemerik et al., 2020')}), and from {result.n_shuffles:,} permutations of the "
+        f"adjusted outcome ({cite('Winkler et al., 2014')}).",
     ]
-    if len(study.levels) > 2:
-        sentences.append(
-            "Each class was compared with the rest, and the corrections count them all."
-        )
+    if result.level is not None:
+        sentences.append("An effect compares the class that differs most with the others.")
     if study.n_filled:
         sentences.append("An edge was tested among those who have it.")
     sentences.append(
-        "The whole connectome was tested by the sum of the squared scores and by the largest |z|, "
-        "with a correction for taking the better of the two."
+        "The whole connectome was tested by the sum of the edges' squared partial correlations "
+        "and by the largest statistic, with a correction for taking the better of the two."
     )
     if result.pair_columns:
         n_pairs = count(len(result.pair_columns["z"]), "network pair")
         sentences.append(f"The mean edges of {n_pairs} were tested against the largest of them.")
     if result.component_columns:
+        apart = "" if result.level is not None else ", increases and decreases apart"
         sentences.append(
-            f"Edges with |z| above {result.threshold:g} formed connected components, increases and "
-            "decreases apart. Their numbers of edges were tested against the largest component of "
-            f"either sign ({cite('Zalesky et al., 2010')})."
+            f"Edges whose statistic was as rare as a |z| above {result.threshold:g} formed "
+            f"connected components{apart}. Their numbers of edges were tested against the largest "
+            f"component ({cite('Zalesky et al., 2010')})."
         )
     sentences.append(
-        "Single edges got a familywise p-value from the largest |z|, and a false discovery rate "
-        f"from their normal p-values ({cite('Benjamini and Hochberg, 1995')}). Each level was "
-        f"tested at {result.alpha:g}."
+        "Single edges got a familywise p-value from the largest statistic, and a false discovery "
+        f"rate ({cite('Benjamini and Hochberg, 1995')}) from the resampled statistics of all edges "
+        f"that varied. Each level was tested at {result.alpha:g}. Intervals use a robust variance "
+        f"and its degrees of freedom ({cite('Bell and McCaffrey, 2002')})."
     )
     return " ".join(sentences)

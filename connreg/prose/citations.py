@@ -23,6 +23,10 @@ REFERENCES = {
     "microarray expression data using empirical Bayes methods. Biostatistics 8(1), 118-127.",
     "Haufe et al., 2014": "Haufe S, Meinecke F, Görgen K, et al. (2014). On the interpretation of "
     "weight vectors of linear models in multivariate neuroimaging. NeuroImage 87, 96-110.",
+    "Winkler et al., 2014": "Winkler AM, Ridgway GR, Webster MA, Smith SM, Nichols TE (2014). "
+    "Permutation inference for the general linear model. NeuroImage 92, 381-397.",
+    "Bell and McCaffrey, 2002": "Bell RM, McCaffrey DF (2002). Bias reduction in standard errors "
+    "for linear regression with multi-stage samples. Survey Methodology 28(2), 169-181.",
     "Zalesky et al., 2010": "Zalesky A, Fornito A, Bullmore ET (2010). Network-based statistic: "
     "identifying differences in brain networks. NeuroImage 53(4), 1197-1207.",
     "Benjamini and Hochberg, 1995": "Benjamini Y, Hochberg Y (1995). Controlling the false "

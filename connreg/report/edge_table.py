@@ -15,7 +15,7 @@ def edge_table(edges: EdgeList | None, tested: Associations | None) -> str:
     )
     columns = [*edge_columns(has_levels), "z", "p_fwer", "q_fdr"]
     if tested:
-        columns += ["difference", "partial_r"]
+        columns += ["difference", "partial_r", *(() if tested.low is None else ("low", "high"))]
         every = edge_rows(tested, np.arange(tested.study.recipe.layout.n_edges))
         tests = {(row["node_a"], row["node_b"], row.get("level")): row for row in every}
         rows = [
@@ -35,6 +35,8 @@ def edge_rows(result: Associations, edges: np.ndarray) -> list[dict[str, object]
     recipe = result.study.recipe
     first, second = recipe.nodes, recipe.columns
     edges = edges[np.argsort(-np.abs(recipe.layout.pack(result.z)[edges]), kind="stable")]
+    names = ("z", "p_fwer", "q_fdr", "difference", "low", "high", "partial_r")
+    matrices = {name: values for name in names if (values := getattr(result, name)) is not None}
     rows = []
     for a, b in zip(*(end[edges].tolist() for end in recipe.layout.pairs), strict=True):
         row: dict[str, object] = {
@@ -45,6 +47,9 @@ def edge_rows(result: Associations, edges: np.ndarray) -> list[dict[str, object]
         }
         if result.level is not None:
             row["level"] = result.study.levels[result.level[a, b]]
-        names = ("z", "p_fwer", "q_fdr", "difference", "partial_r")
-        rows.append(row | {name: float(getattr(result, name)[a, b]) for name in names})
+        rows.append(row | {name: _number(values[a, b]) for name, values in matrices.items()})
     return rows
+
+
+def _number(value: float) -> float | None:
+    return None if np.isnan(value) else float(value)

@@ -89,11 +89,10 @@ def _smallest_r(tests: EdgeTests, observed: Observed, nulls: Nulls, alpha: float
     critical, tested = nulls.critical("edges", alpha), observed.is_tested
     if not np.isfinite(critical) or not observed.edges.t.any():
         return None
-    inflation = tests.noise.inflation(tests.real)[0]
-    shares = tests.regressor.shares(observed.edges.t[tested], inflation)
+    shares = tests.regressor.shares(observed.edges.t[tested], *tests.real_scale)
     # With clusters or several classes, a share is not the square of the partial correlation.
     scale = np.nansum(observed.edges.strongest()[2].partial_r[tested] ** 2) / shares.sum()
-    needed = float(tests.regressor.shares(critical, inflation))
+    needed = float(tests.regressor.shares(critical, *tests.real_scale))
     return float(np.sqrt(min(needed * scale, 1))) if needed < 0.99 else None
 
 

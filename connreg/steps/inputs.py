@@ -59,9 +59,9 @@ def _cohort(study: Study, connectomes: Connectomes, model: Model | None, seed: i
     cohort = cohort_of(study, connectomes, seed)
     if model:
         needed, purpose = cohort.worker_memory(model), f"fitting {model.name}"
-    else:  # each level's products of edges and outcome, and a block of flips of them
-        n_tests = cohort.y.size // cohort.n * cohort.table.layout.n_edges
-        needed, purpose = 2.5e8 + (4 * cohort.n + 650) * n_tests, "testing the edges"
+    else:  # the standardised edges, a block of their draws, and each class's effects
+        each_edge = 4 * cohort.n + 650 + 150 * (cohort.y.size // cohort.n - 1)
+        needed, purpose = 2.5e8 + each_edge * cohort.table.layout.n_edges, "testing the edges"
     total, remedy = connectomes.edges.nbytes + needed, "Ask for more, or use a coarser atlas."
     if total > allowed_memory():
         require_memory(total, purpose, remedy)

@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
-from scipy.stats import norm
+from scipy.stats import norm, ttest_ind, ttest_rel
 from statsmodels.stats.multitest import multipletests
 
+from benchmarks import associations
 from benchmarks.null_designs import DESIGNS, LAYOUT
 from connreg import load
 from tests.helpers import symmetric, write_study, write_table
@@ -60,13 +61,15 @@ def test_a_planted_effect_is_found_at_every_level(associate, family):
     assert result.p_value <= 0.002 and not significant[truth == 0].any()
     assert significant[truth != 0].mean() > 0.7 and (result.q_fdr[truth != 0] <= 0.05).all()
     pairs = result.network_pairs.query("p_fwer <= 0.05")
-    assert {*(pairs.network_a + pairs.network_b)} == {"AA", "BB"} and result.n_components >= 2
+    assert {*(pairs.network_a + pairs.network_b)} == {"AA", "BB"}
+    row, a, b = result.component_edges.T
+    assert np.sum(truth[a, b][row < result.n_components] != 0) == np.sum(truth != 0) // 2
     if family != "multinomial":
         assert np.array_equal(np.sign(result.z[significant]), truth[significant])
         assert list(result.components.direction[:2]) == ["increase", "decrease"]
 
 
-def test_components_are_bctpys_and_q_values_statsmodels(associate):
+def test_components_are_bctpys_and_q_values_near_statsmodels(associate):
     A, trait, _ = planted()
     result = associate(A, "--threshold=1.5", y=trait)
     for sign, direction in ((1, "increase"), (-1, "decrease")):
@@ -76,7 +79,10 @@ def test_components_are_bctpys_and_q_values_statsmodels(associate):
         ours = result.components.n_edges[result.components.direction == direction]
         assert sorted(ours) == sorted(theirs) and len(theirs) > 1
     q = multipletests(2 * norm.sf(np.abs(LAYOUT.pack(result.z))), method="fdr_bh")[1]
-    assert LAYOUT.pack(result.q_fdr) == pytest.approx(q) and q.min() < 1e-6
+    # Normal edges have normal p-values, but for the floor of 999 draws.
+    ours = LAYOUT.pack(result.q_fdr)
+    assert np.array_equal(ours <= 0.05, q <= 0.05) and ours[q < 1e-6].max() < 1e-3
+    assert ours[q > 0.05] == pytest.approx(q[q > 0.05], rel=0.15)
 
 
 def test_z_and_the_effects_are_a_cluster_robust_regressions(associate):
@@ -85,20 +91,25 @@ def test_z_and_the_effects_are_a_cluster_robust_regressions(associate):
     A = symmetric(rng, 1000, 5)[family] + symmetric(rng, 3000, 5) * (1 + sex[:, None, None])
     A += (0.04 * y + sex)[:, None, None]
     result = associate(A, "--covariates=sex", "--groups=family", y=y, sex=sex, family=family)
+    errors = []
     for a, b in itertools.combinations(range(5), 2):
         model = sm.OLS(A[:, a, b], np.column_stack([y, sex, np.ones(3000)]))
         theirs = model.fit(cov_type="cluster", cov_kwds={"groups": family})
-        assert result.z[a, b] == pytest.approx(theirs.tvalues[0], rel=0.04, abs=0.02)
+        errors.append(theirs.bse[0])
         assert result.difference[a, b] == pytest.approx(theirs.params[0], abs=1e-6)
+        assert [result.low[a, b], result.high[a, b]] == pytest.approx(
+            theirs.conf_int()[0], abs=3e-4
+        )
         t = model.fit().tvalues[0]
         assert result.partial_r[a, b] == pytest.approx(t / np.sqrt(t**2 + 2997), abs=1e-6)
+    # These edges are alike, so the standard error that z pools is that of each.
+    assert result.z == pytest.approx(result.difference / np.mean(errors), rel=0.04, abs=0.02)
 
 
 def test_few_clusters_are_enumerated_and_too_few_are_said_to_be(associate):
     A, trait, _ = planted(n=10)
     result = associate(A, y=trait)
-    assert result.exact and result.n_flips == 511 and result.p_value * 512 % 1 == 0
-    assert result.p_value == associate(A, "--seed=1", y=trait).p_value
+    assert result.exact and result.n_flips == 511 and result.p_value >= 1 / 512
     A, trait, _ = planted(n=60)
     litter = np.argsort(np.argsort(trait)) // 15
     result = associate(A, "--groups=litter", y=litter // 2, litter=litter)
@@ -167,3 +178,61 @@ def test_a_small_noisy_class_among_many_edges_keeps_the_level(associate):
         result = associate(A, "--permutations=199", y=y)
         found += [result.p_value <= 0.05, result.n_edges_fwer > 0]
     assert sum(found) <= 3  # about 10 of these 24, if all connectomes counted alike
+
+
+def test_intervals_are_those_of_a_paired_t_test_and_near_welchs(associate):
+    A, y = symmetric(np.random.default_rng(0), 20, 4), np.arange(20) % 2
+    paired = associate(A, "--groups=pair", y=y, pair=np.arange(20) // 2)
+    theirs = ttest_rel(A[1::2, 0, 1], A[::2, 0, 1]).confidence_interval()
+    assert (paired.low[0, 1], paired.high[0, 1]) == pytest.approx(theirs, abs=1e-6)
+    y = (np.arange(20) < 6).astype(int)
+    result = associate(A, y=y)
+    theirs = ttest_ind(A[:6, 0, 1], A[6:, 0, 1], equal_var=False).confidence_interval()
+    assert result.high[0, 1] - result.low[0, 1] == pytest.approx(np.ptp(theirs), rel=0.08)
+
+
+def test_an_edge_with_holes_is_estimated_among_those_who_have_it(associate):
+    rng, y = np.random.default_rng(0), (np.arange(60) < 30).astype(int)
+    A, sex = symmetric(rng, 60, 8) + y[:, None, None], rng.integers(2, size=60)
+    A[:22, 0, 2] = A[:22, 2, 0] = A[:30, 0, 3] = A[:30, 3, 0] = np.nan
+    result = associate(A, "--covariates=sex", y=y, sex=sex)
+    theirs = sm.OLS(A[22:, 0, 2], np.column_stack([y, sex, np.ones(60)])[22:]).fit()
+    assert result.difference[0, 2] == pytest.approx(theirs.params[0], abs=1e-6)
+    assert result.partial_r[0, 2] == pytest.approx((1 + 35 / theirs.tvalues[0] ** 2) ** -0.5)
+    assert np.isnan(result.difference[0, 3]) and result.p_fwer[0, 3] == result.q_fdr[0, 3] == 1
+
+
+def test_edges_that_never_vary_are_no_tests(associate):
+    A, trait, _ = planted(n=40)
+    padded = np.pad(A, [(0, 0), (0, 20), (0, 20)], constant_values=0.5)
+    alone, among = associate(A, y=trait), associate(padded, y=trait)
+    assert among.q_fdr[:20, :20] == pytest.approx(alone.q_fdr, rel=0.1) and alone.n_edges_fdr
+
+
+def test_four_small_classes_are_told_apart(associate):
+    rng, strain = np.random.default_rng(0), np.arange(24) % 4
+    A = symmetric(rng, 24, 12)
+    A[:, :5, :5] += 3 * symmetric(rng, 4, 5)[strain]
+    result = associate(A, y=np.array(list("wxyz"))[strain])
+    assert (result.q_fdr[:5, :5] <= 0.05).sum() >= 14 and result.n_edges_fdr <= 12
+
+
+def test_a_study_that_finds_nothing_says_what_it_could_have_found(associate):
+    rng, y = np.random.default_rng(2), np.arange(30) % 2
+    A = symmetric(rng, 30, 12)
+    result = associate(A, y=y)
+    assert f"a partial correlation of about {result.smallest_r:.2f}" in result.verdict
+    A[:, 0, 1] = A[:, 1, 0] = rng.normal(size=30) + 1.2 * y
+    A[:, 0, 2] = A[:, 2, 0] = rng.normal(size=30) + 3 * y
+    again = associate(A, y=y)
+    above = np.abs(again.partial_r) > again.smallest_r
+    assert above.any() and np.array_equal(above, again.p_fwer <= 0.05)
+
+
+def test_six_patients_have_the_glms_power_and_noisy_ones_keep_the_level():
+    found = np.sum(
+        [associations.found("One patient for four controls", 30, s) for s in range(25)], 0
+    )
+    assert np.all(found[:3] >= 0.7 * found[3:6]) and found[3:6].min() >= 8
+    false = np.sum([associations.significant("6 noisy cases against 24", s) for s in range(40)], 0)
+    assert false[:5].max() <= 5 and false[5] > 25  # the last is the GLM

@@ -56,6 +56,11 @@ class EdgeTests:
         """The regressor itself, as a stack of one draw."""
         return self.regressor.columns.T[None]
 
+    @property
+    def real_scale(self) -> tuple[float, float]:
+        """Its inflation and its pull."""
+        return self.noise.inflation(self.real)[0], self.noise.pull(self.real)[0]
+
     def draw(self, draws: Draws) -> np.ndarray:
         """Exact flips are their numbers in binary, less the identity.
 
@@ -75,7 +80,7 @@ class EdgeTests:
     def t_values(self, variables: np.ndarray) -> np.ndarray:
         """(k,), in the real data. With several columns in the regressor there is no sign."""
         shares, signed = _shares(self.real, variables)
-        t = self.regressor.t_values(shares[0].astype(float), self.noise.inflation(self.real)[0])
+        t = self.regressor.t_values(shares[0].astype(float), *self.real_scale)
         return t if signed is None else t * np.sign(signed[0])
 
     def maxima(self, draws: np.ndarray) -> Maxima:
@@ -85,15 +90,16 @@ class EdgeTests:
         return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
     def _maxima(self, draws: np.ndarray) -> Maxima:
-        regressor, inflation = self.regressor, self.noise.inflation(draws)
+        regressor = self.regressor
+        inflation, pull = self.noise.inflation(draws), self.noise.pull(draws)
         shares, signed = _shares(draws, self.edges)
         pairs = _shares(draws, self.pairs)[0].max(axis=1, initial=0)
 
         forming = regressor.t_at(self.threshold or TAIL_Z)
-        least = regressor.shares(min(forming, regressor.t_at(TAIL_Z)), inflation)
+        least = regressor.shares(min(forming, regressor.t_at(TAIL_Z)), inflation, pull)
         places = np.flatnonzero(shares > least[:, None].astype(np.float32))
         draw = places // shares.shape[1]
-        t = regressor.t_values(shares.ravel()[places], inflation[draw])
+        t = regressor.t_values(shares.ravel()[places], inflation[draw], pull[draw])
         components = np.zeros(len(draws))
         if self.threshold is not None:
             beyond = places[t > forming]
@@ -101,10 +107,10 @@ class EdgeTests:
             np.maximum.at(components, draw[t > forming], np.bincount(labels)[labels])
 
         some = slice(None, None, -(-shares.size // _BODY_VALUES))
-        body = regressor.t_values(shares[some], inflation[some, None])
+        body = regressor.t_values(shares[some], inflation[some, None], pull[some, None])
         return {
-            "edges": regressor.t_values(shares.max(axis=1).astype(float), inflation),
-            "pairs": regressor.t_values(pairs.astype(float), inflation),
+            "edges": regressor.t_values(shares.max(axis=1).astype(float), inflation, pull),
+            "pairs": regressor.t_values(pairs.astype(float), inflation, pull),
             "components": components,
             "whole": shares.sum(axis=1) / inflation,
             "tail": _histogram(t)[None],

@@ -92,5 +92,6 @@ def _z_values(
         return np.zeros(variables.shape[1])
     signed = (single.columns[:, 0].astype(np.float32) @ variables).astype(float)
     share = signed**2 * whole.df / single.df
-    t = single.t_values(share, noise.inflation(single.columns.T[None])[0])
+    real = single.columns.T[None]
+    t = single.t_values(share, noise.inflation(real)[0], noise.pull(real)[0])
     return np.sign(signed) * single.z_values(t)

@@ -10,7 +10,7 @@ from connreg import reads
 from connreg.errors import ConnregError, MachineError
 from connreg.layout import Layout
 from connreg.messages import count, listing, warn
-from connreg.preparation.quality import MEASURES
+from connreg.preparation.quality import MEASURES, measure_quality
 from connreg.readers.files import read_json
 from connreg.readers.tables.table import spelling
 from connreg.results.connectomes import Connectomes, Nodes, Recipe
@@ -124,6 +124,12 @@ class Variables(Tables):
         """Where a table has several rows for one connectome, prefer those that meet a rule."""
         for table in self.tables_with(name):
             table.choose_rows(name, holds)
+
+    def _measure_quality(self) -> None:
+        for name, values in measure_quality(self._connectomes).measures.items():
+            if spelling(name) in self._pending:
+                self._measures[spelling(name)] = Column(name, values)
+        self._pending.clear()
 
     def _overlaid(self, earlier: Column, later: Column, rows: np.ndarray) -> Column:
         if later.missing.all():
