@@ -1,6 +1,6 @@
-"""False findings, coverage and power of cv, fit and bootstrap, through their own code.
+"""False findings and power of cv, fit and bootstrap, through their own code.
 
-python -m benchmarks.calibration [nulls] [prepared] [models] [coverage] [power]
+python -m benchmarks.calibration [nulls] [prepared] [models] [power]
 """
 
 import argparse
@@ -16,7 +16,6 @@ from benchmarks.common import in_parallel, mean_and_error, print_table
 from benchmarks.null_designs import DESIGNS, LAYOUT, Drawn
 from connreg.inference.adjustment import Adjustment
 from connreg.inference.prediction.kept import flip_p_value
-from connreg.inference.prediction.metrics import auc
 from connreg.inference.prediction.verdict import ALPHA
 from connreg.layout import Layout
 from connreg.models.table import MODELS
@@ -109,39 +108,6 @@ def models(count: int, options: dict) -> None:
     print_table(("Model", f"Findings of {count}", "Kept anything"), rows)
 
 
-def covers(signal: float, family: str, variant: dict, seed: int) -> bool:
-    """Whether the interval holds the fitted model's score on 4,000 new participants."""
-    rng, n = np.random.default_rng([8, seed]), null_designs.N
-    trait = rng.normal(size=n + 4000 if signal else n)
-    edges = null_designs.correlations(rng, len(trait), null_designs.along(rng, trait, 0.05), 60)
-    y = designs.draw_outcome(signal * trait, family, rng)
-    with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
-        settings = written(Drawn(edges[:n], {"y": y[:n]}), folder)
-        low, high = run_cv(replace(settings, seed=seed, **variant), folder).score_interval
-        truth = 0.5 if family == "binomial" else 0.0
-        coef = fit.run(fit.Settings(folder / "cv.h5"), folder / "fit.h5").coef
-    if signal and coef.any():
-        eta = edges[n:] @ LAYOUT.pack(coef)
-        truth = auc(y[n:], eta) if family == "binomial" else np.corrcoef(y[n:], eta)[0, 1]
-    return low <= truth <= high
-
-
-def coverage(count: int) -> None:
-    variants = {
-        "Default": {"model": "ridge"},
-        "`--nested`": {"model": "ridge", "nested": True},
-        "Nothing tuned": {"model": "ridge", "params": {"lambda": ["30"]}},
-    }
-    cases = [(signal, family) for signal in (0, 1.5) for family in ("binomial", "gaussian")]
-
-    def share(case: tuple, variant: dict) -> str:
-        return f"{np.mean(in_parallel(covers, [(*case, variant, i) for i in range(count)])):.1%}"
-
-    rows = ((name, *(share(case, v) for case in cases)) for name, v in variants.items())
-    print_table(("Interval", "AUC, no effect", "r, no effect", "AUC, effect", "r, effect"), rows)
-
-
 def planted(seed: int) -> tuple[bool, int, int]:
     study, layout = designs.spinner(np.random.default_rng([7, seed])), Layout(60, 60, True)
     with tempfile.TemporaryDirectory() as name:
@@ -160,9 +126,7 @@ def power(count: int) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument(
-        "parts", nargs="*", default=["nulls", "prepared", "models", "coverage", "power"]
-    )
+    parser.add_argument("parts", nargs="*", default=["nulls", "prepared", "models", "power"])
     parser.add_argument("--ridge", type=int, default=200, help="studies of each design")
     parser.add_argument("--spinner", type=int, default=40, help="likewise")
     parser.add_argument("--others", type=int, default=20, help="for each other model, and power")
@@ -175,8 +139,6 @@ def main() -> None:
         prepared(arguments.ridge // 2)
     if "models" in arguments.parts:
         models(arguments.others, {})
-    if "coverage" in arguments.parts:
-        coverage(arguments.ridge // 2)
     if "power" in arguments.parts:
         power(arguments.others)
 

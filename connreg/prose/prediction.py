@@ -2,9 +2,20 @@
 
 from dataclasses import replace
 
+import numpy as np
+from scipy.special import ndtr
+
+from connreg.inference.adjustment import Adjustment
 from connreg.inference.cohort import Cohort
 from connreg.inference.prediction.assessment import N_RESAMPLES, WIDENING
-from connreg.inference.prediction.verdict import ALPHA, N_FLIPS, PredictionTest
+from connreg.inference.prediction.ridge_refits import PENALTIES, count_flips
+from connreg.inference.prediction.verdict import (
+    ALPHA,
+    N_FLIPS,
+    RIDGE_SHARE,
+    PredictionTest,
+    detectable_correlation,
+)
 from connreg.models.table import MODELS
 from connreg.prose import design
 from connreg.prose.citations import Citations
@@ -13,54 +24,102 @@ from connreg.prose.words import joined, metric_name, p_text, target
 from connreg.results.cv import CrossValidation
 
 
-def with_account(cv: CrossValidation, cohort: Cohort, test: PredictionTest) -> CrossValidation:
+def with_account(
+    cv: CrossValidation, adjustment: Adjustment, test: PredictionTest
+) -> CrossValidation:
     """The same result, with its verdict, notes, method and citations."""
-    verdict, notes, cite = _verdict(cv, cohort, test), _notes(cv, cohort), Citations()
-    method = _method(cv, cohort, cite)
+    cohort, cite = adjustment.cohort, Citations()
+    verdict = f"{_claim(cv, test)} {_score(cv, cohort)}"
+    notes = (*_notes_on_test(cv, adjustment, test), *_notes(cv, cohort))
+    method = _method(cv, cohort, test, cite)
     return replace(cv, verdict=verdict, notes=notes, method=method, citations=cite.keys)
 
 
-def _verdict(cv: CrossValidation, cohort: Cohort, test: PredictionTest) -> str:
-    study, (low, high) = cv.study, cv.score_interval
-    covariates = [name for name in study.coding if name != study.site]
-    against = f"{cv.baseline_metrics[cv.metric]:.2f} " + (
-        f"from {joined(covariates)} alone" if covariates else "by chance"
-    )
+def _covariates(cv: CrossValidation) -> str:
+    return joined(name for name in cv.study.coding if name != cv.study.site)
+
+
+def _claim(cv: CrossValidation, test: PredictionTest) -> str:
+    """What the test says, which is nothing about the size of the score."""
+    about = target(cv.study)
+    if test.p_value is None or test.least_p_value is None:
+        return (
+            f"No verdict on connectivity and {about} is possible, however large the effect: "
+            f"{test.obstacle}."
+        )
+    if covariates := _covariates(cv):
+        about += f" beyond {covariates}"
+    p_value = p_text(test.p_value)
+    if test.p_value <= test.least_p_value:
+        p_value = p_value.replace("=", "≤")
+    if not cv.finding:
+        return f"No clear sign was found that connectivity predicts {about} ({p_value})."
+    source = "a refitted ridge regression" if test.rests_on_ridge else f"{cv.model}'s predictions"
+    return f"Connectivity carries information about {about} ({p_value}, from {source})."
+
+
+def _score(cv: CrossValidation, cohort: Cohort) -> str:
+    """How well the model predicts, and how much better than without the edges."""
+    assert cv.gain is not None
+    (low, high), baseline = cv.score_interval, cv.baseline_metrics[cv.metric]
+    reference = cv.score - cv.gain
+    against = f"{reference:.2f} by chance"
+    if covariates := _covariates(cv):
+        alone = f"{baseline:.2f} from {covariates} alone"
+        against = f"{against} and {alone}" if baseline < reference - 1e-9 else alone
     who = "held-out participants"
-    if strata := design.strata_name(study, cohort):
+    if strata := design.strata_name(cv.study, cohort):
         who += f", compared within levels of {strata}"
-    score = f"{metric_name(cv.metric)} {cv.score:.2f}"
-    if test.p_value is None:
-        return (
-            f"No verdict on connectivity and {target(study)} is possible: {test.obstacle}. The "
-            f"score in {who}, {score} against {against}, is untested."
+    text = (
+        f"In {who}, {cv.model} reached {metric_name(cv.metric)} {cv.score:.2f} (95% interval "
+        f"{low:.2f} to {high:.2f}), against {against}"
+    )
+    if cv.finding is None:
+        return f"{text}; that score is untested."
+    if round(cv.score, 2) <= round(reference, 2):
+        return f"{text}: the edges did not raise its score."
+    if not cv.gain_interval[0] > 0:
+        return f"{text}: its gain may be nothing."
+    return f"{text}."
+
+
+def _notes_on_test(cv: CrossValidation, adjustment: Adjustment, test: PredictionTest) -> list[str]:
+    if cv.finding is None:
+        return []
+    notes = []
+    if test.has_ridge:
+        notes.append(
+            "The verdict is about connectivity, and the score about this model. Two tests look for "
+            f"information, one in the held-out predictions of {cv.model} and one in a ridge "
+            "regression that is fitted again under each sign flip. The p-value allows for both. So "
+            "there can be a finding although this model gains little or nothing."
         )
-    if covariates:
-        verb = "improved" if cv.finding else "did not clearly improve"
-        claim = f"{verb} the prediction of"
-    else:
-        claim = "predicted" if cv.finding else "did not clearly predict"
-    figures = f"{score} (95% interval {low:.2f} to {high:.2f}), against {against}"
-    text = f"Connectivity {claim} {target(study)} in {who}: {figures}"
-    if test.p_value <= ALPHA and not cv.finding:
-        return (
-            f"{text}. The edges' part of the prediction goes with the outcome "
-            f"({p_text(test.p_value, N_FLIPS)}), but a finding also needs a better score than both "
-            "chance and the model without edges."
+    if not cv.finding:
+        r = detectable_correlation(adjustment)
+        size = f"correlate with the outcome at about r = {r:.2f} or more"
+        if cv.study.coding:
+            size += ", net of the covariates"
+        elif cv.metric == "auc":
+            difference = r / np.sqrt((1 - r**2) * np.var(adjustment.cohort.y))
+            size += f" (an AUC of {ndtr(difference / np.sqrt(2)):.2f})"
+        notes.append(
+            "No finding does not mean no effect. To be found four times in five in a study of this "
+            f"size, a model's predictions must truly {size}."
         )
-    return f"{text}; {p_text(test.p_value, N_FLIPS)}."
+    return notes
 
 
 def _notes(cv: CrossValidation, cohort: Cohort) -> tuple[str, ...]:
     name, study = metric_name(cv.metric), cv.study
     strata = design.strata_name(study, cohort)
     population = f"these levels of {strata}" if strata else "the same population"
-    gain, (low, high) = cv.score - cv.baseline_metrics[cv.metric], cv.gain_interval
+    n_trained, (low, high) = cohort.n * cv.folds.max() / (cv.folds.max() + 1), cv.gain_interval
     notes = [
-        f"The interval is for the {name} that this model, trained on as many participants as here, "
-        f"would reach on new participants from {population}. The {name} with connectivity less "
-        f"that without is {gain:.3f} (95% interval {low:.3f} to {high:.3f}). The verdict rests on "
-        "a test, not on either interval."
+        f"The interval is for the {name} that this model would reach on new participants from "
+        f"{population}, if trained on about {n_trained:.0f} connectomes as in each fold. The final "
+        f"model learns from all {cohort.n}, and may do better than the upper limit. The gain in "
+        f"{name}, over the better of chance and the model without edges, is {cv.gain:.3f} (95% "
+        f"interval {low:.3f} to {high:.3f}). The verdict rests on a test, not on either interval."
     ]
     if cv.losses.size == 1:
         notes.append("Nothing was tuned, so the scores need no correction.")
@@ -93,7 +152,7 @@ def _notes(cv: CrossValidation, cohort: Cohort) -> tuple[str, ...]:
     return tuple(notes)
 
 
-def _method(cv: CrossValidation, cohort: Cohort, cite: Citations) -> str:
+def _method(cv: CrossValidation, cohort: Cohort, test: PredictionTest, cite: Citations) -> str:
     study, name = cv.study, metric_name(cv.metric)
     sentences = [design.describe_folds(study, cohort, int(cv.folds.max()) + 1)]
     if cv.repeat_scores is not None:
@@ -134,10 +193,17 @@ def _method(cv: CrossValidation, cohort: Cohort, cite: Citations) -> str:
         )
         if tuned and not cv.nested:
             sentence += " and the maximum taken over all settings"
-        sentences.append(
-            f"{sentence}. A finding needed p at most {ALPHA:g}, and a higher {name} than both "
-            "chance and the model without edges."
-        )
+        sentences.append(f"{sentence}.")
+        if test.has_ridge:
+            sentences.append(
+                "A second test predicted each of those units from the others by least-squares "
+                "ridge regression, with the same adjustment. Its statistic, the best correlation "
+                f"with the outcome over {len(PENALTIES)} penalties, was computed again for "
+                f"{count_flips(cohort.n):,} sign flips of the residuals. The two p-values were "
+                f"divided by {1 - RIDGE_SHARE:.1f} and {RIDGE_SHARE:.1f}, and the smaller was "
+                "taken (a weighted Bonferroni correction)."
+            )
+        sentences.append(f"A finding needed p at most {ALPHA:g}.")
     if cv.permutation_gains is not None:
         sentences += [
             f"The whole tuning was also repeated on {len(cv.permutation_gains)} shuffled outcomes.",

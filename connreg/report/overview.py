@@ -23,6 +23,7 @@ class OutcomeSummary:
     rows: list[dict[str, Any]]  # one for each model, under ``COLUMNS``; the fitted one first
     verdicts: list[str]
     link: str | None  # to its report
+    least_p_value: float | None = None  # that the fitted model's finding could have had
 
 
 def overview_files(outcomes: Sequence[OutcomeSummary], conclusion: str) -> dict[str, bytes]:

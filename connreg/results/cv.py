@@ -31,13 +31,17 @@ class CrossValidation(Analysis):
     # The same scores without connectivity: from the covariates, or else from the average alone.
     baseline_metrics: dict[str, float]
     baseline_lift: np.ndarray
-    gain_interval: tuple[float, float]  # of the score less the baseline's
+    gain_interval: tuple[float, float]  # of `gain`
+    # The score less the baseline's, or less chance if that is higher. None in older files, whose
+    # gains are over the baseline alone.
+    gain: float | None = None
     permutation_gains: np.ndarray | None = None
     p_value: float | None = None
-    # Whether connectivity adds to the covariates. None where there is no verdict: `verdict` then
-    # says why, or is itself None in a file from before the test.
+    # Whether connectivity carries information beyond the covariates. None where there is no
+    # verdict: `verdict` then says why, or is itself None in a file from before the test.
     finding: bool | None = None
     finding_p_value: float | None = None
+    least_finding_p_value: float | None = None  # that the design and the flips allow
     verdict: str | None = None  # the answer in words
     notes: tuple[str, ...] = ()  # what the figures mean, in paragraphs
     method: str | None = None  # for the methods text

@@ -74,7 +74,8 @@ def _summarise(outcome: OutcomeFiles, output: Path) -> OutcomeSummary:
     link = None
     if report := outcome.outputs.get("report"):
         link = quote(Path(os.path.relpath(report / PAGE, output)).as_posix())
-    return OutcomeSummary(outcome.name, outcome.is_predicted, rows, verdicts, link)
+    least = cvs[0].least_finding_p_value if cvs[0] else None
+    return OutcomeSummary(outcome.name, outcome.is_predicted, rows, verdicts, link, least)
 
 
 def _scores(cv: CrossValidation) -> dict[str, Any]:
@@ -101,9 +102,14 @@ def _conclusion(
     sentences = []
     if predicted:
         found = [summary.name for summary in predicted if summary.rows[0]["finding_corrected"]]
-        claim = f"adds to the prediction of {joined(found)}"
-        claim = claim if found else "does not clearly add to the prediction of any"
+        claim = f"carries information about {joined(found)}"
+        claim = claim if found else "does not clearly predict any"
         sentences.append(f"{_corrected_for(predicted)}, connectivity {claim}.")
+        if beyond := [s.name for s in predicted if (s.least_p_value or 0) * len(predicted) > ALPHA]:
+            sentences.append(
+                f"The design allows no p-value for {joined(beyond)} that could pass that "
+                "correction on its own, however large the effect."
+            )
     if len(predicted) < len(summaries) and tested:
         p_values = {summary.name: summary.rows[0]["association_p_holm"] for summary in tested}
         found = [name for name, p in p_values.items() if p is not None and p <= ALPHA]

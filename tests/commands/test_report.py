@@ -134,7 +134,7 @@ def test_no_association_is_said_plainly_without_nodes(cli, tmp_path, monkeypatch
     cli("fit", "cv.h5")
     cli("bootstrap", "fit.h5", "--replicates=10", "--permutations=30")
     answer = cli("report", *CHAIN).stdout
-    assert "did not clearly predict" in answer and "No edge stands out" in answer
+    assert "No clear sign was found" in answer and "No edge stands out" in answer
     of_edges = {"circle", "matrix", "pattern"} if penalty == 3 else set()
     assert figures(tmp_path / "report") == {"predictions", "quality_by_outcome"} | of_edges
     assert marked(tmp_path / "report", "no edge stands out from chance") == of_edges

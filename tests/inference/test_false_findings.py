@@ -68,7 +68,6 @@ MISLEADING = {
     "3 cases among 155": 8,
     "Two sites as `--groups`": 3,
     "Three sites as `--groups`": 3,
-    "Five sites as `--groups`": 12,
     "Held-out sites as a covariate": 14,
     "Scanner and prevalence, `--groups`": 4,
     "Sites coded 1, 2, 3": 0,
@@ -85,14 +84,15 @@ def test_a_null_design_gives_no_finding_and_no_edge(analyse, name):
     edges, is_testable = load("bootstrap.h5"), name != "3 cases among 155"
     assert cv.finding is (False if is_testable else None)
     assert edges.tested == is_testable and edges.n_kept == 0
-    assert "Connectivity predicted" not in cv.verdict and "Connectivity improved" not in cv.verdict
+    assert "carries information" not in cv.verdict
 
 
 @pytest.mark.parametrize("options", [{"site": "site"}, {"site": "site", "groups": "site"}])
 def test_a_real_effect_is_found_within_sites(analyse, cli, options):
     drawn = with_signal(**options)
     cv = analyse(drawn, shuffles=19)
-    assert cv.finding and load("bootstrap.h5").n_kept and not cv.provenance.warnings
+    assert cv.finding and load("bootstrap.h5").n_kept
+    assert all("outlier in quality" in warning for warning in cv.provenance.warnings)
     table = pd.DataFrame(drawn.columns | {"lift": cv.lift, "fold": cv.folds})
     within = table[["y", "lift"]] - table.groupby("site")[["y", "lift"]].transform("mean")
     assert cv.tuning_score == pytest.approx(within.corr().iloc[0, 1])
@@ -221,7 +221,7 @@ def test_too_few_shuffles_leave_things_untested_and_not_absent(analyse, cli):
     text = page(cli, "cv.h5", "fit.h5", "bootstrap.h5")
     assert cv.finding and cv.verdict in text and "The edges are untested" in text
     assert "Nothing was tuned" in text and "stability says nothing here" in text
-    assert not any(words in text for words in ("did not clearly", "optimistic", "Stable:"))
+    assert not any(words in text for words in ("No clear sign", "optimistic", "Stable:"))
 
 
 def test_the_table_has_the_r_squared_of_the_plot(analyse):

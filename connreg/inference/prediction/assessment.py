@@ -1,8 +1,8 @@
 """Honest scores, with intervals, from out-of-fold predictions.
 
-An interval is for the score that the model, trained as it was here, would reach on new
-participants from the same population and the same sites. With q the 2.5% and the 97.5% quantile of
-the resamples' scores, and G clusters, its limits are
+An interval is for the score that the model, trained on as many participants as a fold's training
+set has, would reach on new ones from the same population and the same sites. With q the 2.5% and
+the 97.5% quantile of the resamples' scores, and G clusters, its limits are
 
     score + (q - score) * sqrt(variance) * t(G - 1, 0.975) / 1.96 * sqrt(G / (G - 1))
 
@@ -39,7 +39,7 @@ class Assessment:
     metrics: dict[str, float]
     baseline_metrics: dict[str, float]
     interval: tuple[float, float]
-    gain: float  # the score less the baseline's
+    gain: float  # the score less the baseline's, or less chance if that is higher
     gain_interval: tuple[float, float]
 
 
@@ -52,13 +52,14 @@ def assess(held_out: Repeats) -> Assessment:
 
 def assess_gain(held_out: Repeats) -> float:
     """``assess(held_out).gain`` without the rest, which a permutation does not need."""
+    chance = held_out.baseline.splits[0].chance
     if len(held_out.points) == 1:
-        return held_out.points[0].score() - held_out.baseline.score()
+        return held_out.points[0].score() - max(held_out.baseline.score(), chance)
     ours, theirs = [], []
     for choice, left_out in _choices(held_out):
         ours.append(held_out.points[choice].scores(left_out))
         theirs.append(held_out.baseline.scores(left_out))
-    return _mean(np.concatenate(ours)) - _mean(np.concatenate(theirs))
+    return _mean(np.concatenate(ours)) - max(_mean(np.concatenate(theirs)), chance)
 
 
 def _assess_corrected(held_out: Repeats) -> Assessment:
@@ -125,7 +126,10 @@ def _assessment(
         return estimate + few * np.sqrt(variance) * np.array(spread)
 
     score, limits = metrics[predictions.metric], _RANGES[predictions.metric]
-    gain = score - baseline_metrics[predictions.metric]
+    baseline = baseline_metrics[predictions.metric]
+    if baseline < predictions.chance:  # covariates that mislead could simply be left out
+        baseline, theirs = predictions.chance, np.full_like(theirs, predictions.chance)
+    gain = score - baseline
     resampled, least = widened(score, ours), _narrowest_interval(predictions, score)
     low, high = np.clip([min(resampled[0], least[0]), max(resampled[1], least[1])], *limits)
     reach = limits[1] - limits[0]

@@ -48,6 +48,11 @@ class Predictions:
         return self.kind.metric
 
     @property
+    def chance(self) -> float:
+        """The score of guessing, which for an accuracy is the share of the largest class."""
+        return chance_level(self.metric, float(np.max(self.y.mean(axis=0))))
+
+    @property
     def mean(self) -> np.ndarray:
         return self.family.mean(self.eta)
 
@@ -147,9 +152,9 @@ class Predictions:
         return [np.flatnonzero(self.strata == stratum) for stratum in np.unique(self.strata)]
 
 
-def chance_level(metric: str, baseline: float) -> float:
-    """The score of guessing. An accuracy has no fixed one, so the baseline's stands for it."""
-    return {"auc": 0.5, "r": 0.0}.get(metric, baseline)
+def chance_level(metric: str, accuracy: float) -> float:
+    """The score of guessing. An accuracy has no fixed one, so it must be given."""
+    return {"auc": 0.5, "r": 0.0}.get(metric, accuracy)
 
 
 def auc(y: np.ndarray, values: np.ndarray) -> float:

@@ -1,14 +1,24 @@
-"""The test behind `finding`: do held-out predictions say more than the covariates do?"""
+"""The test behind `finding`: does connectivity say more of the outcome than the covariates do?
 
+Two tests share the level, by a weighted Bonferroni correction:
+
+    p = min(p of ridge, refitted under each flip / 0.7, p of the model's own predictions / 0.3)
+
+The first is the stronger where many edges are involved, and does not depend on the folds. The
+second finds what the model is good at and ridge is not, such as a few strong edges.
+"""
+
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import ndtri
 
 from connreg.inference.adjustment import Adjustment
 from connreg.inference.cohort import FLIPS, make_rng
 from connreg.inference.net_edges import net_of
+from connreg.inference.prediction import ridge_refits
 from connreg.inference.prediction.held_out import GridPredictions
-from connreg.inference.prediction.metrics import chance_level
 from connreg.inference.prediction.repeats import Repeats
 from connreg.inference.regressors import draw_signs
 from connreg.inference.sign_flips import ScoreStatistics
@@ -16,6 +26,8 @@ from connreg.results.covariates import indicators_of
 
 ALPHA = 0.05
 N_FLIPS = 9_999
+RIDGE_SHARE = 0.7  # of the level; with less, six clusters could never give a finding
+POWER = 0.8
 # Under the null hypothesis, i's outcome shapes j's prediction just as j's shapes i's. Each pair
 # so enters a pooled statistic twice, which doubles its variance (Bengio and Grandvalet, 2004).
 CROSS_FOLD_VARIANCE = 2
@@ -29,41 +41,74 @@ class PredictionTest:
 
     p_value: float | None = None
     obstacle: str | None = None
+    least_p_value: float | None = None  # that any outcome could have had
+    has_ridge: bool = False  # whether the study was small enough for that test
+    rests_on_ridge: bool = False  # whether that is the test from which `p_value` comes
 
-    def is_finding(self, metric: str, score: float, baseline: float) -> bool | None:
-        """The test must pass, and the score must beat both chance and the covariates'."""
-        if self.p_value is None:
-            return None
-        chance = chance_level(metric, baseline)
-        return bool(self.p_value <= ALPHA and score > max(baseline, chance))
+    @property
+    def is_finding(self) -> bool | None:
+        return None if self.p_value is None else self.p_value <= ALPHA
 
 
 def judge_predictions(adjustment: Adjustment, held_out: Repeats, chosen: int) -> PredictionTest:
-    """A one-sided test that the edges' part of the prediction goes with the outcome's residual.
-
-        p = share of flips in which max over the grid of z_flipped >= z[chosen] / sqrt(2)
-
-    z is the robust score of ``sign_flips``, for the prediction averaged over the splits. The
-    maximum allows for the choice of the grid point. With three or more classes, their scores are
-    summed.
-    """
+    """Both tests, given the adjustment's covariates. ``chosen`` is the grid point that is used."""
     if obstacle := adjustment.obstacle():
         return PredictionTest(obstacle=obstacle)
-    levels = [
-        ScoreStatistics.of(
-            adjustment, level, np.mean([_net(adjustment, s, level) for s in held_out.splits], 0)
-        )
+    nets = [
+        np.mean([_net(adjustment, split, level) for split in held_out.splits], axis=0)
         for level in range(adjustment.n_levels)
     ]
+    least = max(1 / (1 + N_FLIPS), 0.5**adjustment.n_clusters)
+    own = max(prediction_p_value(adjustment, nets, chosen), least)
+    if adjustment.n > ridge_refits.MOST_ROWS:
+        return PredictionTest(own, least_p_value=least)
+    ridge = ridge_refits.refit_p_value(adjustment)
+    by_ridge, by_model = ridge / RIDGE_SHARE, own / (1 - RIDGE_SHARE)
+    least_by_ridge = ridge_refits.least_refit_p_value(adjustment) / RIDGE_SHARE
+    return PredictionTest(
+        p_value=min(by_ridge, by_model, 1.0),
+        least_p_value=min(least_by_ridge, least / (1 - RIDGE_SHARE)),
+        has_ridge=True,
+        rests_on_ridge=by_ridge <= by_model,
+    )
+
+
+def detectable_correlation(adjustment: Adjustment) -> float:
+    """Roughly, the weakest prediction that is found in four studies of five.
+
+        r = tanh((z(0.95) + z(0.8)) * sqrt(2 / d))
+
+    r is the true correlation of prediction and outcome, both net of the covariates, and z the
+    normal quantile. d is the number of clusters, or of rows less the covariates if that is lower,
+    less 2.
+    """
+    degrees = min(adjustment.n_clusters, adjustment.n - adjustment.glm.basis.shape[1]) - 2
+    reach = ndtri(1 - ALPHA) + ndtri(POWER)
+    return float(np.tanh(reach * np.sqrt(CROSS_FOLD_VARIANCE / degrees)))
+
+
+def prediction_p_value(
+    adjustment: Adjustment,
+    nets: Sequence[np.ndarray],
+    chosen: int = 0,
+    variance: float = CROSS_FOLD_VARIANCE,
+) -> float:
+    """A one-sided test that a prediction goes with the outcome's residual.
+
+        p = share of flips in which the largest of the k flipped z >= z[chosen] / sqrt(variance)
+
+    ``nets`` has, for each level, the candidate predictions (n, k) net of the covariates. z is the
+    robust score of ``sign_flips``, summed over the levels, and the maximum allows for the choice.
+    ``variance`` is 1 for a prediction that was learned from other participants than these.
+    """
+    levels = [ScoreStatistics.of(adjustment, level, net) for level, net in enumerate(nets)]
     scores = ScoreStatistics.summed(levels)
-    z = scores.z[chosen] / np.sqrt(CROSS_FOLD_VARIANCE)
-    if z <= 0:
-        return PredictionTest(1.0)
+    z = scores.z[chosen] / np.sqrt(variance)
     rng, as_large = make_rng(adjustment.cohort.seed, FLIPS), 0
     for _ in range(N_FLIPS // _FLIPS_AT_ONCE):
         signs = draw_signs(_FLIPS_AT_ONCE, adjustment.n_clusters, rng)
         as_large += int(np.sum(scores.flipped(signs).max(axis=1) >= z))
-    return PredictionTest((1 + as_large) / (1 + N_FLIPS))
+    return (1 + as_large) / (1 + N_FLIPS)
 
 
 def _net(adjustment: Adjustment, split: GridPredictions, level: int) -> np.ndarray:

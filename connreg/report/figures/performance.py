@@ -111,7 +111,8 @@ def _scatter(axes: Any, cv: CrossValidation) -> None:
 
 def _permutations(axes: Any, cv: CrossValidation) -> None:
     axes.hist(cv.permutation_gains, 20, color=style.GREY, label="Shuffled")
-    axes.axvline(cv.score - cv.baseline_metrics[cv.metric], color=style.POSITIVE, label="Observed")
+    gain = cv.score - cv.baseline_metrics[cv.metric] if cv.gain is None else cv.gain
+    axes.axvline(gain, color=style.POSITIVE, label="Observed")
     against = "the covariates'" if cv.study.coding else "chance"
     axes.set(xlabel=f"{METRIC_NAMES[cv.metric]} above {against}", ylabel="Shuffles")
     axes.legend()

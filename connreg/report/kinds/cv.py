@@ -157,6 +157,8 @@ def _comparison(cvs: list[CrossValidation], labels: list[str]) -> Iterator[Block
     yield Text(
         "All models were scored on the same folds, and the rest of this page is about "
         f"{labels[0]}. Picking the best of them is one more choice, which no score here allows for."
+        " A finding is about connectivity, and may rest on a test that all the models share, so "
+        "compare them by their scores."
     )
     rows: list[list[object]] = [
         [

@@ -66,6 +66,7 @@ def reduce(
         metrics=assessment.metrics | splits[0].calibration(),
         baseline_metrics=assessment.baseline_metrics,
         baseline_lift=tuned.baseline.splits[0].centred,
+        gain=assessment.gain,
         gain_interval=assessment.gain_interval,
         permutation_gains=gains,
         p_value=p_value,
@@ -87,8 +88,9 @@ def _add_verdict(cv: CrossValidation, held_out: Repeats, chosen: int) -> CrossVa
     parts = [split.edge_parts[chosen] for split in held_out.splits]
     cv = replace(
         cv,
-        finding=test.is_finding(cv.metric, cv.score, cv.baseline_metrics[cv.metric]),
+        finding=test.is_finding,
         finding_p_value=test.p_value,
+        least_finding_p_value=test.least_p_value,
         confound_checks=check_confounds(cv.study, adjustment, np.mean(parts, axis=0)),
     )
-    return with_account(cv, held_out.cohort, test)
+    return with_account(cv, adjustment, test)
