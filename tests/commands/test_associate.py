@@ -102,8 +102,10 @@ def test_z_and_the_effects_are_a_cluster_robust_regressions(associate):
         )
         t = model.fit().tvalues[0]
         assert result.partial_r[a, b] == pytest.approx(t / np.sqrt(t**2 + 2997), abs=1e-6)
-    # These edges are alike, so the standard error that z pools is that of each.
-    assert result.z == pytest.approx(result.difference / np.mean(errors), rel=0.04, abs=0.02)
+    # The standard error is pooled over the edges, so it is theirs on average.
+    upper = np.triu_indices(5, 1)
+    ratios = result.difference[upper] / result.z[upper] / errors
+    assert ratios.mean() == pytest.approx(1, abs=0.02) and ratios.std() < 0.04
 
 
 def test_few_clusters_are_enumerated_and_too_few_are_said_to_be(associate):
