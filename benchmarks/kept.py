@@ -101,7 +101,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=["level", "power"])
     parser.add_argument("--model", default="ridge")
-    parser.add_argument("--nulls", type=int, default=40, help="studies of each null design")
+    parser.add_argument("--nulls", type=int, default=30, help="studies of each null design")
     parser.add_argument("--effects", type=int, default=15, help="studies of each effect and size")
     arguments = parser.parse_args()
     if "level" in arguments.parts:

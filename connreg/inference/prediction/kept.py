@@ -41,7 +41,7 @@ def select_edges(scores: np.ndarray) -> tuple[np.ndarray, float]:
 
 
 def flip_test(scorer: EdgeScorer) -> tuple[float, float | None]:
-    """The p-value of the most associated edges together, against sign flips; and the partial
+    """The p-value of the edges with the largest |t| together, against sign flips; and the partial
     correlation that a lone edge needs to exceed the largest in 95% of the flips, if any would.
 
     Shuffles are exact where participants are exchangeable, however skewed the edges. Flips hold
@@ -50,8 +50,8 @@ def flip_test(scorer: EdgeScorer) -> tuple[float, float | None]:
     cohort, regressor = scorer.cohort, scorer.regressor
     signs = draw_signs(N_FLIPS, regressor.n_clusters, make_rng(cohort.seed, FLIPS, 1))
     draws = np.concatenate([regressor.columns.T[None], regressor.flipped(signs, scorer.noise)])
-    inflation, levels = scorer.noise.inflation(draws), scorer.unit_outcomes(cohort.y[None])
     stacked = draws.reshape(-1, cohort.n).astype(np.float32)
+    levels = scorer.unit_outcomes(cohort.y[None])
     strongest, all_shares, all_squares = np.zeros((len(draws), 0), dtype=np.float32), 0.0, 0.0
     for _, columns, net in net_edges(cohort, [scorer.projection]):
         products = stacked @ regressor.standardise(net).astype(np.float32)
@@ -60,12 +60,13 @@ def flip_test(scorer: EdgeScorer) -> tuple[float, float | None]:
         # With clusters or several classes, a share is not the square of the partial correlation.
         all_shares += float(shares[0].sum())
         all_squares += ratio((levels @ net) ** 2, np.sum(net**2, axis=0)).max(axis=0).sum()
-    strongest = strongest / inflation[:, None]
-    needed = np.quantile(strongest[1:, 0], 1 - ALPHA) * inflation[0]
+    inflation, pull = scorer.noise.inflation(draws), scorer.noise.pull(draws)
+    t = regressor.t_values(strongest.astype(float), inflation[:, None], pull[:, None])
+    needed = regressor.shares(np.quantile(t[1:, 0], 1 - ALPHA), inflation[0], pull[0])
     smallest_r = None
     if all_shares and needed < 0.99:
         smallest_r = float(np.sqrt(min(needed * all_squares / all_shares, 1)))
-    return _p_value_of_strongest(strongest), smallest_r
+    return _p_value_of_strongest(t), smallest_r
 
 
 def flip_p_value(adjustment: Adjustment) -> float:
