@@ -47,7 +47,8 @@ class EdgeScorer:
         pooled = self.noise.inflation(r[:, None])[:, None]
         slack = np.maximum(1 - np.sum(self.projection.orthonormal**2, axis=1) - r**2, 0.05)
         scores = np.zeros((2, *edges.shape), dtype=np.float32)
-        for _, columns, net in net_edges(cohort, [self.projection], edges.any(axis=0)):
+        used = np.count_nonzero(edges, axis=0) > 0
+        for _, columns, net in net_edges(cohort, [self.projection], used):
             x, coef = regressor.standardise(net), edges[:, columns]
             slope = r @ x
             variance = self._robust_variance(x, r, slope, r / slack)
