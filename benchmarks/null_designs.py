@@ -248,6 +248,14 @@ def small_with_covariates(rng: Rng) -> Drawn:
     return Drawn(edges, {"y": y, "age": age, "m": motion}, {"covariates": ("age", "m")})
 
 
+def faint_curve(rng: Rng) -> Drawn:
+    """The outcome's curve in age is too slight to be sure of, and the edges' is strong."""
+    age = rng.uniform(2, 60, 60)
+    columns = {"y": 1.2 * np.log(age) + rng.normal(size=60), "age": age}
+    edges = correlations(rng, 60, along(rng, np.log(age), 0.4))
+    return Drawn(edges, columns, {"covariates": ("age",)})
+
+
 DESIGNS: dict[str, Callable[[Rng], Drawn]] = {
     "Plain": plain,
     "Skewed outcome": skewed,
@@ -281,4 +289,5 @@ DESIGNS: dict[str, Callable[[Rng], Drawn]] = {
     "14 uneven litters, treated whole": uneven_litters,
     "Age and motion, 30 participants": small_with_covariates,
     "6 cases against 6": rare(6, 12),
+    "log(age), too faint to see": faint_curve,
 }

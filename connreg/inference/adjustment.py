@@ -10,6 +10,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 from scipy.linalg.blas import dgemm
+from scipy.special import fdtrc
 
 from connreg.inference.cohort import Cohort
 from connreg.results.covariates import (
@@ -28,6 +29,7 @@ FEWEST_CLUSTERS = 6  # fewer signs cannot be flipped in enough ways to reach 5%
 _FEWEST_RESIDUALS = 4
 _ROWS_PER_COLUMN = 4
 _MOST_VALUES_AS_LEVELS = 6
+_SIGN_OF_A_CURVE, _STRONG_CURVE = 0.1, 1e-4  # p-values
 _MORE_DEGREES = 3  # than a model's spline: a test of all edges at once notices a slight misfit
 
 
@@ -179,11 +181,48 @@ def flexible_covariates(cohort: Cohort) -> np.ndarray:
     if cohort.classes is not None:
         size = min(size, 2 * (cohort.n - np.bincount(cohort.classes).max()))
     spare = max(size // _ROWS_PER_COLUMN - len(cohort.terms) - 1, 0)
-    blocks += [curve_of(cohort, term, spare // len(lines)) for term in lines]
-    return np.column_stack(blocks)
+    straight = np.column_stack(blocks)
+    return np.column_stack(
+        [straight, *(_affordable_curve(cohort, t, spare // len(lines), straight) for t in lines)]
+    )
 
 
-def curve_of(cohort: Cohort, term: Term, most_columns: int) -> np.ndarray:
+def _affordable_curve(
+    cohort: Cohort, term: Term, most_columns: int, straight: np.ndarray
+) -> np.ndarray:
+    """A fine curve, or a single bend where the outcome shows no sign of any curve.
+
+    Each column costs 1 / n of the information, and a false finding needs a curve in the outcome
+    as well as in the edges. A curve that the user asked for, or a column of codes, stays whole.
+    """
+    fine = curve_of(cohort, term, most_columns)
+    if not isinstance(term, Line) or term.is_code or fine.shape[1] <= max(1, cohort.n // 50):
+        return fine
+    bend = curve_of(cohort, term, 1)
+    p_value = min(_curve_p_value(cohort, straight, curve) for curve in (bend, fine))
+    if p_value < _STRONG_CURVE:  # what a fine curve misses of it can still be noticed
+        return curve_of(cohort, term, most_columns, 2 * _MORE_DEGREES)
+    return fine if p_value < _SIGN_OF_A_CURVE else bend
+
+
+def _curve_p_value(cohort: Cohort, straight: np.ndarray, curve: np.ndarray) -> float:
+    """The F test that these columns add to the least-squares fit of the outcome."""
+    outcome, ones = cohort.y.reshape(cohort.n, -1), np.ones(cohort.n)
+    fits = [
+        Projection(columns / np.maximum(np.linalg.norm(columns, axis=0), 1e-300), ones)
+        for columns in (straight, np.column_stack([straight, curve]))
+    ]
+    before, after = (np.sum(fit.residuals(outcome) ** 2) for fit in fits)
+    used, total = (fit.orthonormal.shape[1] for fit in fits)
+    if not used < total < cohort.n or after <= 0:
+        return 0.0
+    f = max(before - after, 0) / (total - used) / (after / (cohort.n - total))
+    return float(fdtrc(total - used, cohort.n - total, f))
+
+
+def curve_of(
+    cohort: Cohort, term: Term, most_columns: int, more_degrees: int = _MORE_DEGREES
+) -> np.ndarray:
     """The columns that let a line bend: indicators for a few values, and otherwise a spline's."""
     values = cohort.covariates[:, term.start]
     n_values = len(np.unique(values))
@@ -192,5 +231,5 @@ def curve_of(cohort: Cohort, term: Term, most_columns: int) -> np.ndarray:
         return indicators_of(values)[:, 2:]
     if isinstance(term, Spline) and most_columns < term.columns.stop - term.start:
         return cohort.covariates[:, term.columns][:, 1:]
-    degrees = min(spline_degrees(cohort.n) + _MORE_DEGREES, 1 + most_columns)
+    degrees = min(spline_degrees(cohort.n) + more_degrees, 1 + most_columns)
     return natural_spline(values, spline_knots(values, degrees))[:, 1:]

@@ -80,7 +80,7 @@ def prepare(
     return tests, Observed(
         findings(edges, Effects.joined(blocks)),
         findings(pairs, Effects.joined(of_pairs, stack=True)),
-        edges.any(axis=0),
+        np.asarray(edges.any(axis=0)),
     )
 
 
