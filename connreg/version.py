@@ -5,6 +5,7 @@ with any edit, and needs no git history, so it is the same from a wheel, a clone
 """
 
 import hashlib
+import os
 from functools import cache
 from pathlib import Path
 
@@ -16,11 +17,12 @@ _SOURCE_ENDINGS = (".py", ".html", ".css", ".js")
 @cache
 def source_digest() -> str:
     package, digest = Path(__file__).parent, hashlib.sha256()
-    files = (path for path in package.rglob("*") if path.suffix in _SOURCE_ENDINGS)
-    for name in sorted(path.relative_to(package).as_posix() for path in files):
-        if not any(part.startswith(".") for part in name.split("/")):  # an editor's own files
-            content = (package / name).read_bytes().replace(b"\r\n", b"\n")
-            digest.update(name.encode() + b"\0" + content + b"\0")
+    for folder, folders, names in os.walk(package):
+        folders[:] = sorted(name for name in folders if not name.startswith((".", "__")))
+        for name in sorted(names):
+            if name.endswith(_SOURCE_ENDINGS) and not name.startswith("."):  # an editor's own
+                content = Path(folder, name).read_bytes().replace(b"\r\n", b"\n")
+                digest.update(name.encode() + b"\0" + content + b"\0")
     return digest.hexdigest()[:8]
 
 

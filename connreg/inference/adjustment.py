@@ -29,7 +29,7 @@ FEWEST_CLUSTERS = 6  # fewer signs cannot be flipped in enough ways to reach 5%
 _FEWEST_RESIDUALS = 4
 _ROWS_PER_COLUMN = 4
 _MOST_VALUES_AS_LEVELS = 6
-_SIGN_OF_A_CURVE, _STRONG_CURVE = 0.1, 1e-4  # p-values
+_SIGN_OF_A_CURVE = 0.1  # a p-value
 _MORE_DEGREES = 3  # than a model's spline: a test of all edges at once notices a slight misfit
 
 
@@ -200,8 +200,6 @@ def _affordable_curve(
         return fine
     bend = curve_of(cohort, term, 1)
     p_value = min(_curve_p_value(cohort, straight, curve) for curve in (bend, fine))
-    if p_value < _STRONG_CURVE:  # what a fine curve misses of it can still be noticed
-        return curve_of(cohort, term, most_columns, 2 * _MORE_DEGREES)
     return fine if p_value < _SIGN_OF_A_CURVE else bend
 
 
@@ -220,9 +218,7 @@ def _curve_p_value(cohort: Cohort, straight: np.ndarray, curve: np.ndarray) -> f
     return float(fdtrc(total - used, cohort.n - total, f))
 
 
-def curve_of(
-    cohort: Cohort, term: Term, most_columns: int, more_degrees: int = _MORE_DEGREES
-) -> np.ndarray:
+def curve_of(cohort: Cohort, term: Term, most_columns: int) -> np.ndarray:
     """The columns that let a line bend: indicators for a few values, and otherwise a spline's."""
     values = cohort.covariates[:, term.start]
     n_values = len(np.unique(values))
@@ -231,5 +227,5 @@ def curve_of(
         return indicators_of(values)[:, 2:]
     if isinstance(term, Spline) and most_columns < term.columns.stop - term.start:
         return cohort.covariates[:, term.columns][:, 1:]
-    degrees = min(spline_degrees(cohort.n) + more_degrees, 1 + most_columns)
+    degrees = min(spline_degrees(cohort.n) + _MORE_DEGREES, 1 + most_columns)
     return natural_spline(values, spline_knots(values, degrees))[:, 1:]

@@ -64,7 +64,7 @@ def plan(settings: Settings) -> Plan:
         reduce=partial(_reduce, settings, study, adjustment, tests, observed, tasks),
         upstream=inputs.upstream,
         worker_memory=2e8 + 700 * n_edges + 12_000 * n * tests.regressor.q,
-        is_brief=2 * n_shuffles * n_edges * (n * tests.regressor.q + 150) < 6e10,
+        is_brief=2 * n_shuffles * n_edges * (n * tests.regressor.q + 150) < 1.5e11,
     )
 
 

@@ -22,11 +22,11 @@ from connreg.inference.regressors import Noise, Regressor, draw_signs
 from connreg.layout import Layout
 
 Maxima = dict[str, np.ndarray]
-_BLOCK_BYTES = 16 << 20
+_BLOCK_BYTES = 24 << 20
 # |t| is counted in bins of equal width in log(1 + |t|). Every draw counts beyond TAIL_Z, and
 # enough of them below it.
 N_BINS, BINS_PER_UNIT, TAIL_Z = 2000, 300, 2.6
-_BODY_VALUES = 100_000
+_BODY_VALUES = 50_000
 
 
 @dataclass(frozen=True)
@@ -79,9 +79,8 @@ class EdgeTests:
 
     def t_values(self, variables: np.ndarray) -> np.ndarray:
         """(k,), in the real data. With several columns in the regressor there is no sign."""
-        shares, signed = _shares(self.real, variables)
-        t = self.regressor.t_values(shares[0].astype(float), *self.real_scale)
-        return t if signed is None else t * np.sign(signed[0])
+        r = correlations(self.real, variables)[0].astype(float)
+        return np.sign(r) * self.regressor.t_values(r**2, *self.real_scale)
 
     def maxima(self, draws: np.ndarray) -> Maxima:
         """The statistics above, for (draws, q, n)."""
@@ -90,51 +89,52 @@ class EdgeTests:
         return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
     def _maxima(self, draws: np.ndarray) -> Maxima:
-        regressor = self.regressor
+        """Passes over all the edges cost as much as their product, so most work is on the tail."""
+        regressor, r = self.regressor, correlations(draws, self.edges)
         inflation, pull = self.noise.inflation(draws), self.noise.pull(draws)
-        shares, signed = _shares(draws, self.edges)
-        pairs = _shares(draws, self.pairs)[0].max(axis=1, initial=0)
+
+        def t_values(values: np.ndarray, which: np.ndarray | slice = slice(None)) -> np.ndarray:
+            return regressor.t_values(values.astype(float) ** 2, inflation[which], pull[which])
 
         forming = regressor.t_at(self.threshold or TAIL_Z)
         least = regressor.shares(min(forming, regressor.t_at(TAIL_Z)), inflation, pull)
-        places = np.flatnonzero(shares > least[:, None].astype(np.float32))
-        draw = places // shares.shape[1]
-        t = regressor.t_values(shares.ravel()[places], inflation[draw], pull[draw])
-        components = np.zeros(len(draws))
+        cut = np.sqrt(least[:, None]).astype(np.float32)
+        places = np.flatnonzero((r > cut) | (r < -cut))
+        draw, beyond = places // r.shape[1], r.ravel()[places]
+        t, largest, components = t_values(beyond, draw), *np.zeros((2, len(draws)))
+        np.maximum.at(largest, draw, np.abs(beyond).astype(float))
+        largest[largest == 0] = np.abs(r[largest == 0]).max(axis=1)
         if self.threshold is not None:
-            beyond = places[t > forming]
-            labels = self.label(beyond, None if signed is None else signed.ravel()[beyond] > 0)
-            np.maximum.at(components, draw[t > forming], np.bincount(labels)[labels])
+            labels = self.label(places[t > forming], beyond[t > forming] > 0)
+            np.maximum.at(components, draw[t > forming], np.bincount(labels)[labels] * 1.0)
 
-        some = slice(None, None, -(-shares.size // _BODY_VALUES))
-        body = regressor.t_values(shares[some], inflation[some, None], pull[some, None])
+        some = np.arange(0, len(r), -(-r.size // _BODY_VALUES))
+        body = t_values(r[some].T, some)
         return {
-            "edges": regressor.t_values(shares.max(axis=1).astype(float), inflation, pull),
-            "pairs": regressor.t_values(pairs.astype(float), inflation, pull),
+            "edges": t_values(largest),
+            "pairs": t_values(np.abs(correlations(draws, self.pairs)).max(axis=1, initial=0)),
             "components": components,
-            "whole": shares.sum(axis=1) / inflation,
+            "whole": np.vecdot(r, r) / inflation,
             "tail": _histogram(t)[None],
             "body": _histogram(body[body > 0])[None],
         }
 
-    def label(self, places: np.ndarray, is_positive: np.ndarray | None) -> np.ndarray:
+    def label(self, places: np.ndarray, is_positive: np.ndarray) -> np.ndarray:
         """The components of these places in (draws, n_edges). Each draw and sign is a graph."""
         draw, edge = np.divmod(places, self.layout.n_edges)
         a, b = (end[edge] for end in self.layout.pairs)
-        graph = 2 * draw if is_positive is None else 2 * draw + is_positive
-        return label_components(graph, a, b, self.layout.n_rows)
+        return label_components(2 * draw + is_positive, a, b, self.layout.n_rows)
 
 
-def _shares(draws: np.ndarray, variables: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
-    """|Q' x| ** 2, (draws, k); and Q' x itself if Q is one column."""
-    columns = draws.astype(np.float32).transpose(1, 0, 2)
+def correlations(draws: np.ndarray, variables: np.ndarray) -> np.ndarray:
+    """Q' x, (draws, k). If Q has several columns, it is the length of that vector."""
+    columns = np.ascontiguousarray(draws.transpose(1, 0, 2), dtype=np.float32)
     if len(columns) == 1:
-        signed = columns[0] @ variables
-        return np.square(signed), signed
+        return columns[0] @ variables
     shares = np.zeros((len(draws), variables.shape[1]), dtype=np.float32)
     for column in columns:
-        shares += np.square(np.ascontiguousarray(column) @ variables)
-    return shares, None
+        shares += np.square(column @ variables)
+    return np.sqrt(shares, out=shares)
 
 
 def bin_position(t: np.ndarray) -> np.ndarray:

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.stats import false_discovery_control
 
 from connreg.inference.association.edge_tests import N_BINS, Maxima, bin_position
+from connreg.inference.multiplicity import benjamini_hochberg
 
 _ROUNDING = 1 - 1e-5  # a draw that equals the real data must count, though its sums differ
 
@@ -62,7 +62,7 @@ class Nulls:
             of_tail = (1 + tail) / (1 + len(null["edges"]) * is_tested.sum())
             of_body = (1 + body) / (1 + null["body"].sum())
             p_values.append(np.where(in_tail, of_tail, np.maximum(of_body, of_tail)))
-        q_values[is_tested] = false_discovery_control(np.minimum(np.max(p_values, axis=0), 1))
+        q_values[is_tested] = benjamini_hochberg(np.minimum(np.max(p_values, axis=0), 1))
         return q_values
 
 
