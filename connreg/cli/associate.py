@@ -10,6 +10,8 @@ from connreg.cli.summary import print_summary
 _EXAMPLES = r"""
 connreg associate connectomes.h5 --participants participants.tsv \
     --outcome group --covariates age,sex --site site
+connreg associate connectomes.h5 --participants participants.tsv \
+    --outcome session --within --by group
 """
 
 
@@ -22,6 +24,10 @@ connreg associate connectomes.h5 --participants participants.tsv \
 @click.argument("connectomes", type=options.PATH)
 @options.output("associations.h5")
 @study_options.study
+@click.option("--within", is_flag=True, help="Compare each participant with themselves.")
+@click.option(
+    "--by", metavar="COLUMN", help="Test whether the outcome's association differs with this."
+)
 @options.number("--permutations", 5000, 1, "Sign flips. If fewer are possible, all are made.")
 @click.option(
     "--threshold",

@@ -149,9 +149,18 @@ class Projection:
         self.root = np.sqrt(weights)
         weighted = self.root[:, None] * basis
         left, values, _ = np.linalg.svd(weighted, full_matrices=False)
-        self.orthonormal = left[:, values > 1e-9 * values[0]]
+        self.orthonormal = left[:, values > 1e-9 * values.max(initial=0)]
         self._analysis = (self.orthonormal * self.root[:, None]).T
         self._synthesis = self.orthonormal / self.root[:, None]
+
+    @property
+    def n_left(self) -> int:
+        """The residuals' degrees of freedom."""
+        return len(self.root) - self.orthonormal.shape[1]
+
+    def unusable(self, holes: np.ndarray) -> np.ndarray:
+        """The rows that the regression of each column cannot use, given its holes (n, k)."""
+        return holes
 
     def residuals(self, values: np.ndarray) -> np.ndarray:
         """What the basis leaves of each column of (n, k)."""
@@ -161,9 +170,36 @@ class Projection:
         """The residuals, and for each column the sum of squares that the basis explains."""
         along = self._analysis @ values
         left = np.array(values, dtype=float, order="C")
-        if left.size:
+        if left.size and along.size:
             dgemm(-1.0, along.T, self._synthesis.T, 1.0, left.T, overwrite_c=True)
         return left, np.sum(along**2, axis=0) / np.mean(self.root**2)
+
+
+class WithinProjection(Projection):
+    """Least squares on columns of length 1 and on an intercept for each participant."""
+
+    def __init__(self, basis: np.ndarray, people: np.ndarray) -> None:
+        self._people, self._sizes = people, np.bincount(people)[:, None]
+        self._membership = sparse.csr_array(
+            (np.ones(len(people)), (people, np.arange(len(people))))
+        )
+        left, values, _ = np.linalg.svd(self.centred(basis), full_matrices=False)
+        super().__init__(left[:, values > 1e-8], np.ones(len(people)))
+
+    @property
+    def n_left(self) -> int:
+        return super().n_left - len(self._sizes)
+
+    def centred(self, values: np.ndarray) -> np.ndarray:
+        return values - (self._membership @ values / self._sizes)[self._people]
+
+    def unusable(self, holes: np.ndarray) -> np.ndarray:
+        """All the sessions of a participant who lacks the edge in one of them."""
+        return (self._membership @ holes > 0)[self._people]
+
+    def split(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        net = super().split(self.centred(values))[0]
+        return net, np.sum((values - net) ** 2, axis=0)
 
 
 def flexible_covariates(cohort: Cohort) -> np.ndarray:

@@ -18,6 +18,7 @@ def net_of(
     A column of which nothing but rounding is left becomes 0.
     """
     if holes is not None and holes.any():
+        holes = projection.unusable(holes)
         values = _filled(projection, values, holes)
     net, explained = projection.split(values)
     if holes is not None:

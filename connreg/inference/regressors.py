@@ -89,7 +89,8 @@ class Regressor:
     @property
     def df(self) -> float:
         """Residual degrees of freedom before the regressor is fitted."""
-        df = self._n_effective * (1 - self.projection.orthonormal.shape[1] / self.n)
+        n_left, n_columns = self.projection.n_left, self.projection.orthonormal.shape[1]
+        df = self._n_effective * n_left / (n_left + n_columns)
         return max(df, self.q + 1)
 
     def standardise(self, net: np.ndarray) -> np.ndarray:
@@ -116,7 +117,7 @@ class Regressor:
         weights = noise.precision[:, None]
         weighted = Projection(self.projection.orthonormal, noise.precision)
         net = weights * weighted.residuals(draws.reshape(-1, self.n).T / weights)
-        return _orthonormal(net.T.reshape(draws.shape))
+        return self._net_again(net.T.reshape(draws.shape))
 
     def shuffled(self, count: int, rng: np.random.Generator) -> np.ndarray:
         """Clusters' means trade places within a stratum, and deviations within their cluster."""
@@ -126,7 +127,9 @@ class Regressor:
         if self.n_clusters < self.n:
             deviations = self.columns - means[self.clusters]
             draws += deviations[_permute_within(self.clusters, count, rng)]
-        draws = draws.transpose(0, 2, 1)
+        return self._net_again(draws.transpose(0, 2, 1))
+
+    def _net_again(self, draws: np.ndarray) -> np.ndarray:
         net = self.projection.residuals(draws.reshape(-1, self.n).T)
         return _orthonormal(net.T.reshape(draws.shape))
 
@@ -154,6 +157,37 @@ class Regressor:
         """The inverse of ``z_values``, by the symmetry of F, which keeps the tail's digits."""
         q, df = max(self.q, 1), self.df - self.q
         return float(np.sqrt(q / max(fdtri(df, q, 2 * ndtr(-z)), 1e-300)))
+
+
+class WithinRegressor(Regressor):
+    """A regressor that sums to 0 in each participant. Only its shuffles differ.
+
+    Without ``strata``, each participant's sessions trade places. With them the question is who
+    changes more, so participants with equally many sessions trade their rows, within a stratum.
+    """
+
+    def __init__(
+        self,
+        values: np.ndarray,
+        projection: Projection,
+        clusters: np.ndarray,
+        strata: np.ndarray | None,
+        people: np.ndarray,
+    ) -> None:
+        super().__init__(values, projection, clusters, strata)
+        self._people, self._trades = people, strata is not None
+
+    def shuffled(self, count: int, rng: np.random.Generator) -> np.ndarray:
+        people = self._people
+        if not self._trades:
+            donors = _permute_within(people, count, rng)
+        else:
+            rows, sizes = np.argsort(people, kind="stable"), np.bincount(people)
+            starts = np.cumsum(sizes) - sizes
+            alike = self.strata[rows[starts]] * (sizes.max() + 1) + sizes
+            session = np.argsort(rows) - starts[people]
+            donors = rows[starts[_permute_within(alike, count, rng)][:, people] + session]
+        return self._net_again(self.columns[donors].transpose(0, 2, 1))
 
 
 @dataclass(frozen=True)

@@ -2,11 +2,21 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from connreg.inference.cohort import Cohort
 from connreg.messages import count
 from connreg.prose import design
 from connreg.prose.citations import Citations
 from connreg.prose.preparation import UNKNOWN_LENGTHS, describe_preparation
+from connreg.prose.question import (
+    Claim,
+    adjusted_for,
+    claim_of,
+    describe_difference,
+    describe_question,
+    directions,
+)
 from connreg.prose.words import joined, p_text, pair_name, target
 from connreg.results.associations import Associations
 from connreg.study.association_tables import is_network
@@ -27,16 +37,20 @@ def with_account(result: Associations, cohort: Cohort, obstacle: str | None) -> 
 def _verdict(result: Associations, obstacle: str | None) -> str:
     """It leads with the coarsest level that is significant."""
     study, found = result.study, _findings(result)
-    question = target(study) + (f", given {joined(study.coding)}" if study.coding else "")
+    given = f", given {joined(adjusted_for(study))}" if adjusted_for(study) else ""
+    question, claim = target(study) + given, claim_of(study)
     p_value = p_text(result.p_value, None if result.exact else result.n_flips)
     if obstacle:
         text = f"No p-value from sign flips can reach {result.alpha:g} here: {obstacle}."
         if result.n_edges_fdr:
             return f"{text} The false discovery rate pools the edges, and gives {found[-1]}."
+        asked = claim.past + given if claim else f"goes with {question}"
         return (
-            f"{text} No effect of any size could have been found, so whether connectivity goes "
-            f"with {question} is untested."
+            f"{text} No effect of any size could have been found, so whether connectivity {asked} "
+            "is untested."
         )
+    if claim:
+        return _verdict_on(Claim(claim.past + given, claim.plain + given), result, p_value)
     if result.p_value <= result.alpha:
         text = f"The connectome as a whole is associated with {question} ({p_value})."
         if found:
@@ -51,12 +65,36 @@ def _verdict(result: Associations, obstacle: str | None) -> str:
     return f"{text}, as a whole ({p_value}) or in any part. {_reach(result)}"
 
 
+def _verdict_on(claim: Claim, result: Associations, p_value: str) -> str:
+    """For a change or an interaction."""
+    found = _findings(result)
+    if result.p_value <= result.alpha:
+        text = f"The connectome as a whole {claim.past} ({p_value})."
+        if not found:
+            return f"{text} No part of it is significant by itself."
+        text += f" After correction, so did {joined(found)}."
+    elif found:
+        text = (
+            f"After correction, {joined(found)} {claim.past}. The connectome as a whole did not "
+            f"clearly do so ({p_value})."
+        )
+    else:
+        text = f"Connectivity did not clearly {claim.plain}, as a whole ({p_value}) or in any part."
+        return f"{text} {_reach(result)}"
+    pack = result.study.recipe.layout.pack
+    z = pack(result.z)[pack(np.minimum(result.p_fwer, result.q_fdr)) <= result.alpha]
+    if (ways := directions(result.study)) and len(z):
+        sides = zip((np.sum(z > 0), np.sum(z < 0)), ways, strict=True)
+        text += f" Of those edges, {joined(f'{n:,} {way}' for n, way in sides if n)}."
+    return text
+
+
 def _reach(result: Associations) -> str:
     """The smallest effect that this study could have shown in a single edge."""
     if (r := result.smallest_r) is None:
         return "No single edge could have been significant, whatever its effect."
     size = f"a partial correlation of about {r:.2f}"
-    if result.study.kind.is_binary and r < 0.99:
+    if result.study.kind.is_binary and not claim_of(result.study) and r < 0.99:
         share = result.study.y.mean()
         d = r / ((1 - r**2) * share * (1 - share)) ** 0.5
         size += f", or a difference of about {d:.1f} standard deviations"
@@ -86,20 +124,20 @@ def _findings(result: Associations) -> list[str]:
 
 def _notes(result: Associations) -> tuple[str, ...]:
     study = result.study
-    if len(study.levels) > 2:
-        meaning = "the named level's mean less the other levels'"
-    elif study.levels:
-        meaning = f"the mean of {study.levels[1]} less that of {study.levels[0]}"
-    else:
-        meaning = f"the change for one unit of {study.outcome}"
+    meaning = describe_difference(study)
     unit = "embedded edges" if study.embedded_from else "edges"
-    given = ", given the covariates" if study.coding else ""
+    given = ", given the covariates" if adjusted_for(study) else ""
     notes = [
         f"A difference is {meaning}, in the units of the {unit}{given}. Beside it stand its 95% "
         "interval and the partial correlation with the outcome. The intervals are not corrected "
         "for the number of edges, and effects that were picked for being significant are "
         "overestimated. Each level is corrected within itself, and not for the other levels."
     ]
+    if study.set_aside:
+        notes.append(
+            "Each participant is compared with themselves, so what never changed within one was "
+            f"set aside: {joined(study.set_aside)}."
+        )
     if not result.n_edges_fwer and (result.p_value <= result.alpha or _findings(result)):
         notes.append(_reach(result))
     if not is_network(study.recipe):
@@ -125,10 +163,14 @@ def _method(result: Associations, cohort: Cohort, cite: Citations) -> str:
         f"({cite('Hemerik et al., 2020')}), and from {result.n_shuffles:,} permutations of the "
         f"adjusted outcome ({cite('Winkler et al., 2014')}).",
     ]
+    sentences += describe_question(study)
     if result.level is not None:
         sentences.append("An effect compares the class that differs most with the others.")
     if study.n_filled:
-        sentences.append("An edge was tested among those who have it.")
+        sentences.append(
+            "An edge was tested among those who have it"
+            + (" in all their sessions." if study.within else ".")
+        )
     sentences.append(
         "The whole connectome was tested by the sum of the edges' squared partial correlations "
         "and by the largest statistic, with a correction for taking the better of the two."

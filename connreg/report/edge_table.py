@@ -46,7 +46,7 @@ def edge_rows(result: Associations, edges: np.ndarray) -> list[dict[str, object]
             "network_b": second.networks and second.networks[b],
         }
         if result.level is not None:
-            row["level"] = result.study.levels[result.level[a, b]]
+            row["level"] = result.contrast_names[result.level[a, b]]
         rows.append(row | {name: _number(values[a, b]) for name, values in matrices.items()})
     return rows
 

@@ -34,7 +34,8 @@ class Associations(Result):
     q_fdr: np.ndarray
     difference: np.ndarray  # in the edge's units: between the classes, or for a unit of the outcome
     partial_r: np.ndarray
-    level: np.ndarray | None = None  # a place in study.levels
+    level: np.ndarray | None = None  # a place in `contrast_names`
+    contrasts: tuple[str, ...] = ()  # with --by, a level of either column or of both
     low: np.ndarray | None = None  # the 95% interval of `difference`, for one edge by itself
     high: np.ndarray | None = None
     n_shuffles: int = 0
@@ -46,6 +47,10 @@ class Associations(Result):
     verdict: str = ""
     notes: tuple[str, ...] = ()
     method: str = ""
+
+    @property
+    def contrast_names(self) -> tuple[str, ...]:
+        return self.contrasts or self.study.levels
 
     @property
     def network_pairs(self) -> "pd.DataFrame":

@@ -54,6 +54,9 @@ class Study:
     embedding: str = "none"
     embedded_from: str | None = None  # correlation, fisher-z or covariance
     harmonize: str = "none"
+    within: bool = False  # whether each participant is compared with themselves
+    by: str | None = None  # the covariate whose interaction with the outcome is tested
+    set_aside: tuple[str, ...] = ()  # covariates that never change within a participant
     reliability: Reliability | None = None  # where enough participants have several sessions
     # density, mean_edge, similarity and outlier, (n,) each, if the connectomes' file has them.
     quality: dict[str, np.ndarray] = field(default_factory=dict)
@@ -94,7 +97,9 @@ class Study:
 
     def same_as(self, other: "Study") -> bool:
         """Whether both ask the same question of the same people."""
+        labels: tuple[str, ...]
         labels = ("participant_ids", "sessions", "family", "levels", "networks", "site")
+        labels += ("within", "by")
         return all(getattr(self, name) == getattr(other, name) for name in labels) and all(
             np.array_equal(getattr(self, name), getattr(other, name))
             for name in ("y", "covariates", "units")

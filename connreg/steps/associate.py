@@ -11,14 +11,17 @@ from connreg.inference.adjustment import Adjustment
 from connreg.inference.association.edge_tests import TAIL_Z, Draws, EdgeTests
 from connreg.inference.association.observed import Observed, prepare
 from connreg.inference.association.p_values import Nulls
+from connreg.inference.association.question import Question
 from connreg.messages import inform, warn
 from connreg.prose.associations import HOW_TO_ADD_NETWORKS, with_account
+from connreg.prose.question import MIXES
 from connreg.results.associations import Associations
 from connreg.results.study import Study
 from connreg.steps.inputs import describe_study
 from connreg.study import association_tables as tables
 from connreg.study.checks import warn_of_association_confounds
 from connreg.study.options import StudyOptions
+from connreg.study.within import mixes_within_and_between, question_of
 from connreg.tasks.plan import Arrays, Plan
 
 _DRAWS_IN_A_TASK = 250
@@ -38,11 +41,14 @@ def plan(settings: Settings) -> Plan:
     inputs = describe_study(settings.connectomes, settings.study, None, settings.seed)
     study, recipe = inputs.study, inputs.study.recipe
     adjustment = Adjustment(inputs.cohort.harmonized_by(inputs.cohort.learn_harmonization()))
+    question = question_of(study, adjustment)
+    if mixes_within_and_between(study):
+        warn(MIXES.format(outcome=study.outcome))
     pairs, is_network = tables.network_pairs_of(recipe), tables.is_network(recipe)
     if is_network and pairs is None:
         inform(HOW_TO_ADD_NETWORKS)
     tests, observed = prepare(
-        adjustment,
+        question,
         pair_of_edge=None if pairs is None else pairs[1],
         threshold=settings.threshold if is_network else None,
         n_flips=settings.permutations,
@@ -61,7 +67,7 @@ def plan(settings: Settings) -> Plan:
         shared=tests,
         tasks=tasks,
         work=_work,
-        reduce=partial(_reduce, settings, study, adjustment, tests, observed, tasks),
+        reduce=partial(_reduce, settings, study, question, tests, observed, tasks),
         upstream=inputs.upstream,
         worker_memory=2e8 + 700 * n_edges + 12_000 * n * tests.regressor.q,
         is_brief=2 * n_shuffles * n_edges * (n * tests.regressor.q + 150) < 1.5e11,
@@ -99,17 +105,21 @@ def _smallest_r(tests: EdgeTests, observed: Observed, nulls: Nulls, alpha: float
 def _reduce(
     settings: Settings,
     study: Study,
-    adjustment: Adjustment,
+    question: Question,
     tests: EdgeTests,
     observed: Observed,
     tasks: list[Draws],
     outputs: Iterator[Arrays],
 ) -> Associations:
     layout, regressor, found = tests.layout, tests.regressor, observed.edges
-    least = adjustment.least_p_value(regressor.n_carrying())
+    adjustment, names, least = (
+        question.adjustment,
+        tuple(question.contrasts),
+        question.least_p_value(),
+    )
     nulls, obstacle = _gather(tasks, outputs, least), None
     if least > settings.alpha:
-        obstacle = adjustment.obstacle() or f"the design allows none below {least:.2g}"
+        obstacle = question.obstacle() or f"the design allows none below {least:.2g}"
     elif 1 / (1 + settings.permutations) > settings.alpha:
         obstacle = f"--permutations {settings.permutations} is too few"
     if obstacle:
@@ -119,7 +129,7 @@ def _reduce(
     q_fdr = nulls.q_values(found.t, observed.is_tested, regressor.t_at(TAIL_Z))
     if least > settings.alpha:  # pooling the edges must not say what the design cannot
         q_fdr = np.maximum(q_fdr, least)
-    components, component_edges = tables.component_table(tests, found, nulls, study.levels)
+    components, component_edges = tables.component_table(tests, found, nulls, names)
     diagonal = np.eye(*layout.shape) if layout.symmetric else 0
     result = Associations(
         study=study,
@@ -138,8 +148,9 @@ def _reduce(
         high=layout.unpack(effects.high),
         partial_r=layout.unpack(effects.partial_r),
         level=layout.unpack(level) if len(found.z) > 1 else None,
+        contrasts=names if len(names) > 1 else (),
         smallest_r=_smallest_r(tests, observed, nulls, settings.alpha),
-        pair_columns=tables.pair_table(study.recipe, observed.pairs, nulls, study.levels),
+        pair_columns=tables.pair_table(study.recipe, observed.pairs, nulls, names),
         component_columns=components,
         component_edges=component_edges,
     )
@@ -151,5 +162,5 @@ def _reduce(
         or result.n_components
         or result.n_network_pairs
     ):
-        warn_of_association_confounds(study, adjustment)
+        warn_of_association_confounds(study, question)
     return with_account(result, adjustment.cohort, obstacle)

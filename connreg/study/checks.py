@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from connreg.inference.adjustment import Adjustment
+from connreg.inference.association.question import Question
 from connreg.inference.cohort import Cohort
 from connreg.inference.confounds import association, is_suspect
 from connreg.inference.prediction.repeats import RepeatedPredictions, Repeats
@@ -68,14 +69,23 @@ def check_confounds(
     return checks
 
 
-def warn_of_association_confounds(study: Study, adjustment: Adjustment) -> None:
-    """Beside a significant association, name the confounds that go with the outcome."""
+def warn_of_association_confounds(study: Study, question: Question) -> None:
+    """Beside a significant association, name the confounds that go with what was tested."""
+    adjustment, tested, subject = (
+        question.adjustment,
+        question.regressor.columns,
+        repr(study.outcome),
+    )
+    if study.within or study.by:
+        subject = "what was tested"
+    else:
+        tested = adjustment.cohort.y
     for name, values in study.confounds.items():
-        link = association(adjustment, values, adjustment.cohort.y)
+        link = association(adjustment, values, tested)
         sees_it = study.embedded_from and is_named_like("length", name)
         if name not in study.coding and link and link[1] < (0.05 if sees_it else 0.005):
             option = "--site" if is_named_like("site", name) and not study.site else "--covariates"
-            text = f"{name!r} is not adjusted for, and goes with {study.outcome!r}"
+            text = f"{name!r} is not adjusted for, and goes with {subject}"
             text += f" (r = {link[0]:.2f})."
             if sees_it:
                 text += " The log embedding can see a scan's length in volumes."

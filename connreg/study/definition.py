@@ -27,6 +27,7 @@ from connreg.study.selection.networks import select_recipe
 from connreg.study.tables.columns import Column
 from connreg.study.tables.plausibility import check_column, check_site_as_number
 from connreg.study.tables.roles import is_named_like
+from connreg.study.within import describe_within
 
 
 def define_study(connectomes: Connectomes, options: StudyOptions) -> Study:
@@ -45,6 +46,9 @@ def define_study(connectomes: Connectomes, options: StudyOptions) -> Study:
             "a model, and are skipped in a test of edges."
         )
 
+    sessions, set_aside = tuple(connectomes.sessions[row] for row in rows), tuple[str, ...]()
+    if options.within:
+        columns, options, set_aside = describe_within(columns, options, ids, sessions)
     for column in columns.all:
         check_column(column)
     for column in columns.covariates:
@@ -55,6 +59,8 @@ def define_study(connectomes: Connectomes, options: StudyOptions) -> Study:
     site = columns.site.name if columns.site else None
     specification = learn_specification(covariates, knots, site)
     coding = dict(specification.coding)
+    if columns.by and columns.by not in coding:
+        raise UsageError(f"everyone is at one level of {columns.by!r}", "Leave out --by.")
     if coding:
         kinds = {name: listing(levels) or "number" for name, levels in coding.items()}
         kinds |= dict.fromkeys(knots, "spline")
@@ -69,7 +75,7 @@ def define_study(connectomes: Connectomes, options: StudyOptions) -> Study:
         recipe=recipe,
         rows=rows,
         participant_ids=ids,
-        sessions=tuple(connectomes.sessions[row] for row in rows),
+        sessions=sessions,
         outcome=columns.outcome.name,
         family=outcome.kind.name,
         y=outcome.y,
@@ -97,11 +103,14 @@ def define_study(connectomes: Connectomes, options: StudyOptions) -> Study:
         people=find_clusters(ids, None, copies),
         site=site,
         knots=knots,
+        within=options.within,
+        by=columns.by,
+        set_aside=set_aside,
         knows_lengths=any(is_named_like("length", name) for name in variables.names()),
         embedding=options.embedding,
         embedded_from=embedded_from,
         harmonize=options.harmonize if site in coding else "none",
-        confounds=find_confounds(variables, rows, columns.outcome.name, list(coding)),
+        confounds=find_confounds(variables, rows, columns.outcome.name, [*coding, *set_aside]),
         quality={n: connectomes.measures[n][rows] for n in MEASURES if n in connectomes.measures},
         measured=tuple(name for name in MEASURES if not variables.tables_with(name)),
     )

@@ -17,6 +17,7 @@ from connreg.study.selection.rules import Rule, leaves_nobody
 from connreg.study.tables.participants import Joining
 from connreg.study.tables.plausibility import check_column
 from connreg.study.tables.variables import Variables
+from connreg.study.within import remove_single_sessions
 
 _FEWEST = 6
 
@@ -55,6 +56,8 @@ def select_participants(connectomes: Connectomes, options: StudyOptions) -> Enro
     shares, holed = missing_shares(select_edges(connectomes, node_mask), before)
     roster.remove_incomplete(columns.all)
     roster.remove_mostly_missing(shares[np.isin(before, roster.rows)])
+    if options.within:
+        remove_single_sessions(roster, connectomes.participant_ids)
     rows, used = roster.rows, np.isin(before, roster.rows)
     _check_size(len({connectomes.participant_ids[row] for row in rows}), options)
     n_filled = int(holed[used].sum())

@@ -25,6 +25,8 @@ class StudyOptions:
     smooth: tuple[str, ...] = ()
     embedding: str = "none"
     harmonize: str = "none"
+    within: bool = False
+    by: str | None = None
 
     def files(self) -> dict[str, Path]:
         """The files that the options name, by role."""

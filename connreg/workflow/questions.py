@@ -34,7 +34,8 @@ OF_A_STEP = ("embedding", "harmonize", "seed")
 OF_THE_MODELS = ("model", "param", "embedding")
 # The commands that describe a study. The others inherit theirs.
 DESCRIBING = tuple(name for name in OUTCOME_STEPS if BUILD in STEPS[name].sources)
-_ONE_COLUMN = ("outcome", "site", "groups", "id-column", "session-column")
+OF_THE_TESTS = ("within", "by")  # either makes a question one for associate alone
+_ONE_COLUMN = ("outcome", "site", "groups", "id-column", "session-column", "by")
 _SEVERAL_COLUMNS = ("covariates", "smooth", "categorical")
 
 
@@ -61,6 +62,7 @@ def read_questions(
     study, own_tables = tables["study"], document.get("outcome", {})
     names = _names(study, own_tables)
     keys = shared_keys(commands) | {key: keys_of(commands["cv"])[key] for key in OF_THE_MODELS}
+    keys |= {key: keys_of(commands["associate"])[key] for key in OF_THE_TESTS}
     usual_steps = _steps(document.get("steps", OUTCOME_STEPS), "steps")
     shared = {key: study[key] for key in OF_AN_OUTCOME if key in study}
     questions, could_apply = [], set()
@@ -69,10 +71,12 @@ def read_questions(
         if isinstance(table, dict) and "steps" in table:
             steps, table = _steps(table["steps"], f"steps in {title}"), without(table, ["steps"])
         own = {"outcome": [name]} | read_values(table, title, keys, lists=("model",))
+        if own.get("within") == ["true"] or "by" in own:
+            steps = ["associate", *(step for step in steps if step == "report")]
         values = {command: tables[command] for command in steps}
         for command in (command for command in DESCRIBING if command in steps):
             # A model's embedding is no reason to test other edges than those that were measured.
-            ignored = () if command == "cv" else OF_THE_MODELS
+            ignored = OF_THE_TESTS if command == "cv" else OF_THE_MODELS
             merged = without(study, [*OF_AN_OUTCOME, *ignored]) | tables[command]
             merged |= without(own, ignored)
             preview = _check_columns(merged)

@@ -29,6 +29,7 @@ from connreg.workflow.questions import (
     DESCRIBING,
     OF_A_STEP,
     OF_THE_MODELS,
+    OF_THE_TESTS,
     Question,
     read_questions,
     shared_keys,
@@ -149,7 +150,7 @@ def _branch(question: Question, folder: str, build: Step, commands: Commands) ->
         compared = RequestedModels.read(values["cv"]).names[1:]
         values["cv"] = without(values["cv"], OF_THE_MODELS)
     if "cv" in values and "associate" in values:  # one report tells of one study
-        keys = set(shared_keys(commands)) - set(OF_A_STEP)
+        keys = set(shared_keys(commands)) - set(OF_A_STEP) | set(OF_THE_TESTS)
         of_cv, of_tests = (question.shared | values[name] for name in ("cv", "associate"))
         if any(of_cv.get(key) != of_tests.get(key) for key in keys):
             inform(f"[associate] describes another study, so the report of {folder} leaves it out.")

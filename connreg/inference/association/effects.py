@@ -42,7 +42,7 @@ class Effects:
 class Contrast:
     def __init__(self, values: np.ndarray, regressor: Regressor) -> None:
         """``values`` (n,) are in the outcome's units, and ``regressor`` is made of them alone."""
-        self._regressor, self._values = regressor, values[:, None]
+        self.regressor, self._values = regressor, values[:, None]
         self.net = net = net_of(regressor.projection, self._values)
         weights = regressor.cluster_sums(net**2)
         along = regressor.cluster_sums(net * regressor.projection.orthonormal)
@@ -56,12 +56,12 @@ class Contrast:
     def effects(self, net: np.ndarray, holes: np.ndarray | None = None) -> Effects:
         """For variables (n, k) that are net of the covariates, and 0 in their holes."""
         contrast = self.among(holes)
-        weights = self._regressor.cluster_sums(contrast**2)
+        weights = self.regressor.cluster_sums(contrast**2)
         squares = weights.sum(axis=0)
         with np.errstate(divide="ignore", invalid="ignore"):
             cross = np.sum(contrast * net, axis=0)
             difference = cross / squares
-            products = self._regressor.cluster_sums(contrast * (net - difference * contrast))
+            products = self.regressor.cluster_sums(contrast * (net - difference * contrast))
             error = np.sqrt(np.sum(products**2 / self._slack(weights), axis=0)) / squares
             df = self._df_share * squares**2 / np.sum(weights**2, axis=0)
         reach = stdtrit(np.maximum(df, 1), 0.975) * error
@@ -76,7 +76,7 @@ class Contrast:
         holed = np.flatnonzero(holes.any(axis=0))
         contrast = np.repeat(self.net, holes.shape[1], axis=1)
         values = np.repeat(self._values, len(holed), axis=1)
-        contrast[:, holed] = net_of(self._regressor.projection, values, holes[:, holed])
+        contrast[:, holed] = net_of(self.regressor.projection, values, holes[:, holed])
         return contrast
 
     def _slack(self, weights: np.ndarray) -> np.ndarray:

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from connreg.inference.adjustment import Adjustment, Projection
 from connreg.inference.association.edge_tests import EdgeTests
-from connreg.inference.association.effects import Contrast, Effects
+from connreg.inference.association.effects import Effects
+from connreg.inference.association.question import Question
 from connreg.inference.net_edges import edge_blocks, net_of
 from connreg.inference.regressors import Noise, Regressor
 
@@ -36,15 +36,12 @@ class Observed:
 
 
 def prepare(
-    adjustment: Adjustment, pair_of_edge: np.ndarray | None, threshold: float | None, n_flips: int
+    question: Question, pair_of_edge: np.ndarray | None, threshold: float | None, n_flips: int
 ) -> tuple[EdgeTests, Observed]:
     """``pair_of_edge`` numbers each edge's pair of networks, from 0."""
-    cohort = adjustment.cohort
-    layout, outcome = cohort.table.layout, cohort.y.reshape(cohort.n, -1)
-    projection = Projection(adjustment.glm.basis, np.ones(cohort.n))
-    regressor = Regressor(outcome, projection, cohort.clusters, cohort.strata)
-    singles = [Regressor(y[:, None], projection, cohort.clusters) for y in outcome.T]
-    contrasts = [Contrast(y, single) for y, single in zip(outcome.T, singles, strict=True)]
+    cohort, regressor = question.adjustment.cohort, question.regressor
+    layout, projection = cohort.table.layout, regressor.projection
+    contrasts = list(question.contrasts.values())
     averaging = sparse.csr_array((layout.n_edges, 0))
     if pair_of_edge is not None:
         shares = 1 / np.bincount(pair_of_edge)[pair_of_edge]
@@ -73,7 +70,7 @@ def prepare(
     tests = EdgeTests(layout, regressor, noise, edges, pairs, threshold, cohort.seed, exact)
 
     def findings(variables: np.ndarray, effects: Effects) -> Findings:
-        z = [_z_values(single, regressor, noise, variables) for single in singles]
+        z = [_z_values(each.regressor, regressor, noise, variables) for each in contrasts]
         return Findings(tests.t_values(variables), np.array(z), effects)
 
     of_pairs = [c.effects(pair_means + gaps) for c, gaps in zip(contrasts, pair_gaps, strict=True)]

@@ -24,6 +24,7 @@ class StudyColumns:
     site: Column | None
     categorical: tuple[str, ...]
     smooth: tuple[str, ...]
+    by: str | None = None  # it is among the covariates, or is the site
 
     @classmethod
     def read(
@@ -39,12 +40,14 @@ class StudyColumns:
 
         target, smooth = read(outcome), list(map(read, options.smooth))
         covariates = {column.name: column for column in (*map(read, options.covariates), *smooth)}
+        if by := read(options.by) if options.by else None:
+            covariates.setdefault(by.name, by)
         groups = read_text(options.groups) if options.groups else None
         site = read_text(options.site) if options.site else None
         if target.name in covariates or (site and site.name == target.name):
             raise UsageError(
                 f"{target.name!r} is the outcome",
-                "Take it out of --covariates, --smooth or --site.",
+                "Take it out of --covariates, --smooth, --site or --by.",
             )
         if site:
             covariates.pop(site.name, None)
@@ -56,7 +59,15 @@ class StudyColumns:
                 "it, name it in --covariates too."
             )
         names = tuple(column.name for column in smooth)
-        return cls(target, list(covariates.values()), groups, site, tuple(used), names)
+        return cls(
+            target,
+            list(covariates.values()),
+            groups,
+            site,
+            tuple(used),
+            names,
+            by.name if by else None,
+        )
 
     @property
     def all(self) -> list[Column]:
