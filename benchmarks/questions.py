@@ -15,7 +15,7 @@ from scipy import stats
 
 from benchmarks import null_designs, studies
 from benchmarks.common import in_parallel, print_table
-from benchmarks.null_designs import LAYOUT, Drawn, Rng, along, by_level, correlations, named
+from benchmarks.null_designs import LAYOUT, Drawn, Rng, by_level, correlations, named
 from connreg import load
 from connreg.results.associations import Associations
 from connreg.steps import associate
@@ -100,11 +100,19 @@ def sites_change_apart(rng: Rng) -> Drawn:
     return longitudinal(edges, person, session, options, arm=arm, site=named(site))
 
 
+def with_main_effects(rng: Rng, *effects: np.ndarray) -> np.ndarray:
+    """Each as large as the noise. They add in the edges; in the loadings they would interact."""
+    edges, standard = correlations(rng, len(effects[0])), stats.zscore(np.array(effects), axis=1)
+    return edges + edges.std(axis=0) * (
+        standard.T @ rng.normal(size=(len(effects), LAYOUT.n_edges))
+    )
+
+
 def curved_age_by_sex(rng: Rng) -> Drawn:
     """Age has a curved effect, and one sex is older."""
     sex = np.arange(80) % 2
     age = rng.uniform(5, 40, 80) + 20 * sex
-    edges = correlations(rng, 80, along(rng, np.log(age), 0.3) + by_level(rng, sex))
+    edges = with_main_effects(rng, np.log(age), sex)
     return Drawn(edges, {"y": age, "sex": named(sex)}, {"by": "sex"})
 
 
@@ -112,7 +120,7 @@ def two_numbers(rng: Rng) -> Drawn:
     """Two correlated numbers with curved effects, whose product is nearly a square."""
     y = rng.normal(size=80)
     other = 0.7 * y + 0.7 * rng.normal(size=80)
-    edges = correlations(rng, 80, along(rng, y**2) + along(rng, other**2))
+    edges = with_main_effects(rng, y**2, np.tanh(2 * other))
     return Drawn(edges, {"y": y, "other": other}, {"by": "other"})
 
 
@@ -166,7 +174,7 @@ def found(by_arm: bool, seed: int) -> tuple[bool, bool]:
     rng = np.random.default_rng([12, seed])
     person, session, arm, edges = visits(rng, 30, 2)
     effect = session * arm if by_arm else session
-    edges[:, 0] += (0.14 if by_arm else 0.07) * effect
+    edges[:, 0] += (0.3 if by_arm else 0.15) * effect
     stays = (session == 0) | (rng.random(60) > 0.1)
     options = WITHIN_BY if by_arm else WITHIN
     drawn = longitudinal(edges[stays], person[stays], session[stays], options, arm=arm[stays])
