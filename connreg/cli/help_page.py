@@ -7,11 +7,12 @@ _GROUPS = {
     "Choosing among the files": "task space session participant match",
     "Making the connectomes": "kind transform denoise fd-threshold min-seconds",
     "The tables": "participants id-column session-column na-values",
-    "The question": "outcome labels positive family where networks",
+    "The question": "outcome labels positive family where networks change within by",
     "What is adjusted for": "covariates smooth categorical site groups",
     "Preparing the edges": "embedding harmonize standardize",
     "The model": "model param tol weights sources orientations no-rescale",
-    "Resampling": "folds repeats grid-size nested replicates permutations threshold alpha",
+    "Resampling": "folds repeats grid-size nested replicates permutations threshold "
+    "threshold-free alpha",
     "Running": "output seed jobs shard dask slurm dry-run quiet verbose help",
 }
 # The steps check these themselves, since `fit cv.h5` needs neither.

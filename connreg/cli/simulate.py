@@ -18,10 +18,10 @@ connreg simulate --param n=200 --param signal=0 -o no-effect
 @options.output("simulated", "The folder to write.")
 @click.option(
     "--design",
-    type=click.Choice(["demo", "spinner", "sbl", "spectral", "bilinear", "clar"]),
+    type=click.Choice(["demo", "longitudinal", "spinner", "sbl", "spectral", "bilinear", "clar"]),
     default="demo",
     show_default=True,
-    help="A small resting-state study, or a paper's simulation.",
+    help="A small resting-state study, a trial with sessions, or a paper's simulation.",
 )
 @options.param("A setting of the design, such as n=200 or signal=0. Repeatable.")
 @options.seed

@@ -30,7 +30,11 @@ study = options.stack(
     where("Use only those who meet this rule, such as 'age < 18' or 'site != A,B'. Repeatable."),
     options.list_option(
         "--covariates",
-        "Columns to adjust for, without penalty. mean_fd, volumes and session need no table.",
+        "Columns to adjust for, without penalty, or products such as 'age*site'. mean_fd, volumes "
+        "and session need no table.",
+    ),
+    options.list_option(
+        "--change", "Use each participant's session B less their session A.", "A,B"
     ),
     options.list_option("--smooth", "Covariates that enter as natural splines."),
     click.option(

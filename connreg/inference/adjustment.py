@@ -14,7 +14,6 @@ from scipy.special import fdtrc
 
 from connreg.inference.cohort import Cohort
 from connreg.results.covariates import (
-    Category,
     Line,
     Spline,
     Term,
@@ -211,7 +210,7 @@ def flexible_covariates(cohort: Cohort) -> np.ndarray:
         # Each one's curve is replaced by a finer one.
         curved = [range(term.start + 1, term.columns.stop) for term in splines]
         blocks[0] = np.delete(cohort.covariates, np.concatenate(curved), axis=1)
-    lines = [term for term in cohort.terms if not isinstance(term, Category)]
+    lines = [term for term in cohort.terms if isinstance(term, Line | Spline)]
     lines = [term for term in lines if len(np.unique(cohort.covariates[:, term.start])) > 2]
     size = cohort.n
     if cohort.classes is not None:

@@ -10,7 +10,7 @@ from connreg.models.base import Model, Problem
 from connreg.outcomes import KINDS, OutcomeKind
 from connreg.preparation.combat import apply_combat, learn_combat
 from connreg.preparation.learned import Preparation
-from connreg.results.covariates import Category, Site, Term
+from connreg.results.covariates import Category, Product, Site, Term
 from connreg.results.fit import Harmonization
 from connreg.solvers.edges.design import Design
 from connreg.solvers.edges.edge_table import TILED_BYTES, EdgeTable
@@ -70,6 +70,10 @@ class Cohort:
         return next((term for term in self.terms if isinstance(term, Site)), None)
 
     @property
+    def products(self) -> list[Product]:
+        return [term for term in self.terms if isinstance(term, Product)]
+
+    @property
     def n(self) -> int:
         return len(self.rows)
 
@@ -97,6 +101,37 @@ class Cohort:
         return Glm(self.family, self.y, self.covariates, weights)
 
     def learnable_levels(self, term: Category) -> np.ndarray:
+        """Whether each level of a category has a finite effect here, and finite slopes if any.
+
+        In a product of two categories, a cell that cannot be learned counts against the one with
+        more levels, which loses less by it.
+        """
+        learnable = self.levels_with_effect(term)
+        members = term.indicators(self.covariates).T > 0
+        for product in self.products:
+            partner = product.partner(term.name)
+            if isinstance(partner, Category):
+                if term.name == max(product.right, product.left, key=lambda t: t.n_factors).name:
+                    known = self.levels_with_effect(partner)
+                    for level in np.flatnonzero(learnable):
+                        cells = self.subset(members[level]).levels_with_effect(partner)
+                        learnable[level] = cells[known].all()
+            elif partner:
+                for level in np.flatnonzero(learnable):
+                    learnable[level] = self._has_slope(members[level], partner.start)
+        return learnable
+
+    def _has_slope(self, rows: np.ndarray, column: int) -> bool:
+        """Whether these rows give a covariate a finite slope, which rests on more than two."""
+        x, y = self.covariates[rows, column], self.y[rows]
+        if len(x) < 3:
+            return False
+        if (classes := self.kind.classes(y)) is None:
+            return bool(np.ptp(x if self.kind.is_continuous else x[y > 0]) > 0)
+        sides = ((x[classes == each], x[classes != each]) for each in np.unique(classes))
+        return all(own.min() < rest.max() and rest.min() < own.max() for own, rest in sides)
+
+    def levels_with_effect(self, term: Category) -> np.ndarray:
         """Whether each level of a category has a finite effect in these rows.
 
         It has none if it is absent, if it lacks a class, or if all its counts are zero.
@@ -109,16 +144,22 @@ class Cohort:
 
         Left alone, an unseen level would pass for the reference level, and so give away how the
         training set's mean differs from that level's. One with a single class would be certain.
+        In a product, such a level gets the mean slope too.
         """
         beta = beta.copy()
         for term in (term for term in self.terms if isinstance(term, Category)):
             learnable = self.learnable_levels(term)
             if learnable.any() and not learnable.all():
-                effects = np.concatenate([np.zeros_like(beta[:1]), beta[term.columns]])
                 sizes = term.indicators(self.covariates).sum(axis=0)
-                effects[~learnable] = np.average(effects, axis=0, weights=sizes * learnable)
-                beta[0] += effects[0]
-                beta[term.columns] = effects[1:] - effects[0]
+                # For the intercept and each slope: the columns that add to it in the later levels.
+                additions = {0: np.arange(term.start, term.columns.stop)}
+                for product in self.products:
+                    additions |= product.slopes_by(term)
+                for shared, columns in additions.items():
+                    effects = np.concatenate([np.zeros_like(beta[:1]), beta[columns]])
+                    effects[~learnable] = np.average(effects, axis=0, weights=sizes * learnable)
+                    beta[shared] += effects[0]
+                    beta[columns] = effects[1:] - effects[0]
         return beta
 
     def covariates_beta(self) -> np.ndarray:
@@ -144,7 +185,11 @@ class Cohort:
         if not self.harmonize or self.site is None:
             return None
         weights = np.ones(self.n) if weights is None else weights.astype(float)
-        return learn_combat(self.edges(), self.covariates, self.site.columns, weights)
+        covariates = self.covariates.copy()
+        for product in self.products:
+            if product.partner(self.site.name):  # a site's shift is its mean, not that at age 0
+                covariates[:, product.columns] = 0
+        return learn_combat(self.edges(), covariates, self.site.columns, weights)
 
     def harmonized_by(self, combat: Harmonization | None) -> "Cohort":
         if combat is None:

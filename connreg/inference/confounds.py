@@ -1,4 +1,4 @@
-"""Checks that need no asking: curved covariates, and confounds that were not adjusted for."""
+"""Checks that need no asking: curves, unequal slopes, and confounds that were not adjusted for."""
 
 import numpy as np
 from scipy.special import chdtrc, fdtrc
@@ -6,7 +6,7 @@ from scipy.special import chdtrc, fdtrc
 from connreg.inference.adjustment import Adjustment, Projection, curve_of
 from connreg.inference.cohort import Cohort
 from connreg.inference.net_edges import net_of
-from connreg.results.covariates import Term, indicators_of
+from connreg.results.covariates import Category, Term, indicators_of
 
 CURVED = 0.001  # the p-value below which a covariate is clearly curved
 
@@ -20,14 +20,25 @@ def is_suspect(outcome_p: float, prediction_p: float) -> bool:
 
 
 def curvature_p_value(cohort: Cohort, term: Term) -> float:
-    """A robust score test that the outcome bends along a covariate that entered as a line.
+    """Of the test that the outcome bends along a covariate that entered as a line."""
+    return _score_p_value(cohort, curve_of(cohort, term, 5))
+
+
+def slopes_p_value(cohort: Cohort, number: Term, category: Category) -> float:
+    """Of the test that a covariate's slope differs between the levels of a category."""
+    values = cohort.covariates[:, [number.start]]
+    return _score_p_value(cohort, (values - values.mean()) * cohort.covariates[:, category.columns])
+
+
+def _score_p_value(cohort: Cohort, columns: np.ndarray) -> float:
+    """A robust score test that these columns (n, k) add to the covariates' fit of the outcome.
 
     U' inv(u' u) U is chi-squared, where u (clusters, k) holds the products of the outcome's
-    residual with the k curved columns, and U their sums.
+    residual with the k columns, and U their sums.
     """
-    glm, columns = cohort.glm(), curve_of(cohort, term, 5)
     if not columns.size:
         return 1.0
+    glm = cohort.glm()
     residuals = glm.residual(glm.null_eta).reshape(cohort.n, -1)
     weights = glm.curvature(glm.null_eta).reshape(cohort.n, -1)
     products = np.column_stack(

@@ -71,7 +71,7 @@ def describe_shuffles(study: Study, cohort: Cohort, cite: Citations) -> str:
 
 def describe_adjustment(study: Study, cohort: Cohort) -> str:
     """What the tests adjust for, as a clause that starts with a comma; or nothing."""
-    names = list(study.coding)
+    names = study.adjusted_for
     if cohort.large_groups is not None and study.groups and study.groups not in names:
         names.append(study.groups)
     if not names:

@@ -16,7 +16,9 @@ def describe_model(analysis: Analysis, fit: Fit | None, cite: Citations) -> str:
     text = " ".join([*describe_preparation(study, cite), model.method])
     text += f" The loss was {study.kind.loss}."
     if study.coding:
-        text += f" The intercept and the covariates ({joined(study.coding)}) were not penalised."
+        text += (
+            f" The intercept and the covariates ({joined(study.adjusted_for)}) were not penalised."
+        )
     else:
         text += " The intercept was not penalised."
     for name, knots in study.knots.items():

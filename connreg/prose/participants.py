@@ -22,6 +22,10 @@ def describe_participants(study: Study) -> str:
     if len(study.y) > people:
         sentence += f" with {len(study.y)} sessions"
     sentences.append(f"{sentence}.")
+    if study.change and study.coding:
+        sentences.append(f"Covariates were taken at session {study.change[0]}.")
+    for name, (left, right) in study.products.items():
+        sentences.append(f"The covariate {name} is the product of {left} and {right}.")
     if study.labels:
         codes = joined([f"{code} for {name}" for code, name in study.labels.items()])
         sentences.append(f"The table coded it as {codes}.")
@@ -72,6 +76,6 @@ def _tables(study: Study) -> list[str]:
 def _selection(study: Study) -> list[str]:
     if not (steps := count_exclusions(study)):
         return []
-    total = len(study.y) + sum(step.n for step in steps)
+    total = len(study.y) * (2 if study.change else 1) + sum(step.n for step in steps)
     noun = "connectome" if any(study.sessions) else "participant"
     return [f"There were {count(total, noun)} to begin with.", *(step.sentence for step in steps)]

@@ -20,7 +20,7 @@ from connreg.models.table import MODELS
 from connreg.prose import design
 from connreg.prose.citations import Citations
 from connreg.prose.preparation import UNKNOWN_LENGTHS
-from connreg.prose.words import joined, metric_name, p_text, target
+from connreg.prose.words import capital, joined, metric_name, p_text, subject, target
 from connreg.results.cv import CrossValidation
 
 
@@ -36,15 +36,15 @@ def with_account(
 
 
 def _covariates(cv: CrossValidation) -> str:
-    return joined(name for name in cv.study.coding if name != cv.study.site)
+    return joined(name for name in cv.study.adjusted_for if name != cv.study.site)
 
 
 def _claim(cv: CrossValidation, test: PredictionTest) -> str:
     """What the test says, which is nothing about the size of the score."""
-    about = target(cv.study)
+    edges, about = subject(cv.study), target(cv.study)
     if test.p_value is None or test.least_p_value is None:
         return (
-            f"No verdict on connectivity and {about} is possible, however large the effect: "
+            f"No verdict on {edges} and {about} is possible, however large the effect: "
             f"{test.obstacle}."
         )
     if covariates := _covariates(cv):
@@ -53,9 +53,9 @@ def _claim(cv: CrossValidation, test: PredictionTest) -> str:
     if test.p_value <= test.least_p_value:
         p_value = p_value.replace("=", "≤")
     if not cv.finding:
-        return f"No clear sign was found that connectivity predicts {about} ({p_value})."
+        return f"No clear sign was found that {edges} predicts {about} ({p_value})."
     source = "a refitted ridge regression" if test.rests_on_ridge else f"{cv.model}'s predictions"
-    return f"Connectivity carries information about {about} ({p_value}, from {source})."
+    return f"{capital(edges)} carries information about {about} ({p_value}, from {source})."
 
 
 def _score(cv: CrossValidation, cohort: Cohort) -> str:

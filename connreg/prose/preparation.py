@@ -23,13 +23,19 @@ _TO_CORRELATIONS = {
 def describe_preparation(
     study: Study, cite: Citations, learned: str = "within each training set"
 ) -> list[str]:
-    """Sentences on the embedding and the harmonising, where there was any."""
+    """Sentences on the embedding, the change and the harmonising, where there was any."""
     sentences = []
     if study.embedded_from:
         sentences.append(
             f"{_TO_CORRELATIONS[study.embedded_from]}Each correlation matrix C was replaced by the "
             f"matrix logarithm of {1 - SHRINKAGE:g} C + {SHRINKAGE:g} I "
             f"({cite('Archakov and Hansen, 2021')})."
+        )
+    if study.change:
+        first, second = study.change
+        sentences.append(
+            f"Each participant's edges were the change in connectivity: session {second} less "
+            f"session {first}."
         )
     if study.harmonize == "combat" and study.site:
         text = (

@@ -29,7 +29,23 @@ def joined(texts: Iterable[str]) -> str:
 
 
 def target(study: Study) -> str:
-    return study.kind.describe(study.outcome, study.levels)
+    return study.kind.describe(outcome_name(study), study.levels)
+
+
+def outcome_name(study: Study) -> str:
+    return f"the change in {study.outcome}" if study.outcome_is_change else study.outcome
+
+
+def subject(study: Study) -> str:
+    """What the edges are, as it stands within a sentence."""
+    if not study.change:
+        return "connectivity"
+    first, second = (f"session {s}" if len(s) < 3 or s[0].isdigit() else s for s in study.change)
+    return f"the change in connectivity from {first} to {second}"
+
+
+def capital(text: str) -> str:
+    return text[:1].upper() + text[1:]
 
 
 def p_text(p_value: float, n_draws: int | None = None) -> str:

@@ -10,13 +10,14 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from connreg.prose.software import release_of
-from connreg.prose.words import target
+from connreg.prose.words import capital, subject, target
 from connreg.report.blocks import Block, Details, Items, Section, TableBlock, Text, pictures
 from connreg.report.bundle import Bundle
 from connreg.report.figures.style import SETTINGS
 from connreg.report.kinds import contributors
 from connreg.report.methods import Methods, write_methods
 from connreg.report.templating import make_environment
+from connreg.results.study import Study
 
 _DPI = 130
 _MARGIN = 0.1  # inches around a figure
@@ -37,7 +38,7 @@ def render(bundle: Bundle) -> tuple[dict[str, bytes], list[str]]:
     environment = make_environment()
     environment.filters["shown"] = _shown
     page = environment.get_template("report.html").render(
-        title=f"Connectivity and {target(bundle.study)}" if bundle.study else "Report",
+        title=_title(bundle.study),
         answer=sentences,
         n_warnings=len(bundle.warnings),
         sections=parts,
@@ -87,3 +88,7 @@ def _shown(value: object) -> str:
     if isinstance(value, float):
         return f"{value:,.0f}" if 1e3 <= abs(value) < 1e9 else f"{value:.3g}"
     return "" if value is None else f"{value:,}" if isinstance(value, int) else str(value)
+
+
+def _title(study: Study | None) -> str:
+    return f"{capital(subject(study))} and {target(study)}" if study else "Report"

@@ -1,12 +1,12 @@
 """The specification of the covariates: how each becomes columns of the covariate matrix.
 
 It is learned from the training study, and codes new participants in the same way. The matrix has
-the intercept's ones first, and then the columns of each term in turn.
+the intercept's ones first, and then the columns of each term in turn, with the products last.
 """
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -32,6 +32,11 @@ class Term(ABC):
     def columns(self) -> slice:
         return slice(self.start, self.start + len(self.names))
 
+    @property
+    def n_factors(self) -> int:
+        """How many of its first columns enter a product."""
+        return len(self.names)
+
 
 @dataclass(frozen=True, kw_only=True)
 class Line(Term):
@@ -56,6 +61,11 @@ class Spline(Term):
     def code(self, values: Values) -> np.ndarray:
         return natural_spline(values[self.name], self.knots)
 
+    @property
+    def n_factors(self) -> int:
+        """A product lets the slope differ. The curve is shared."""
+        return 1
+
 
 @dataclass(frozen=True, kw_only=True)
 class Category(Term):
@@ -79,6 +89,41 @@ class Site(Category):
     """The category that folds are balanced over, and that scores compare within."""
 
 
+@dataclass(frozen=True, kw_only=True)
+class Product(Term):
+    """Each column of one covariate times each of another. The right one's vary fastest."""
+
+    left: Term
+    right: Term
+
+    @property
+    def names(self) -> list[str]:
+        left, right = (term.names[: term.n_factors] for term in (self.left, self.right))
+        return [f"{one}*{other}" for one in left for other in right]
+
+    def code(self, values: Values) -> np.ndarray:
+        return self._multiply(self.left.code(values), self.right.code(values))
+
+    def recode(self, covariates: np.ndarray) -> np.ndarray:
+        """Its columns, from those of its two covariates in a matrix."""
+        return self._multiply(covariates[:, self.left.columns], covariates[:, self.right.columns])
+
+    def _multiply(self, left: np.ndarray, right: np.ndarray) -> np.ndarray:
+        products = left[:, : self.left.n_factors, None] * right[:, None, : self.right.n_factors]
+        return products.reshape(len(left), -1)
+
+    def partner(self, name: str) -> Term | None:
+        """What the covariate of this name is multiplied by, if it is one of the two."""
+        return {self.left.name: self.right, self.right.name: self.left}.get(name)
+
+    def slopes_by(self, category: Category) -> dict[int, np.ndarray]:
+        """For each column of the partner, the columns that add to its slope in the later levels."""
+        if (partner := self.partner(category.name)) is None:
+            return {}
+        places = np.arange(self.start, self.columns.stop).reshape(self.left.n_factors, -1)
+        return dict(enumerate(places if partner is self.left else places.T, partner.start))
+
+
 @dataclass(frozen=True)
 class Specification:
     """It is built from what a study stores, in the fields of the same names."""
@@ -86,12 +131,16 @@ class Specification:
     coding: Mapping[str, list[str]]
     knots: Mapping[str, list[float]]
     site: str | None = None
+    products: Mapping[str, list[str]] = field(default_factory=dict)
 
     @property
     def terms(self) -> dict[str, Term]:
         terms, start = {}, 1
         for name in self.coding:
             terms[name] = replace(self._term(name), start=start)
+            start = terms[name].columns.stop
+        for name, (left, right) in self.products.items():
+            terms[name] = Product(name=name, start=start, left=terms[left], right=terms[right])
             start = terms[name].columns.stop
         return terms
 

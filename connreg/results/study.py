@@ -48,6 +48,7 @@ class Study:
     people: np.ndarray | None = None
     site: str | None = None  # also among the covariates, unless there is only one
     knots: dict[str, list[float]] = field(default_factory=dict)  # of the splines, by covariate
+    products: dict[str, list[str]] = field(default_factory=dict)  # each one's two covariates
     # Motion, scan length, site, age and sex, where known: (n,) by name, with NaN or "" if missing.
     confounds: dict[str, np.ndarray] = field(default_factory=dict)
     knows_lengths: bool = False  # whether the scans' lengths are known, even if all are equal
@@ -57,6 +58,10 @@ class Study:
     within: bool = False  # whether each participant is compared with themselves
     by: str | None = None  # the covariate whose interaction with the outcome is tested
     set_aside: tuple[str, ...] = ()  # covariates that never change within a participant
+    # Two sessions. The edges are then those of `later_rows` less those of `rows`, the first's.
+    change: tuple[str, ...] = ()
+    later_rows: np.ndarray | None = None
+    outcome_is_change: bool = False
     reliability: Reliability | None = None  # where enough participants have several sessions
     # density, mean_edge, similarity and outlier, (n,) each, if the connectomes' file has them.
     quality: dict[str, np.ndarray] = field(default_factory=dict)
@@ -64,7 +69,12 @@ class Study:
 
     @property
     def specification(self) -> Specification:
-        return Specification(self.coding, self.knots, self.site)
+        return Specification(self.coding, self.knots, self.site, self.products)
+
+    @property
+    def adjusted_for(self) -> list[str]:
+        """The covariates, and then their products."""
+        return [*self.coding, *self.products]
 
     @property
     def covariate_columns(self) -> dict[str, slice]:
@@ -89,7 +99,8 @@ class Study:
             "outcome": self.outcome,
             "family": self.family,
             "positive": self.levels[1] if self.kind.is_binary else None,
-            "covariates": list(self.coding),
+            "covariates": self.adjusted_for,
+            "change": list(self.change) or None,
             "embedding": None if self.embedding == "none" else self.embedding,
             "harmonize": None if self.harmonize == "none" else self.harmonize,
             "n_participants": len(set(self.participant_ids)),
@@ -99,7 +110,7 @@ class Study:
         """Whether both ask the same question of the same people."""
         labels: tuple[str, ...]
         labels = ("participant_ids", "sessions", "family", "levels", "networks", "site")
-        labels += ("within", "by")
+        labels += ("within", "by", "change")
         return all(getattr(self, name) == getattr(other, name) for name in labels) and all(
             np.array_equal(getattr(self, name), getattr(other, name))
             for name in ("y", "covariates", "units")

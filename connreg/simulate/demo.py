@@ -16,7 +16,7 @@ _NETWORKS = {
     "Default": ((8, 52, 12), (8, -54, 28), (58, -14, -18)),
 }
 # Each clique's nodes, and whether patients' are more or less tightly coupled.
-_CLIQUES = (((24, 25, 26, 27, 28), 1), ((6, 9, 12, 15), -1))
+CLIQUES = (((24, 25, 26, 27, 28), 1), ((6, 9, 12, 15), -1))
 _VOLUMES = 100
 
 
@@ -25,7 +25,8 @@ class Demo:
     nodes: Nodes
     series: np.ndarray  # (n, volumes, nodes)
     participants: dict[str, list[str]]
-    truth: np.ndarray  # (nodes, nodes): the sign of each planted edge
+    truth: np.ndarray  # (nodes, nodes): marks each planted edge
+    people: np.ndarray | None = None  # (n,): whose each scan is, where there are sessions
 
 
 def demo(rng: np.random.Generator, n: int = 100, signal: float = 1.0) -> Demo:
@@ -34,23 +35,16 @@ def demo(rng: np.random.Generator, n: int = 100, signal: float = 1.0) -> Demo:
     A clique's regions share one more signal, whose strength follows a latent severity. That
     drives `group` and `score`. Age weakens every network a little.
     """
-    nodes = _nodes()
+    nodes = demo_nodes()
     p = len(nodes.names)
     patient = rng.permutation(n) % 2
     age = np.clip(rng.normal(38 + 3 * patient, 11), 18, 75)
-    severity = 2 * patient - 1 + 0.6 * rng.normal(size=(len(_CLIQUES), n))
+    severity = 2 * patient - 1 + 0.6 * rng.normal(size=(len(CLIQUES), n))
 
-    def signals(count: int) -> np.ndarray:
-        return lfilter([0.92], [1, -0.4], rng.normal(size=(n, _VOLUMES, count)), axis=1)
-
-    network, pair = np.arange(p) // 6, np.arange(p) // 6 * 3 + np.arange(p) % 3
-    strength = 0.7 - 0.003 * (age[:, None, None] - 40) + 0.07 * rng.normal(size=(n, 1, p))
-    series = signals(p) + 0.35 * signals(1) + 0.45 * signals(p // 2)[..., pair]
-    series += strength * signals(len(_NETWORKS))[..., network]
+    series = background(rng, age, np.arange(n))
     truth = np.zeros((p, p))
-    for (members, sign), level in zip(_CLIQUES, severity, strict=True):
-        coupling = np.sqrt(np.clip(0.45 + 0.2 * signal * sign * level, 0, None))
-        series[..., members] += coupling[:, None, None] * signals(1)
+    for (members, sign), level in zip(CLIQUES, severity, strict=True):
+        add_clique(rng, series, members, 0.45 + 0.2 * signal * sign * level)
         truth[np.ix_(members, members)] = sign if signal else 0
     score = 20 + 5 * severity.mean(axis=0) + 0.1 * (age - 40) + 2 * rng.normal(size=n)
     participants = {
@@ -62,7 +56,30 @@ def demo(rng: np.random.Generator, n: int = 100, signal: float = 1.0) -> Demo:
     return Demo(nodes, series, participants, truth * (1 - np.eye(p)))
 
 
-def _nodes() -> Nodes:
+def background(rng: np.random.Generator, age: np.ndarray, people: np.ndarray) -> np.ndarray:
+    """(scans, volumes, nodes) without any clique. A participant's scans share their strengths."""
+    n, p = len(age), 6 * len(_NETWORKS)
+    network, pair = np.arange(p) // 6, np.arange(p) // 6 * 3 + np.arange(p) % 3
+    own = rng.normal(size=(people.max() + 1, 1, p))[people]
+    strength = 0.7 - 0.003 * (age[:, None, None] - 40) + 0.07 * own
+    series = _signals(rng, n, p) + 0.35 * _signals(rng, n, 1)
+    series += 0.45 * _signals(rng, n, p // 2)[..., pair]
+    return series + strength * _signals(rng, n, len(_NETWORKS))[..., network]
+
+
+def add_clique(
+    rng: np.random.Generator, series: np.ndarray, members: tuple[int, ...], variances: np.ndarray
+) -> None:
+    """Give these nodes one more signal to share, with a variance for each scan."""
+    coupling = np.sqrt(np.clip(variances, 0, None))
+    series[..., members] += coupling[:, None, None] * _signals(rng, len(series), 1)
+
+
+def _signals(rng: np.random.Generator, n: int, count: int) -> np.ndarray:
+    return lfilter([0.92], [1, -0.4], rng.normal(size=(n, _VOLUMES, count)), axis=1)
+
+
+def demo_nodes() -> Nodes:
     rows = [
         (f"{side}_{network}_{number}", network, (sign * x, y, z))
         for network, places in _NETWORKS.items()

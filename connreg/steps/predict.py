@@ -20,13 +20,13 @@ from connreg.store.container import check_result_path
 from connreg.store.files import load_as
 from connreg.store.predictions import write_predictions
 from connreg.store.provenance import warn_of_changes
+from connreg.study.change import find_sessions, new_outcome, pair_sessions
 from connreg.study.new_cohort import (
     apply_rules_to_new,
     code_known_outcome,
     code_new_covariates,
     edge_order,
-    new_diagonals,
-    new_source,
+    new_edges,
     read_covariate,
 )
 from connreg.study.selection.roster import Roster
@@ -55,12 +55,15 @@ def run(settings: Settings, output: Path) -> dict[str, Any]:
     order = edge_order(study, new.recipe, settings.connectomes)
     variables = _variables(settings, study, new)
     apply_rules_to_new(study, settings.where, variables, roster)
+    if study.change:
+        pair_sessions(roster, new, find_sessions(study.change, new))
 
     before = roster.rows
     columns = [read_covariate(study, name, variables, before) for name in study.coding]
-    roster.remove_incomplete(columns)
     seen = order[fit.edge_means != 0]
-    shares = np.array([np.isnan(new.edges[row, seen]).sum() / max(len(seen), 1) for row in before])
+    holes = np.array([np.isnan(new.edges[row, seen]).sum() for row in roster.scans])
+    shares = roster.largest(holes) / max(len(seen), 1)
+    roster.remove_incomplete(columns)
     roster.remove_mostly_missing(shares[np.isin(before, roster.rows)])
     rows, used = roster.rows, np.isin(before, roster.rows)
     if not len(rows):
@@ -71,15 +74,16 @@ def run(settings: Settings, output: Path) -> dict[str, Any]:
     for column in columns:
         check_column(column)
     covariates = code_new_covariates(study, columns, len(rows))
-    source = new_source(study, new)
-    preparation = Preparation(study.recipe.layout, fit.edge_means, fit.harmonization, source)
+    preparation = Preparation(study.recipe.layout, fit.edge_means, fit.harmonization)
     eta = Predictor(preparation, fit.coef, fit.beta).linear_predictor(
-        new.edges[np.ix_(rows, order)], covariates, new_diagonals(study, new, rows)
+        new_edges(study, new, roster, order), covariates
     )
 
     summary: dict[str, Any] = {"n_predicted": len(rows)}
     if variables.has(study.outcome):
         outcome = variables.column(study.outcome, rows, as_text=bool(study.levels))
+        if study.change:
+            outcome = new_outcome(outcome, variables, roster, study.outcome_is_change)
         sites = next((column.values for column in columns if column.name == study.site), None)
         summary |= _scores(study, outcome, eta, [new.participant_ids[row] for row in rows], sites)
     records = _records(study, new, rows, eta)
@@ -109,7 +113,8 @@ def _scores(
     y = code_known_outcome(study, outcome)
     if (known := ~np.isnan(y)).sum() < 2:
         return {}
-    check_column(outcome.take(known))
+    if not study.outcome_is_change:
+        check_column(outcome.take(known))
     if seen := len(set(np.array(ids)[known].tolist()) & set(study.participant_ids)):
         warn(
             f"{count(seen, 'id')} also occur in the training study, so the scores may be "
@@ -134,5 +139,7 @@ def _records(
     for row, mean in zip(rows, FAMILIES[study.family].mean(eta), strict=True):
         record: dict[str, object] = {"participant_id": new.participant_ids[row]}
         record |= study.kind.prediction(mean, study.levels)
-        records.append(record | ({"session": new.sessions[row]} if any(new.sessions) else {}))
+        if any(new.sessions) and not study.change:
+            record["session"] = new.sessions[row]
+        records.append(record)
     return records

@@ -15,7 +15,7 @@ from connreg.errors import ConnregError
 from connreg.models.base import Parameter, parse_params
 from connreg.report.exports import tsv_of_columns
 from connreg.safe import check_output, make_way, write_all
-from connreg.simulate import demo, designs, trials
+from connreg.simulate import demo, designs, longitudinal, trials
 from connreg.store.provenance import sha256
 
 _N = Parameter("n", "Participants.", int, minimum=6, maximum=20_000)
@@ -24,6 +24,7 @@ _FAMILY = Parameter("family", "The outcome.", str, choices=("binomial", "gaussia
 
 DESIGNS: dict[str, tuple[Callable[..., Any], tuple[Parameter, ...]]] = {
     "demo": (demo.demo, (_N, _SIGNAL)),
+    "longitudinal": (longitudinal.longitudinal, (_N, _SIGNAL)),
     "spinner": (designs.spinner, (_N, _SIGNAL, _FAMILY)),
     "sbl": (designs.sbl, (_N, Parameter("noise", "Its SD, as a share of the signal's."))),
     "spectral": (
@@ -62,6 +63,41 @@ covariates = ["age", "sex"]
 
 [cv]
 # The cliques are planted in the correlations, so the models look for them there.
+embedding = "none"
+"""
+_LONGITUDINAL_STUDY = """\
+# A simulated trial, for `connreg run`. In truth.tsv, 1 marks the edges that change with the
+# session, and more so under treatment; 2 marks those that follow the symptoms.
+output = "results"
+
+[build-connectomes]
+input = "timeseries"
+nodes = "nodes.tsv"
+
+[study]
+participants = "participants.tsv"
+outcome = ["session", "treatment", "symptoms", "arm"]
+
+# Does connectivity change between the sessions?
+[outcome.session]
+within = true
+
+# Does it change more in one arm?
+[outcome.treatment]
+outcome = "session"
+within = true
+by = "arm"
+
+# When a participant's symptoms rise, does their connectivity?
+[outcome.symptoms]
+within = true
+covariates = ["session"]
+
+# Can the change from the first session to the last tell the arms apart?
+[outcome.arm]
+change = ["1", "3"]
+positive = "treatment"
+covariates = ["age", "sex"]
 embedding = "none"
 """
 
@@ -164,15 +200,21 @@ def _truth(matrix: np.ndarray) -> bytes:
 
 def _demo_files(study: demo.Demo) -> dict[str, bytes]:
     ids, header = _ids(len(study.series)), "\t".join(study.nodes.names)
+    scans, study_file = ids, _DEMO_STUDY
+    if study.people is not None:
+        ids = np.array(_ids(study.people.max() + 1))[study.people].tolist()
+        sessions = study.participants["session"]
+        scans = [f"{who}_ses-{session}" for who, session in zip(ids, sessions, strict=True)]
+        study_file = _LONGITUDINAL_STUDY
     files = {
-        f"timeseries/{who}_timeseries.tsv": _binary(
+        f"timeseries/{scan}_timeseries.tsv": _binary(
             np.savetxt, series, fmt="%.1f", delimiter="\t", header=header, comments=""
         )
-        for who, series in zip(ids, study.series, strict=True)
+        for scan, series in zip(scans, study.series, strict=True)
     }
     return files | {
         "participants.tsv": _columns({"participant_id": ids, **study.participants}),
-        "study.toml": _DEMO_STUDY.encode(),
+        "study.toml": study_file.encode(),
         "nodes.tsv": _columns(study.nodes.table().to_dict("list")),
         "truth.tsv": _truth(study.truth),
     }

@@ -12,7 +12,7 @@ import h5py
 from connreg.errors import ConnregError
 from connreg.store.checksum import HEAD_BYTES, is_damaged
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _REMEDY = "Copy it again, or run the step that wrote it again."
 # The attribute as HDF5 lays it out: its name, its type and shape, and its value.

@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 
 from connreg.inference.cohort import Cohort
-from connreg.inference.confounds import CURVED, curvature_p_value
+from connreg.inference.confounds import CURVED, curvature_p_value, slopes_p_value
 from connreg.inference.grouping import find_grouping, renumber
-from connreg.messages import inform, warn
+from connreg.messages import inform, listing, warn
 from connreg.preparation.embedding import detect_source, embed, refuse_embedding
 from connreg.results.connectomes import Connectomes
-from connreg.results.covariates import Line, Term
+from connreg.results.covariates import Category, Line, Spline, Term
 from connreg.results.study import Study
 from connreg.solvers.edges.edge_table import EdgeTable
 from connreg.solvers.loss.families import FAMILIES
@@ -43,8 +43,12 @@ def cohort_of(study: Study, connectomes: Connectomes, seed: int) -> Cohort:
         if diagonals is not None and study.node_mask is not None:
             diagonals = diagonals[:, study.node_mask]
         names = connectomes.participant_ids
-        embed(study.recipe.layout, edges, diagonals, study.embedded_from, names, study.rows)
+        scans = study.rows if study.later_rows is None else np.r_[study.rows, study.later_rows]
+        embed(study.recipe.layout, edges, diagonals, study.embedded_from, names, scans)
     rows = study.rows
+    if study.later_rows is not None:
+        for row, later in zip(rows, study.later_rows, strict=True):
+            edges[row] = edges[later] - edges[row]
     if len(rows) < len(edges):
         for place, row in enumerate(rows):  # the shared products need not run over the others
             edges[place] = edges[row]
@@ -110,4 +114,29 @@ def warn_of_design(study: Study, cohort: Cohort) -> None:
                 f"clearly curved (p = {p_value:.1g}). The model may use edges to make up the "
                 f"curve, which raises its score. Add --smooth {term.name}"
                 + (f", or --categorical {term.name}." if few else ".")
+            )
+        elif (isinstance(term, Spline) or is_line) and not study.within:
+            _warn_of_slopes(study, cohort, term)
+    for term in cohort.terms:
+        if isinstance(term, Category):
+            lost = cohort.levels_with_effect(term) & ~cohort.learnable_levels(term)
+            if lost.any():
+                warn(
+                    f"There are too few with {term.name} = {listing(np.array(term.levels)[lost])} "
+                    "to learn their own part of a product. A model predicts them as from an "
+                    "average level."
+                )
+
+
+def _warn_of_slopes(study: Study, cohort: Cohort, number: Term) -> None:
+    multiplied = [product.partner(number.name) for product in cohort.products]
+    for category in cohort.terms:
+        if not isinstance(category, Category) or category in multiplied:
+            continue
+        if (p_value := slopes_p_value(cohort, number, category)) < CURVED:
+            warn(
+                f"{number.name!r} entered with one slope, but its relation with {study.outcome!r} "
+                f"clearly differs by {category.name!r} (p = {p_value:.1g}). If the edges' does "
+                "too, that alone can make a finding. Add --covariates "
+                f"'{number.name}*{category.name}'."
             )

@@ -10,6 +10,7 @@ from connreg.results.connectomes import Connectomes
 from connreg.results.study import Study
 from connreg.study.coding.covariates import (
     check_covariates,
+    check_products,
     check_sites,
     code_covariates,
     learn_knots,
@@ -35,6 +36,11 @@ def define_study(connectomes: Connectomes, options: StudyOptions) -> Study:
         raise UsageError("the study is not described", "Give --participants and --outcome.")
     if options.harmonize != "none" and not options.site:
         raise UsageError("--harmonize needs the sites", "Name their column with --site.")
+    if options.change and options.within:
+        raise UsageError(
+            "--change leaves one row for each participant, and --within needs several",
+            "Give one of the two.",
+        )
     embedded_from = source_of(connectomes) if options.embedding == "log" else None
     enrolled = select_participants(connectomes, options)
     variables, roster, columns = enrolled.variables, enrolled.roster, enrolled.columns
@@ -50,23 +56,31 @@ def define_study(connectomes: Connectomes, options: StudyOptions) -> Study:
     if options.within:
         columns, options, set_aside = describe_within(columns, options, ids, sessions)
     for column in columns.all:
-        check_column(column)
+        if not (
+            enrolled.outcome_is_change and column is columns.outcome
+        ):  # its values were checked
+            check_column(column)
     for column in columns.covariates:
         check_site_as_number(column, len(variables.described_levels(column.name)) > 2)
     outcome = code_outcome(columns.outcome, options.family, options.positive, labels)
     knots = learn_knots(columns.covariates, columns.smooth)
     covariates = checked_covariates(columns, knots, outcome)
     site = columns.site.name if columns.site else None
-    specification = learn_specification(covariates, knots, site)
+    specification = learn_specification(covariates, knots, site, columns.products)
+    matrix = code_covariates(specification, covariates, len(rows))
+    check_products(specification, matrix)
     coding = dict(specification.coding)
     if columns.by and columns.by not in coding:
         raise UsageError(f"everyone is at one level of {columns.by!r}", "Leave out --by.")
     if coding:
         kinds = {name: listing(levels) or "number" for name, levels in coding.items()}
-        kinds |= dict.fromkeys(knots, "spline")
+        kinds |= dict.fromkeys(knots, "spline") | dict.fromkeys(specification.products, "product")
         inform("Covariates: " + ", ".join(f"{name} ({kind})" for name, kind in kinds.items()))
     copies = find_duplicates(connectomes.edges, rows)
     duplicates = name_duplicates(copies, [roster.names[row] for row in rows])
+    quality = {n: connectomes.measures[n][rows] for n in MEASURES if n in connectomes.measures}
+    if "outlier" in quality:  # either scan spoils a change
+        quality["outlier"] = roster.largest(connectomes.measures["outlier"][roster.scans])
     recipe = select_recipe(connectomes.recipe, node_mask)
     weights = None
     if options.weights:
@@ -79,7 +93,7 @@ def define_study(connectomes: Connectomes, options: StudyOptions) -> Study:
         outcome=columns.outcome.name,
         family=outcome.kind.name,
         y=outcome.y,
-        covariates=code_covariates(specification, covariates, len(rows)),
+        covariates=matrix,
         covariate_names=specification.names,
         units=find_clusters(ids, columns.groups, copies),
         levels=outcome.levels,
@@ -103,6 +117,10 @@ def define_study(connectomes: Connectomes, options: StudyOptions) -> Study:
         people=find_clusters(ids, None, copies),
         site=site,
         knots=knots,
+        products=dict(specification.products),
+        change=enrolled.change,
+        later_rows=roster.partners if enrolled.change else None,
+        outcome_is_change=enrolled.outcome_is_change,
         within=options.within,
         by=columns.by,
         set_aside=set_aside,
@@ -111,7 +129,7 @@ def define_study(connectomes: Connectomes, options: StudyOptions) -> Study:
         embedded_from=embedded_from,
         harmonize=options.harmonize if site in coding else "none",
         confounds=find_confounds(variables, rows, columns.outcome.name, [*coding, *set_aside]),
-        quality={n: connectomes.measures[n][rows] for n in MEASURES if n in connectomes.measures},
+        quality=quality,
         measured=tuple(name for name in MEASURES if not variables.tables_with(name)),
     )
 

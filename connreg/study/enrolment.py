@@ -1,13 +1,14 @@
 """Who takes part: the tables are joined, the rules applied and incomplete rows left out."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from connreg.errors import ConnregError
 from connreg.messages import count
 from connreg.results.connectomes import Connectomes
+from connreg.study.change import find_sessions, pair_sessions, study_outcome
 from connreg.study.coding.outcome import Labels, find_labels
 from connreg.study.coding.study_columns import StudyColumns
 from connreg.study.options import StudyOptions
@@ -31,6 +32,8 @@ class Enrolment:
     node_mask: np.ndarray | None
     removed: dict[str, int]  # by each rule
     n_filled: int  # rows with missing edges
+    change: tuple[str, ...]  # the two sessions, as the connectomes spell them
+    outcome_is_change: bool
 
 
 def select_participants(connectomes: Connectomes, options: StudyOptions) -> Enrolment:
@@ -39,7 +42,7 @@ def select_participants(connectomes: Connectomes, options: StudyOptions) -> Enro
     node_mask = nodes_in(options.networks, connectomes.recipe.nodes)
     expected = (
         options.outcome,
-        *options.covariates,
+        *(factor for name in options.covariates for factor in name.split("*")),
         *options.smooth,
         *(rule.column for rule in rules),
     )
@@ -51,9 +54,16 @@ def select_participants(connectomes: Connectomes, options: StudyOptions) -> Enro
     roster = Roster(connectomes)
     roster.remove(~variables.listed, f"not in {' or '.join(table_names)}", Cause.UNLISTED)
     removed = _apply_rules(rules, variables, roster, options.outcome, labels.names)
-    before = roster.rows
+    change = find_sessions(options.change, connectomes) if options.change else ()
+    if change:
+        pair_sessions(roster, connectomes, change)
+    before, is_change = roster.rows, False
     columns = StudyColumns.read(variables, before, options.outcome, options)
-    shares, holed = missing_shares(select_edges(connectomes, node_mask), before)
+    if change:
+        outcome, is_change = study_outcome(columns.outcome, variables, roster, options)
+        columns, labels = replace(columns, outcome=outcome), Labels() if is_change else labels
+    missing = missing_shares(select_edges(connectomes, node_mask), roster.scans)
+    shares, holed = map(roster.largest, missing)
     roster.remove_incomplete(columns.all)
     roster.remove_mostly_missing(shares[np.isin(before, roster.rows)])
     if options.within:
@@ -61,7 +71,17 @@ def select_participants(connectomes: Connectomes, options: StudyOptions) -> Enro
     rows, used = roster.rows, np.isin(before, roster.rows)
     _check_size(len({connectomes.participant_ids[row] for row in rows}), options)
     n_filled = int(holed[used].sum())
-    return Enrolment(variables, labels, roster, columns.take(used), node_mask, removed, n_filled)
+    return Enrolment(
+        variables,
+        labels,
+        roster,
+        columns.take(used),
+        node_mask,
+        removed,
+        n_filled,
+        change,
+        is_change,
+    )
 
 
 def _apply_rules(

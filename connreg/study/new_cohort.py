@@ -8,9 +8,11 @@ import numpy as np
 
 from connreg.errors import ConnregError
 from connreg.messages import listing, warn
+from connreg.preparation.embedding import embed
 from connreg.preparation.quality import MEASURES
 from connreg.readers.tables.table import spelling
 from connreg.results.connectomes import Connectomes, Nodes, Recipe
+from connreg.results.covariates import Product
 from connreg.results.study import Study
 from connreg.study.coding.covariates import code_covariates
 from connreg.study.coding.outcome import rename_levels
@@ -71,7 +73,18 @@ def _node_order(ours: Nodes, theirs: Nodes, path: Path) -> list[int]:
     return [place[name] for name in ours.names]
 
 
-def new_source(study: Study, new: Connectomes) -> str | None:
+def new_edges(study: Study, new: Connectomes, roster: Roster, order: np.ndarray) -> np.ndarray:
+    """The roster's edges in the model's order: embedded, and as their change if the study's were."""
+    rows = roster.scans
+    edges = new.edges[np.ix_(rows, order)]
+    if source := _source(study, new):
+        names = [roster.names[row] for row in rows]
+        embed(study.recipe.layout, edges, _diagonals(study, new, rows), source, names)
+    n = len(roster.rows)
+    return edges[n:] - edges[:n] if study.change else edges
+
+
+def _source(study: Study, new: Connectomes) -> str | None:
     """What the new edges are to the embedding. A few weak Fisher z look like correlations."""
     if study.embedded_from is None:
         return None
@@ -82,7 +95,7 @@ def new_source(study: Study, new: Connectomes) -> str | None:
     return source
 
 
-def new_diagonals(study: Study, new: Connectomes, rows: np.ndarray) -> np.ndarray | None:
+def _diagonals(study: Study, new: Connectomes, rows: np.ndarray) -> np.ndarray | None:
     """In the order of the model's nodes, which ``edge_order`` has found to be there."""
     if new.diagonals is None:
         return None
@@ -163,6 +176,9 @@ def code_new_covariates(study: Study, columns: Sequence[Column], n: int) -> np.n
     if study.site and new_site.any():
         block = study.covariate_columns[study.site]
         covariates[new_site, block] = study.covariates[:, block].mean(axis=0)
+        for term in study.specification.terms.values():
+            if isinstance(term, Product):
+                covariates[:, term.columns] = term.recode(covariates)
     return covariates
 
 

@@ -27,6 +27,7 @@ class StudyOptions:
     harmonize: str = "none"
     within: bool = False
     by: str | None = None
+    change: tuple[str, ...] = ()
 
     def files(self) -> dict[str, Path]:
         """The files that the options name, by role."""

@@ -57,14 +57,18 @@ def describe_within(
             options = replace(options, positive=levels[0])
             inform(f"The change is {levels[0]!r} less {levels[1]!r}; --positive turns it.")
 
+    varying = {column.name for column in columns.all if _varies_within(column.values, people)}
+    products = tuple(pair for pair in columns.products if varying.intersection(pair))
+
     def stays(column: Column) -> bool:
-        return column.name == columns.by or _varies_within(column.values, people)
+        return column.name in varying.union(*products) or column.name == columns.by
 
     aside = tuple(column.name for column in columns.covariates if not stays(column))
     if aside:
         inform(f"Set aside, as never changing within a participant: {listing(aside)}.")
     covariates = list(filter(stays, columns.covariates))
-    return replace(columns, outcome=outcome, covariates=covariates), options, aside
+    columns = replace(columns, outcome=outcome, covariates=covariates, products=products)
+    return columns, options, aside
 
 
 def mixes_within_and_between(study: Study) -> bool:

@@ -136,18 +136,24 @@ def _check_columns(values: Values) -> Preview:
     named += [(key, name) for key in _SEVERAL_COLUMNS for name in items_of(values, key)]
     named += [("where", Rule.parse(text).column) for text in values.get("where", ())]
     paths: Sequence[Path] = list(map(Path, values["participants"]))
-    preview = Preview(paths, [name for _, name in named], items_of(values, "na-values"))
+    expected = [factor for _, name in named for factor in name.split("*")]
+    preview = Preview(paths, expected, items_of(values, "na-values"))
     for key, name in named:
-        preview.require(name, key)
+        for column in preview.factors_of(name) if key == "covariates" else [name]:
+            preview.require(column, key)
     return preview
 
 
 def _without_the_outcome(values: Values, preview: Preview) -> Values:
-    """Age may be a covariate of one outcome, and itself another."""
+    """Age may be a covariate of one outcome, and itself another. Then age*site becomes site."""
     (outcome,) = values["outcome"]
     for key in ("covariates", "smooth"):
         names = items_of(values, key)
-        others = [name for name in names if not preview.is_same_column(name, outcome)]
+        others = []
+        for name in names:
+            factors = preview.factors_of(name)
+            left = [each for each in factors if not preview.is_same_column(each, outcome)]
+            others += [name] if left == factors else left
         if others != names:
             inform(f"Where {outcome!r} is the outcome, it is left out of {key}.")
         values = values | {key: others}

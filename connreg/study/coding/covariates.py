@@ -15,10 +15,15 @@ from connreg.study.tables.columns import Column, level_key
 
 
 def learn_specification(
-    columns: Sequence[Column], knots: Mapping[str, list[float]], site: str | None = None
+    columns: Sequence[Column],
+    knots: Mapping[str, list[float]],
+    site: str | None = None,
+    pairs: Sequence[tuple[str, str]] = (),
 ) -> Specification:
+    """A product with a site that is not among the columns, being everyone's, is dropped."""
     coding = {column.name: [] if column.is_numeric else column.levels() for column in columns}
-    return Specification(coding, knots, site)
+    products = {"*".join(pair): list(pair) for pair in pairs if set(pair) <= set(coding)}
+    return Specification(coding, knots, site, products)
 
 
 def learn_knots(columns: Sequence[Column], smooth: Sequence[str]) -> dict[str, list[float]]:
@@ -135,6 +140,25 @@ def check_covariates(
             f"the covariate {column.name!r} {fault}",
             "Take it out of --covariates, or recode it.",
             column.path,
+        )
+
+
+def check_products(specification: Specification, covariates: np.ndarray) -> None:
+    """Name the first product that adds nothing, or that leaves nothing to predict."""
+    scaled = covariates / np.maximum(np.linalg.norm(covariates, axis=0), 1e-300)
+    for name in specification.products:
+        columns = specification.terms[name].columns
+        before, after = (
+            np.linalg.matrix_rank(scaled[:, :stop]) for stop in (columns.start, columns.stop)
+        )
+        if after == before:
+            fault = "is collinear with the covariates before it"
+        elif after > len(covariates) / 2:
+            fault = f"brings the covariates to {after - 1} columns, for {len(covariates)} rows"
+        else:
+            continue
+        raise ConnregError(
+            f"the product {name!r} {fault}", "Name its two columns apart in --covariates."
         )
 
 

@@ -25,6 +25,7 @@ class StudyColumns:
     categorical: tuple[str, ...]
     smooth: tuple[str, ...]
     by: str | None = None  # it is among the covariates, or is the site
+    products: tuple[tuple[str, str], ...] = ()  # likewise, each of the two
 
     @classmethod
     def read(
@@ -39,7 +40,9 @@ class StudyColumns:
             return variables.column(name, rows)
 
         target, smooth = read(outcome), list(map(read, options.smooth))
-        covariates = {column.name: column for column in (*map(read, options.covariates), *smooth)}
+        named = [list(map(read, variables.factors_of(name))) for name in options.covariates]
+        covariates = {column.name: column for each in (*named, smooth) for column in each}
+        pairs = [(each[0].name, each[1].name) for each in named if len(each) == 2]
         if by := read(options.by) if options.by else None:
             covariates.setdefault(by.name, by)
         groups = read_text(options.groups) if options.groups else None
@@ -67,6 +70,7 @@ class StudyColumns:
             tuple(used),
             names,
             by.name if by else None,
+            tuple({frozenset(pair): pair for pair in pairs}.values()),
         )
 
     @property

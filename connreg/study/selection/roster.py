@@ -1,6 +1,6 @@
 """Who is still in, and why each of the others was left out."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from enum import StrEnum
 
 import numpy as np
@@ -19,7 +19,8 @@ class Cause(StrEnum):
     RULE = "rule"  # outside a rule of --where, or without the value that it asks about
     NO_VALUE = "no-value"
     MISSING_EDGES = "missing-edges"
-    ONE_SESSION = "one-session"  # and so nothing to compare with, under --within
+    ONE_SESSION = "one-session"  # and so nothing to compare with, under --within or --change
+    OTHER_SESSION = "other-session"  # neither of those that --change names
 
 
 class Roster:
@@ -30,10 +31,30 @@ class Roster:
         self.names = [" ".join(filter(None, pair)) for pair in pairs]
         self.rows = np.arange(len(self.names))
         self._reasons: dict[int, tuple[str, Cause]] = {}
+        self._partners: dict[int, int] = {}
+
+    def pair(self, partners: Mapping[int, int]) -> None:
+        """From now on each of these rows stands for its partner too, and takes it along if removed."""
+        self._partners, self.rows = dict(partners), np.array(sorted(partners))
+
+    @property
+    def partners(self) -> np.ndarray:
+        """One for each of ``rows``, or none before any pairing."""
+        return np.array([self._partners[row] for row in self.rows if self._partners], dtype=int)
+
+    @property
+    def scans(self) -> np.ndarray:
+        """``rows``, and then their partners."""
+        return np.concatenate([self.rows, self.partners])
+
+    def largest(self, values: np.ndarray) -> np.ndarray:
+        """From a value for each of ``scans``, the larger of each row's own and its partner's."""
+        return values.reshape(2 if self._partners else 1, -1).max(axis=0)
 
     def remove(self, out: np.ndarray, reason: str, cause: Cause, *, intended: bool = False) -> None:
         """Remove those of ``rows`` that are marked. What the user asked for needs no warning."""
         if removed := self.rows[out].tolist():
+            removed += [self._partners[row] for row in removed if self._partners]
             self._reasons |= dict.fromkeys(removed, (reason, cause))
             who = listing(self.names[row] for row in removed)
             tell = inform if intended else warn

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from connreg import reads
-from connreg.errors import ConnregError, MachineError
+from connreg.errors import ConnregError, MachineError, UsageError
 from connreg.layout import Layout
 from connreg.messages import count, listing, warn
 from connreg.preparation.quality import MEASURES, measure_quality
@@ -34,6 +34,21 @@ class Tables:
         found = [table for table in self.tables if table.has(name)]
         close = [table for table in found if _loosely(name) in map(_loosely, table.header)]
         return close or found
+
+    def factors_of(self, name: str) -> list[str]:
+        """The two columns of a product such as age*site, or else the name alone.
+
+        Loose spelling drops the star, so only a header that has one can be meant by it.
+        """
+        if "*" not in name or any(_loosely(name) in map(_loosely, t.header) for t in self.tables):
+            return [name]
+        factors = [part.strip() for part in name.split("*")]
+        if len(factors) != 2 or not all(factors) or self.is_same_column(*factors):
+            raise UsageError(
+                f"{name!r} is neither a column nor a product of two",
+                "Write a product as in 'age*site'. For a curve, use --smooth.",
+            )
+        return factors
 
     def is_same_column(self, one: str, other: str) -> bool:
         def headers(name: str) -> set[tuple[Path, str]]:
