@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from connreg.prose.words import outcome_name
 from connreg.report.blocks import TableBlock
 from connreg.results.study import Study
 
@@ -67,8 +68,8 @@ def by_outcome(study: Study) -> TableBlock:
             shares = (_share(int(variable.missing[members].sum()), members) for members in masks)
             rows.append([f"{variable.name}: missing", *shares])
     split = "" if study.levels else ", split at its median"
-    header = [study.outcome, *(title for title, _ in groups)]
-    return TableBlock(header, rows, f"By {study.outcome}{split}. {_CAPTION}")
+    header = [outcome_name(study), *(title for title, _ in groups)]
+    return TableBlock(header, rows, f"By {outcome_name(study)}{split}. {_CAPTION}")
 
 
 def by_site(study: Study) -> TableBlock | None:
@@ -101,7 +102,7 @@ def _share(n: int, members: np.ndarray) -> str:
 def _outcome(study: Study) -> _Variable:
     if study.levels:
         return _Variable(study.outcome, np.array(study.levels)[study.y.astype(int)], study.levels)
-    return _Variable(study.outcome, study.y.astype(float))
+    return _Variable(outcome_name(study), study.y.astype(float))
 
 
 def _others(study: Study) -> list[_Variable]:

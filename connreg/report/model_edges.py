@@ -7,7 +7,7 @@ import numpy as np
 from connreg.messages import count
 from connreg.models.table import MODELS
 from connreg.prose.preparation import UNKNOWN_LENGTHS
-from connreg.prose.words import joined
+from connreg.prose.words import joined, outcome_name, subject
 from connreg.report.blocks import MOST_ROWS, Block, Details, Picture, TableBlock, Text
 from connreg.report.bundle import Bundle
 from connreg.report.drawings import advice_on_nodes, has_places, hub_picture
@@ -188,14 +188,14 @@ def _counts(result: Bootstrap) -> Iterator[Block]:
 
 
 def _how_to_read(analysis: Analysis, lengths_mentioned: bool) -> str:
-    study, given = analysis.study, list(analysis.study.coding)
-    sentences = []
+    study, given = analysis.study, analysis.study.adjusted_for
+    sentences = [f"Each edge here is {subject(study)}."] if study.change else []
     if study.embedded_from:
         sentences.append("The coefficients belong to the embedded edges, not to the stored ones.")
     if study.embedded_from and not study.knows_lengths and not lengths_mentioned:
         sentences.append(UNKNOWN_LENGTHS)
     if MODELS[analysis.model].selects_marginally:
-        text = f"This model selects each edge that by itself goes with {study.outcome}"
+        text = f"This model selects each edge that by itself goes with {outcome_name(study)}"
         sentences.append(f"{text}, given {joined(given)}." if given else f"{text}.")
         sentences.append("All that it selects with one sign share one coefficient.")
         return " ".join(sentences)
@@ -203,10 +203,13 @@ def _how_to_read(analysis: Analysis, lengths_mentioned: bool) -> str:
         direction = "higher odds of its level"
     elif study.levels:
         direction = f"higher odds of {study.levels[1]}"
+    elif study.outcome_is_change:
+        direction = f"a larger rise in {study.outcome}"
     else:
         direction = f"higher {study.outcome}"
+    more = "a larger rise in an edge" if study.change else "a stronger edge"
     sentences.append(
-        f"A positive coefficient means that a stronger edge goes with {direction}, given "
+        f"A positive coefficient means that {more} goes with {direction}, given "
         f"{joined(['the other edges', *given])}."
     )
     return " ".join(sentences)

@@ -58,7 +58,7 @@ def pair_sessions(roster: Roster, connectomes: Connectomes, change: Sequence[str
 def study_outcome(
     first: Column, variables: Variables, roster: Roster, options: StudyOptions
 ) -> tuple[Column, bool]:
-    """One outcome for each pair, from its value at the first session, and whether it is a change."""
+    """Each pair's outcome, given its value at the first session, and whether it is a change."""
     second = _at_second_session(first, variables, roster)
     differs = _differs(first, second)
     if not differs.any():

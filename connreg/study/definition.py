@@ -55,11 +55,9 @@ def define_study(connectomes: Connectomes, options: StudyOptions) -> Study:
     sessions, set_aside = tuple(connectomes.sessions[row] for row in rows), tuple[str, ...]()
     if options.within:
         columns, options, set_aside = describe_within(columns, options, ids, sessions)
-    for column in columns.all:
-        if not (
-            enrolled.outcome_is_change and column is columns.outcome
-        ):  # its values were checked
-            check_column(column)
+    # An outcome that became its change was checked at each session.
+    for column in columns.all[1:] if enrolled.outcome_is_change else columns.all:
+        check_column(column)
     for column in columns.covariates:
         check_site_as_number(column, len(variables.described_levels(column.name)) > 2)
     outcome = code_outcome(columns.outcome, options.family, options.positive, labels)

@@ -74,7 +74,7 @@ def _node_order(ours: Nodes, theirs: Nodes, path: Path) -> list[int]:
 
 
 def new_edges(study: Study, new: Connectomes, roster: Roster, order: np.ndarray) -> np.ndarray:
-    """The roster's edges in the model's order: embedded, and as their change if the study's were."""
+    """The roster's edges in the model's order: embedded and subtracted as the study's were."""
     rows = roster.scans
     edges = new.edges[np.ix_(rows, order)]
     if source := _source(study, new):

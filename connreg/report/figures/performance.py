@@ -102,6 +102,8 @@ def _confusion(axes: Any, cv: CrossValidation) -> None:
 
 def _scatter(axes: Any, cv: CrossValidation) -> None:
     y, name = cv.study.y, style.short(cv.study.outcome)
+    if cv.study.outcome_is_change:
+        name = f"change in {name}"
     axes.plot([y.min(), y.max()], [y.min(), y.max()], ":", color=style.GREY)
     axes.scatter(
         y, cv.predictions, 14, style.NEGATIVE, alpha=0.6, linewidths=0, rasterized=len(y) > 2000

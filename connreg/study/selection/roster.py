@@ -34,7 +34,7 @@ class Roster:
         self._partners: dict[int, int] = {}
 
     def pair(self, partners: Mapping[int, int]) -> None:
-        """From now on each of these rows stands for its partner too, and takes it along if removed."""
+        """Each of these rows now stands for its partner too, and takes it along if removed."""
         self._partners, self.rows = dict(partners), np.array(sorted(partners))
 
     @property
