@@ -23,7 +23,7 @@ def longitudinal(rng: np.random.Generator, n: int = 60, signal: float = 1.0) -> 
     symptoms = rng.normal(20, 4, n)[person] + 3 * state
 
     series = background(rng, age, person)
-    growth = (0.15 + 0.45 * treated) * time / (_SESSIONS - 1)
+    growth = (0.35 + 1.05 * treated) * time / (_SESSIONS - 1)
     truth = np.zeros((series.shape[2],) * 2)
     for number, effect in enumerate((growth, 0.25 * state)):
         members = CLIQUES[number][0]

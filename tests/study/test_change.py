@@ -14,7 +14,7 @@ from connreg.prose.participants import describe_participants
 def trial(cli, tmp_path, monkeypatch):
     """The table, with a covariate that differs between the sessions, and the first arguments."""
     monkeypatch.chdir(tmp_path)
-    cli("simulate", "--design=longitudinal", "--param=n=30", "--param=signal=2", "-o", ".")
+    cli("simulate", "--design=longitudinal", "--param=n=40", "-o", ".")
     cli("build-connectomes", "timeseries", "--nodes=nodes.tsv")
     table = pd.read_csv("participants.tsv", sep="\t")
     table["dose"] = np.random.default_rng(0).normal(size=len(table))
