@@ -40,7 +40,9 @@ class Roster:
     @property
     def partners(self) -> np.ndarray:
         """One for each of ``rows``, or none before any pairing."""
-        return np.array([self._partners[row] for row in self.rows if self._partners], dtype=int)
+        return np.array(
+            [self._partners[int(row)] for row in self.rows if self._partners], dtype=int
+        )
 
     @property
     def scans(self) -> np.ndarray:
@@ -54,7 +56,9 @@ class Roster:
     def remove(self, out: np.ndarray, reason: str, cause: Cause, *, intended: bool = False) -> None:
         """Remove those of ``rows`` that are marked. What the user asked for needs no warning."""
         if removed := self.rows[out].tolist():
-            removed += [self._partners[row] for row in removed if self._partners]
+            if self._partners:
+                removed += [self._partners[row] for row in removed]
+                reason += " for their pair of sessions"
             self._reasons |= dict.fromkeys(removed, (reason, cause))
             who = listing(self.names[row] for row in removed)
             tell = inform if intended else warn
