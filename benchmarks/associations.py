@@ -1,6 +1,6 @@
 """The level and the power of associate's tests beside the GLM's, and its speed and memory.
 
-python -m benchmarks.associations [level] [power] [speed] [memory]
+python -m benchmarks.associations [level] [power] [speed] [threshold_free] [memory]
 """
 
 import os
@@ -18,6 +18,7 @@ from benchmarks.null_designs import DESIGNS, LAYOUT, Drawn, three_classes
 from benchmarks.planted import PLANTED, TRUTH
 from connreg import load
 from connreg.inference.association.components import label_components
+from connreg.inference.association.threshold_free import START, STEPS, threshold_free_scores
 from connreg.layout import Layout
 from connreg.results.associations import Associations
 from connreg.results.connectomes import Nodes
@@ -34,7 +35,9 @@ def run_associate(drawn: Drawn, layout: Layout, seed: int) -> Associations:
     with tempfile.TemporaryDirectory() as folder:
         given = studies.written_study(Path(folder), layout, drawn.edges, nodes, **drawn.columns)
         study = replace(given.study, **drawn.options)
-        plan = associate.plan(associate.Settings(given.connectomes, study, DRAWS, seed=seed))
+        plan = associate.plan(
+            associate.Settings(given.connectomes, study, DRAWS, seed=seed, threshold_free=True)
+        )
         return plan.reduce(plan.work(plan.shared, task) for task in plan.tasks)
 
 
@@ -72,11 +75,15 @@ def significant(name: str, seed: int) -> list[bool]:
     drawn = ALL_DESIGNS[name](np.random.default_rng([9, seed]))
     result = run_associate(drawn, LAYOUT, seed)
     counts = result.n_network_pairs, result.n_components, result.n_edges_fwer, result.n_edges_fdr
+    counts += result.n_nodes_fwer, result.n_graph_measures, result.n_edges_threshold_free
     return [result.p_value <= 0.05, *map(bool, counts), glm(result, drawn.edges, seed)[0].any()]
 
 
 def found(name: str, n: int, seed: int) -> list[float]:
-    """Whether a true edge is found in the three ways, by us and by the GLM; and our false share."""
+    """Whether a true edge is found in the three ways, by us and by the GLM; and our false share.
+
+    Then whether we find a region of the true edges, any measure, and a true edge without threshold.
+    """
     drawn = PLANTED[name](np.random.default_rng([10, seed]), n)
     result, layout = run_associate(drawn, planted.LAYOUT, seed), planted.LAYOUT
     in_component = np.zeros(layout.shape, dtype=bool)
@@ -84,7 +91,14 @@ def found(name: str, n: int, seed: int) -> list[float]:
     in_component[a, b] = row < result.n_components
     ours = list(map(layout.pack, (result.p_fwer <= 0.05, result.q_fdr <= 0.05, in_component)))
     hits = [chosen[TRUTH].any() for chosen in (*ours, *glm(result, drawn.edges, seed))]
-    return [*hits, ours[1][~TRUTH].sum() / max(ours[1].sum(), 1)]
+    regions = result.node_columns["node"][: result.n_nodes_fwer].astype(int)
+    return [
+        *hits,
+        ours[1][~TRUTH].sum() / max(ours[1].sum(), 1),
+        np.isin(regions, np.array(layout.pairs)[:, TRUTH]).any(),
+        bool(result.n_graph_measures),
+        layout.pack(result.p_threshold_free <= 0.05)[TRUTH].any(),
+    ]
 
 
 def level(_: Path) -> None:
@@ -97,13 +111,15 @@ def level(_: Path) -> None:
             yield name, *counts
         yield "All", *(f"{share:.1%}" for share in totals / (STUDIES * len(ALL_DESIGNS)))
 
-    header = "Whole", "Pairs", "Components", "Edges, familywise", "Edges, FDR", "GLM, familywise"
+    header = "Whole", "Pairs", "Components", "Edges, familywise", "Edges, FDR"
+    header += "Regions", "Measures", "Threshold-free", "GLM, familywise"
     print_table((f"No association; of {STUDIES} studies", *header), rows())
 
 
 def power(_: Path) -> None:
     def cells(counts: np.ndarray) -> list[str]:
-        return [" / ".join(f"{count:,.0f}" for count in part) for part in (counts[:3], counts[3:6])]
+        parts = counts[:3], counts[3:6], counts[7:]
+        return [" / ".join(f"{count:,.0f}" for count in part) for part in parts]
 
     def rows():
         totals, sizes = 0, (30, 60, 150)
@@ -115,7 +131,8 @@ def power(_: Path) -> None:
                 yield name, n, *cells(counts), f"{counts[6] / PLANTED_STUDIES:.1%}"
         yield "All", "", *cells(totals), f"{totals[6] / (PLANTED_STUDIES * 12):.1%}"
 
-    print_table((f"Of {PLANTED_STUDIES} studies", "n", "`associate`", "GLM", "False share"), rows())
+    header = "n", "`associate`", "GLM", "Regions / measures / threshold-free", "False share"
+    print_table((f"Of {PLANTED_STUDIES} studies", *header), rows())
 
 
 def command(settings, folder: Path, *options: str) -> list:
@@ -147,6 +164,31 @@ def speed(folder: Path) -> None:
     print_table(("associate, CPU s", "tfnbs, CPU s", "Times faster"), [row])
 
 
+def threshold_free(folder: Path) -> None:
+    """tfnbs is timed on 30 permutations, with our steps and with the 10 that are its default."""
+    from tfnbs.pairwise_stats import compute_p_val
+    from tfnbs.tfnbs_score import get_tfnbs_score
+
+    settings = studies.real_study("ABIDE NYU", folder) or studies.lifelike(folder, 175, 200)
+    before = os.times()
+    watched(command(settings, folder, "--threshold-free"))
+    ours, result = sum(os.times()[2:4]) - sum(before[2:4]), load(folder / "a.h5")
+    a, b = np.nonzero(np.triu(result.z) > START)
+    scores = threshold_free_scores(np.zeros_like(a), a, b, result.z[a, b], len(result.z))
+    gap = np.abs(scores - get_tfnbs_score(result.z, 0.5, 2, STEPS)[a, b]).max() / scores.max()
+    matrices, y = np.nan_to_num(load(settings.connectomes).matrices), result.study.y
+
+    def theirs(steps: int) -> float:
+        given = {"test_type": "two-sample", "method": "tfnbs", "use_mp": False, "n": steps}
+        seconds, _ = cpu_time(
+            lambda: compute_p_val(matrices[y == 0], matrices[y == 1], 30, **given)
+        )
+        return seconds * 5000 / 30
+
+    header = "associate, CPU s", f"tfnbs, {STEPS} steps", "tfnbs, 10 steps", "Largest gap in scores"
+    print_table(header, [(ours, theirs(STEPS), theirs(10), f"{gap:.1g}")])
+
+
 def memory(folder: Path) -> None:
     settings = studies.lifelike(folder, 1000, 400)
     runs = ((n, *watched(command(settings, folder, f"--permutations={n}"))) for n in (1000, 5000))
@@ -154,7 +196,13 @@ def memory(folder: Path) -> None:
 
 
 if __name__ == "__main__":
-    parts = {"level": level, "power": power, "speed": speed, "memory": memory}
+    parts = {
+        "level": level,
+        "power": power,
+        "speed": speed,
+        "threshold_free": threshold_free,
+        "memory": memory,
+    }
     with tempfile.TemporaryDirectory() as scratch:
         for part in sys.argv[1:] or parts:
             parts[part](Path(scratch))

@@ -38,12 +38,15 @@ connreg associate connectomes.h5 --participants participants.tsv \
     metavar="Z",
     help="Edges beyond this z form the components.",
 )
+@click.option(
+    "--threshold-free", is_flag=True, help="Also score the edges by their components at every z."
+)
 @options.share("--alpha", "The error rate of each level.  [default: 0.05]", 0.05)
 @options.seed
 @options.execution
 @options.verbosity
 def command(output: Path, **given: Any) -> None:
-    """Test the whole connectome, its pairs of networks, its components and its edges.
+    """Test the whole connectome, its measures, network pairs, components, regions and edges.
 
     Each level is corrected for its own many tests. Nothing is predicted; for that, use cv.
     """

@@ -12,12 +12,16 @@ def holm(p_values: Sequence[float | None]) -> list[float | None]:
 
     None is a test that gave no p-value. It stays None, and counts among the m.
     """
-    adjusted: list[float | None] = [None] * len(p_values)
-    known = sorted((p, place) for place, p in enumerate(p_values) if p is not None)
-    largest = 0.0
-    for rank, (p_value, place) in enumerate(known):
-        adjusted[place] = largest = min(1.0, max(largest, (len(p_values) - rank) * p_value))
-    return adjusted
+    adjusted = holm_in_rows(np.array([[1.0 if p is None else p for p in p_values]]))[0].tolist()
+    return [None if p is None else own for p, own in zip(p_values, adjusted, strict=True)]
+
+
+def holm_in_rows(p_values: np.ndarray) -> np.ndarray:
+    """The same for each row of (families, m)."""
+    order, adjusted = np.argsort(p_values, axis=1), np.empty(p_values.shape)
+    scaled = np.take_along_axis(p_values, order, axis=1) * np.arange(p_values.shape[1], 0, -1)
+    np.put_along_axis(adjusted, order, np.maximum.accumulate(scaled, axis=1), axis=1)
+    return np.minimum(adjusted, 1)
 
 
 def benjamini_hochberg(p_values: np.ndarray) -> np.ndarray:

@@ -17,5 +17,5 @@ def is_outdated(step: str, output: Arrays) -> bool:
     if step == "bootstrap":  # the shuffled fits' scores had other scales under these names
         return "scores" in output or "robust" in output
     if step == "associate":  # the flips' maxima were of another statistic
-        return "tail" not in output
+        return "measures" not in output
     return False

@@ -4,9 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from connreg.inference.association import threshold_free
 from connreg.inference.cohort import Cohort
 from connreg.messages import count
-from connreg.prose import design
+from connreg.prose import design, graph_measures
 from connreg.prose.citations import Citations
 from connreg.prose.preparation import UNKNOWN_LENGTHS, describe_preparation
 from connreg.prose.question import (
@@ -30,6 +31,8 @@ HOW_TO_ADD_NETWORKS = (
 def with_account(result: Associations, cohort: Cohort, obstacle: str | None) -> Associations:
     """The same result, with its account. ``obstacle`` is why no flip can tell."""
     verdict, notes, cite = _verdict(result, obstacle), _notes(result), Citations()
+    verdict += graph_measures.verdict_on(result)
+    notes += graph_measures.notes_on(result, cohort)
     method = _method(result, cohort, cite)
     return replace(result, verdict=verdict, notes=notes, method=method, citations=cite.keys)
 
@@ -81,8 +84,7 @@ def _verdict_on(claim: Claim, result: Associations, p_value: str) -> str:
     else:
         text = f"Connectivity did not clearly {claim.plain}, as a whole ({p_value}) or in any part."
         return f"{text} {_reach(result)}"
-    pack = result.study.recipe.layout.pack
-    z = pack(result.z)[pack(np.minimum(result.p_fwer, result.q_fdr)) <= result.alpha]
+    z = result.study.recipe.layout.pack(result.z)[result.significant_edges]
     if (ways := directions(result.study)) and len(z):
         sides = zip((np.sum(z > 0), np.sum(z < 0)), ways, strict=True)
         text += f" Of those edges, {joined(f'{n:,} {way}' for n, way in sides if n)}."
@@ -112,6 +114,10 @@ def _findings(result: Associations) -> list[str]:
         found.append(f"{count(n_pairs, 'network pair')} (most clearly {clearest})")
     if result.n_components:
         found.append(count(result.n_components, "connected component"))
+    if n_nodes := result.n_nodes_fwer:
+        found.append(f"{count(n_nodes, 'region')} (most clearly {result.node_columns['node'][0]})")
+    if result.n_edges_threshold_free:
+        found.append(f"{count(result.n_edges_threshold_free, 'edge')} by threshold-free scores")
     if result.n_edges_fwer:
         found.append(
             f"{count(result.n_edges_fwer, 'edge')} at a familywise {result.alpha * 100:g}%"
@@ -185,10 +191,31 @@ def _method(result: Associations, cohort: Cohort, cite: Citations) -> str:
             f"connected components{apart}. Their numbers of edges were tested against the largest "
             f"component ({cite('Zalesky et al., 2010')})."
         )
+    if result.node_columns:
+        sentences.append(
+            "A region was tested by the mean squared partial correlation of its edges, "
+            "standardised by its own values in the flips and permutations, against the largest of "
+            "all regions."
+        )
+    if result.p_threshold_free is not None:
+        sentences.append(
+            f"Threshold-free scores ({cite('Baggio et al., 2018')}) were summed over "
+            f"{threshold_free.STEPS} thresholds from a |z| of {threshold_free.START}, with "
+            f"exponents of {threshold_free.EXTENT} for extent and {threshold_free.HEIGHT} for "
+            "height, and tested against the largest score."
+        )
+    sentences += graph_measures.describe(result, cite)
     sentences.append(
         "Single edges got a familywise p-value from the largest statistic, and a false discovery "
         f"rate ({cite('Benjamini and Hochberg, 1995')}) from the resampled statistics of all edges "
         f"that varied. Each level was tested at {result.alpha:g}. Intervals use a robust variance "
         f"and its degrees of freedom ({cite('Bell and McCaffrey, 2002')})."
     )
+    if len(result.pairwise_columns.get("z", ())):
+        sentences.append(
+            "In the significant edges, network pairs and measures, each two levels were compared "
+            "by the larger p-value of a robust and an ordinary t test. That was corrected by "
+            "Holm's rule for the pairs of levels and, in Scheffé's manner, for all comparisons by "
+            "the largest resampled F."
+        )
     return " ".join(sentences)

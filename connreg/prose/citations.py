@@ -3,6 +3,14 @@
 from connreg.models.table import MODELS
 
 REFERENCES = {
+    "Rubinov and Sporns, 2010": "Rubinov M, Sporns O (2010). Complex network measures of brain "
+    "connectivity: uses and interpretations. NeuroImage 52(3), 1059-1069.",
+    "Chan et al., 2014": "Chan MY, Park DC, Savalia NK, Petersen SE, Wig GS (2014). Decreased "
+    "segregation of brain systems across the healthy adult lifespan. Proceedings of the National "
+    "Academy of Sciences 111(46), E4997-E5006.",
+    "Baggio et al., 2018": "Baggio HC, Abos A, Segura B, et al. (2018). Statistical inference in "
+    "brain graphs using threshold-free network-based statistics. Human Brain Mapping 39(6), "
+    "2289-2302.",
     "Schaefer et al., 2018": "Schaefer A, Kong R, Gordon EM, et al. (2018). Local-global "
     "parcellation of the human cerebral cortex from intrinsic functional connectivity MRI. "
     "Cerebral Cortex 28(9), 3095-3114.",

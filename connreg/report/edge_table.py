@@ -6,6 +6,8 @@ from connreg.report import exports
 from connreg.report.edges import EdgeList, edge_columns
 from connreg.results.associations import Associations
 
+_OPTIONAL = ("omnibus_z", "p_threshold_free")
+
 
 def edge_table(edges: EdgeList | None, tested: Associations | None) -> str:
     """The model's edges first and then, if there are tests, all the others by falling |z|."""
@@ -16,6 +18,7 @@ def edge_table(edges: EdgeList | None, tested: Associations | None) -> str:
     columns = [*edge_columns(has_levels), "z", "p_fwer", "q_fdr"]
     if tested:
         columns += ["difference", "partial_r", *(() if tested.low is None else ("low", "high"))]
+        columns += [name for name in _OPTIONAL if getattr(tested, name) is not None]
         every = edge_rows(tested, np.arange(tested.study.recipe.layout.n_edges))
         tests = {(row["node_a"], row["node_b"], row.get("level")): row for row in every}
         rows = [
@@ -35,7 +38,7 @@ def edge_rows(result: Associations, edges: np.ndarray) -> list[dict[str, object]
     recipe = result.study.recipe
     first, second = recipe.nodes, recipe.columns
     edges = edges[np.argsort(-np.abs(recipe.layout.pack(result.z)[edges]), kind="stable")]
-    names = ("z", "p_fwer", "q_fdr", "difference", "low", "high", "partial_r")
+    names = ("z", "p_fwer", "q_fdr", "difference", "low", "high", "partial_r", *_OPTIONAL)
     matrices = {name: values for name in names if (values := getattr(result, name)) is not None}
     rows = []
     for a, b in zip(*(end[edges].tolist() for end in recipe.layout.pairs), strict=True):

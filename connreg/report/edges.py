@@ -27,6 +27,7 @@ class EdgeList:
     stable: np.ndarray | None
     kept: np.ndarray | None
     pattern: np.ndarray | None = None
+    signed: bool = True  # False where the values say only how clear an edge is
 
     @classmethod
     def of(cls, result: Fit | Bootstrap, pattern: np.ndarray | None = None) -> "EdgeList":

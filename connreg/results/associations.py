@@ -1,4 +1,4 @@
-"""Which connections go with the outcome: the whole, network pairs, components and edges."""
+"""Which connections go with the outcome: from the whole connectome down to single edges."""
 
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
@@ -44,6 +44,14 @@ class Associations(Result):
     pair_columns: dict[str, np.ndarray] = field(default_factory=dict)
     component_columns: dict[str, np.ndarray] = field(default_factory=dict)
     component_edges: np.ndarray | None = None  # (edges, 3): the component's row, and the two nodes
+    node_columns: dict[str, np.ndarray] = field(default_factory=dict)
+    measure_columns: dict[str, np.ndarray] = field(default_factory=dict)
+    # `tested` is 0, 1 or 2, and `place` an edge's number, or a row of the pairs or the measures.
+    pairwise_columns: dict[str, np.ndarray] = field(default_factory=dict)
+    omnibus_z: np.ndarray | None = (
+        None  # with `level`: of the test whether the levels differ at all
+    )
+    p_threshold_free: np.ndarray | None = None  # familywise, with --threshold-free
     verdict: str = ""
     notes: tuple[str, ...] = ()
     method: str = ""
@@ -65,6 +73,69 @@ class Associations(Result):
         import pandas as pd
 
         return pd.DataFrame(self.component_columns)
+
+    @property
+    def node_tests(self) -> "pd.DataFrame":
+        """A row for each node, the clearest first."""
+        import pandas as pd
+
+        return pd.DataFrame(self.node_columns or {"node": [], "p_fwer": []})
+
+    @property
+    def graph_measures(self) -> "pd.DataFrame":
+        """A row for each network measure that has a meaning here, the clearest first."""
+        import pandas as pd
+
+        return pd.DataFrame(self.measure_columns or {"measure": [], "z": [], "p_fwer": []})
+
+    @property
+    def pairwise(self) -> "pd.DataFrame":
+        """Level b less level a, in each significant edge, network pair and network measure.
+
+        An edge has `node_a` and `node_b`, and the others have a `name`.
+        """
+        import pandas as pd
+
+        if not (columns := dict(self.pairwise_columns)):
+            return pd.DataFrame()
+        recipe, tested, place = self.study.recipe, columns.pop("tested"), columns.pop("place")
+        pairs = (self.pair_columns.get(name, ()) for name in ("network_a", "network_b"))
+        a, b = recipe.layout.pairs
+
+        def named(code: int, names: Any) -> np.ndarray:
+            column = np.full(len(place), None)
+            column[tested == code] = np.array(names, dtype=object)[place[tested == code]]
+            return column
+
+        of_pairs = named(1, [f"{one} - {other}" for one, other in zip(*pairs, strict=True)])
+        described = {
+            "tested": np.array(["edge", "network pair", "measure"], dtype=object)[tested],
+            "name": np.where(
+                tested == 1, of_pairs, named(2, self.measure_columns.get("measure", ()))
+            ),
+            "node_a": named(0, np.array(recipe.nodes.names, dtype=object)[a]),
+            "node_b": named(0, np.array(recipe.columns.names, dtype=object)[b]),
+        }
+        return pd.DataFrame(described | columns)
+
+    @property
+    def significant_edges(self) -> np.ndarray:
+        """(n_edges,): familywise, or by the false discovery rate."""
+        return self.study.recipe.layout.pack(np.minimum(self.p_fwer, self.q_fdr)) <= self.alpha
+
+    @property
+    def n_nodes_fwer(self) -> int | None:
+        return self._n_significant(self.node_columns)
+
+    @property
+    def n_graph_measures(self) -> int | None:
+        return self._n_significant(self.measure_columns)
+
+    @property
+    def n_edges_threshold_free(self) -> int | None:
+        if self.p_threshold_free is None:
+            return None
+        return int(np.sum(self.study.recipe.layout.pack(self.p_threshold_free) <= self.alpha))
 
     @property
     def n_edges_fwer(self) -> int:
@@ -91,6 +162,7 @@ class Associations(Result):
             "p_value": self.p_value,
             "n_network_pairs": self.n_network_pairs,
             "n_components": self.n_components,
+            "n_nodes_fwer": self.n_nodes_fwer,
             "n_edges_fwer": self.n_edges_fwer,
             "n_edges_fdr": self.n_edges_fdr,
             "alpha": self.alpha,

@@ -1,7 +1,7 @@
 """associate: the flips and the shuffles as tasks, and their maxima as p-values."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
@@ -9,6 +9,7 @@ import numpy as np
 
 from connreg.inference.adjustment import Adjustment
 from connreg.inference.association.edge_tests import TAIL_Z, Draws, EdgeTests
+from connreg.inference.association.graph_measures import measure_graphs
 from connreg.inference.association.observed import Observed, prepare
 from connreg.inference.association.p_values import Nulls
 from connreg.inference.association.question import Question
@@ -35,6 +36,7 @@ class Settings:
     threshold: float = 3.1
     alpha: float = 0.05
     seed: int = 0
+    threshold_free: bool = False
 
 
 def plan(settings: Settings) -> Plan:
@@ -47,10 +49,17 @@ def plan(settings: Settings) -> Plan:
     pairs, is_network = tables.network_pairs_of(recipe), tables.is_network(recipe)
     if is_network and pairs is None:
         inform(HOW_TO_ADD_NETWORKS)
+    if settings.threshold_free and not is_network:
+        warn("The matrices are no networks, so --threshold-free has no components to score.")
+    measured = {}
+    if not tables.obstacle_to_measures(study, adjustment.cohort):
+        measured = measure_graphs(adjustment.cohort, recipe.nodes.networks)
     tests, observed = prepare(
         question,
         pair_of_edge=None if pairs is None else pairs[1],
+        measured=measured,
         threshold=settings.threshold if is_network else None,
+        threshold_free=settings.threshold_free and is_network,
         n_flips=settings.permutations,
     )
     n_shuffles = settings.permutations
@@ -61,6 +70,7 @@ def plan(settings: Settings) -> Plan:
         for first in range(0, total, _DRAWS_IN_A_TASK)
     ]
     n, n_edges = tests.edges.shape
+    cost_of_an_edge = n * tests.regressor.q + (2000 if tests.threshold_free else 150)
     return Plan(
         step="associate",
         settings=settings,
@@ -69,8 +79,11 @@ def plan(settings: Settings) -> Plan:
         work=_work,
         reduce=partial(_reduce, settings, study, question, tests, observed, tasks),
         upstream=inputs.upstream,
-        worker_memory=2e8 + 700 * n_edges + 12_000 * n * tests.regressor.q,
-        is_brief=2 * n_shuffles * n_edges * (n * tests.regressor.q + 150) < 1.5e11,
+        worker_memory=2e8
+        + 700 * n_edges
+        + 12_000 * n * tests.regressor.q
+        + tests.threshold_free * (2e8 + 1500 * n_edges),
+        is_brief=2 * n_shuffles * n_edges * cost_of_an_edge < 1.5e11,
     )
 
 
@@ -131,6 +144,11 @@ def _reduce(
         q_fdr = np.maximum(q_fdr, least)
     components, component_edges = tables.component_table(tests, found, nulls, names)
     diagonal = np.eye(*layout.shape) if layout.symmetric else 0
+    real, p_threshold_free = tests.maxima(tests.real), None
+    if tests.threshold_free:
+        p_threshold_free = (
+            layout.unpack(nulls.familywise("free", tests.real_free_scores())) + diagonal
+        )
     result = Associations(
         study=study,
         seed=settings.seed,
@@ -139,7 +157,7 @@ def _reduce(
         n_flips=sum(task.count for task in tasks if task.are_flips),
         n_shuffles=settings.permutations,
         exact=tests.exact,
-        p_value=nulls.whole(tests.maxima(tests.real)),
+        p_value=nulls.whole(real),
         z=layout.unpack(z),
         p_fwer=layout.unpack(nulls.familywise("edges", found.t)) + diagonal,
         q_fdr=layout.unpack(q_fdr) + diagonal,
@@ -150,9 +168,16 @@ def _reduce(
         level=layout.unpack(level) if len(found.z) > 1 else None,
         contrasts=names if len(names) > 1 else (),
         smallest_r=_smallest_r(tests, observed, nulls, settings.alpha),
-        pair_columns=tables.pair_table(study.recipe, observed.pairs, nulls, names),
+        pair_columns=tables.pair_table(study.recipe, tests, observed.pairs, nulls, names),
         component_columns=components,
         component_edges=component_edges,
+        node_columns=tables.node_table(study.recipe, tests, real, nulls),
+        measure_columns=tables.measure_table(tests, observed, nulls, names),
+        omnibus_z=layout.unpack(regressor.z_values(found.t)) if len(names) > 1 else None,
+        p_threshold_free=p_threshold_free,
+    )
+    result = replace(
+        result, pairwise_columns=tables.pairwise_table(result, question, observed, nulls)
     )
     if result.smallest_r is None and not obstacle:
         warn("No single edge could have been significant in so small a study, whatever its effect.")
@@ -161,6 +186,9 @@ def _reduce(
         or result.n_edges_fdr
         or result.n_components
         or result.n_network_pairs
+        or result.n_nodes_fwer
+        or result.n_graph_measures
+        or result.n_edges_threshold_free
     ):
         warn_of_association_confounds(study, question)
     return with_account(result, adjustment.cohort, obstacle)

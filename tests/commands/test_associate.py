@@ -14,6 +14,7 @@ from statsmodels.stats.multitest import multipletests
 from benchmarks import associations
 from benchmarks.null_designs import DESIGNS, LAYOUT
 from connreg import load
+from connreg.inference.association.threshold_free import threshold_free_scores
 from tests.helpers import symmetric, write_study, write_table
 
 
@@ -62,6 +63,8 @@ def test_a_planted_effect_is_found_at_every_level(associate, family):
     assert significant[truth != 0].mean() > 0.7 and (result.q_fdr[truth != 0] <= 0.05).all()
     pairs = result.network_pairs.query("p_fwer <= 0.05")
     assert {*(pairs.network_a + pairs.network_b)} == {"AA", "BB"}
+    regions = result.node_tests.query("p_fwer <= 0.05").node
+    assert set(regions) == {f"n{node}" for node in np.flatnonzero(truth.any(axis=0))}
     row, a, b = result.component_edges.T
     assert np.sum(truth[a, b][row < result.n_components] != 0) == np.sum(truth != 0) // 2
     if family != "multinomial":
@@ -136,12 +139,13 @@ def test_other_matrices_get_the_levels_that_apply(associate):
     A, trait, _ = planted()
     result = associate(A[:, :6], y=trait)
     assert result.z.shape == (6, 20) and result.n_edges_fwer and result.n_components is None
+    assert result.n_nodes_fwer is None and result.graph_measures.empty
     assert "--nodes" in " ".join(associate(A, y=trait).notes)
 
 
 def test_shards_and_workers_write_the_same_bytes(cli, study, tmp_path):
     command = ["associate", study / "connectomes.h5", "--participants", study / "participants.tsv"]
-    command += ["--outcome=group", "--permutations=700"]
+    command += ["--outcome=group", "--permutations=700", "--threshold-free"]
     cli(*command, "-o", tmp_path / "whole.h5")
     cli(*command, "--jobs=2", "-o", tmp_path / "workers.h5")
     for number in (1, 2, 3, 4):
@@ -168,6 +172,9 @@ def test_the_report_takes_associations_alone_or_with_the_rest(cli, study, tmp_pa
         page = (tmp_path / "report/report.html").read_text()
         assert "proves nothing about any one edge" in page and "Zalesky A" in page
         assert 'id="association-networks"' in page and 'id="component-1"' in page
+        assert 'id="association-regions"' in page and "Rubinov M" in page
+        nodes = pd.read_csv("report/node_tests.tsv", sep="\t")
+        assert (nodes.p_fwer <= 0.05).sum() == shown["n_nodes_fwer"] > 0
         edges = pd.read_csv("report/edges.tsv", sep="\t")
         assert len(edges) == 435 and (edges.p_fwer <= 0.05).sum() == result.n_edges_fwer
     assert edges.kept.sum() == load(study / "bootstrap.h5").n_kept
@@ -238,3 +245,103 @@ def test_six_patients_have_the_glms_power_and_noisy_ones_keep_the_level():
     assert np.all(found[:3] >= 0.7 * found[3:6]) and found[3:6].min() >= 8
     false = np.sum([associations.significant("6 noisy cases against 24", s) for s in range(40)], 0)
     assert false[:5].max() <= 5 and false[5] > 25  # the last is the GLM
+
+
+def test_regions_with_few_edges_and_with_many_have_the_same_chance(associate):
+    """Ten nodes have one edge each, and ten have nine."""
+    varies = np.zeros((20, 20), dtype=bool)
+    varies[:10, :10] = varies[range(10, 20), [11, 10, 13, 12, 15, 14, 17, 16, 19, 18]] = True
+    scores = []
+    for seed in range(10):
+        rng = np.random.default_rng(seed)
+        result = associate(symmetric(rng, 40, 20) * varies, y=rng.normal(size=40))
+        scores.append(result.node_tests)
+    spread = pd.concat(scores).groupby("n_edges").score.agg(["mean", "std"])
+    assert list(spread.index) == [1, 9]
+    assert np.allclose(spread["mean"], 0, atol=0.35) and np.allclose(spread["std"], 1, atol=0.25)
+
+
+@pytest.mark.parametrize("p, directed", [(12, False), (13, False), (12, True)])
+def test_network_measures_are_bctpys(associate, p, directed):
+    rng, y, labels = np.random.default_rng(0), np.arange(30) % 2, np.arange(p) % 3
+    A = 0.2 * (rng.normal(size=(30, p, p)) if directed else symmetric(rng, 30, p))
+    A += 0.2 * y[:, None, None] * (labels == labels[:, None])
+    A[3, 0, :] = A[3, :, 0] = A[5, 1, 2] = A[5, 2, 1] = np.nan
+    result = associate(A, networks=[f"N{label}" for label in labels], y=y)
+    shared = (~np.isnan(A).any(axis=0) & ~np.eye(p, dtype=bool))[1:, 1:]
+    labels, theirs = labels[1:], []
+    same = labels == labels[:, None]
+    for W in np.where(shared, A[:, 1:, 1:], 0).clip(0):
+        clustering = bct.clustering_coef_wd if directed else bct.clustering_coef_wu
+        modularity = bct.modularity_dir if directed else bct.modularity_und
+        theirs.append(
+            {
+                "mean strength": bct.strengths_und(W).mean(),
+                "global efficiency": bct.efficiency_wei(W),
+                "clustering": clustering(W).mean(),
+                "modularity": modularity(W, kci=labels + 1)[1],
+                "segregation": 1 - W[shared & ~same].mean() / W[shared & same].mean(),
+            }
+        )
+    theirs, ours = pd.DataFrame(theirs), result.graph_measures.set_index("measure")
+    assert dict(ours["mean"]) == pytest.approx(dict(theirs.mean()), abs=1e-6)
+    differences = theirs[y == 1].mean() - theirs[y == 0].mean()
+    assert dict(ours.difference) == pytest.approx(dict(differences), abs=1e-6)
+    assert ours.p_fwer["modularity"] <= 0.05 and "modularity" in result.verdict
+    assert "that some connectome lacks" in " ".join(result.notes)
+
+
+def test_measures_without_meaning_are_left_out(associate):
+    rng, y = np.random.default_rng(0), np.arange(30) % 2
+    A = np.abs(symmetric(rng, 30, 8)) * (1 - np.eye(8))
+    scaled = associate(A / A.sum(axis=(1, 2), keepdims=True), y=y)
+    assert set(scaled.graph_measures.measure) == {"global efficiency", "clustering"}
+    correlations = np.array([np.corrcoef(rng.normal(size=(8, 50))) for _ in y])
+    embedded = associate(correlations, "--embedding=log", y=y)
+    assert embedded.graph_measures.empty and "embedded edges are not" in " ".join(embedded.notes)
+
+
+def test_threshold_free_scores_follow_their_definition():
+    z = 2 * symmetric(np.random.default_rng(0), 3, 15) * (1 - np.eye(15))
+    expected = np.zeros_like(z)
+    for own, scores in zip(z, expected, strict=True):
+        for h in np.linspace(1.65, own.max(), 101)[1:]:
+            labels = bct.get_components((own >= h).astype(int))[0]
+            sizes = np.bincount(labels, (own >= h).sum(axis=1))[labels] / 2
+            scores += (own >= h) * sizes**0.5 * h**2 * (own.max() - 1.65) / 100
+    graph, a, b = np.nonzero(np.triu(z) > 1.65)
+    ours = threshold_free_scores(graph, a, b, z[graph, a, b], 15)
+    assert ours == pytest.approx(expected[graph, a, b])
+
+
+def test_threshold_free_scores_find_more_of_a_weak_connected_effect(associate):
+    rng, y = np.random.default_rng(0), np.arange(60) % 2
+    A = symmetric(rng, 60, 20)
+    A[:, :7, :7] -= 0.7 * A.std() * y[:, None, None]
+    result = associate(A, "--threshold-free", y=y)
+    found = result.p_threshold_free <= 0.05
+    assert found[:7, :7].sum() > (result.p_fwer <= 0.05).sum() and found[7:].sum() <= 2
+    assert associate(A, y=y).p_threshold_free is None
+
+
+@pytest.mark.usefixtures("text_reports")
+def test_pairwise_differences_name_the_class_that_differs(associate, cli):
+    rng, y = np.random.default_rng(0), np.array(list("xyz"))[np.arange(60) % 3]
+    A = symmetric(rng, 60, 20)
+    A[:, :5, :5] += 6 * (y == "z")[:, None, None]
+    A[:30:3, 0, 2] = A[:30:3, 2, 0] = np.nan
+    result = associate(A, networks=NETWORKS, y=y)
+    table = result.pairwise
+    assert set(table.tested) == {"edge", "network pair", "measure"}
+    edges = table[table.tested == "edge"]
+    assert len(edges) == 3 * result.significant_edges.sum()
+    assert (edges.p_fwer <= 0.05).groupby(edges.level_b).sum().to_dict() == {"y": 0, "z": 20}
+    assert list(table[table.name == "A - A"].p_fwer <= 0.05) == [False, True, True]
+    one = edges.query("node_a == 'n0' and node_b == 'n1'")
+    pairs = [(A[y == b, 0, 1], A[y == a, 0, 1]) for a, b in itertools.combinations("xyz", 2)]
+    assert list(one.difference) == pytest.approx([b.mean() - a.mean() for b, a in pairs], abs=1e-5)
+    theirs = multipletests([ttest_ind(*pair).pvalue for pair in pairs], method="holm")[1]
+    assert list(one.p_holm) == pytest.approx(theirs, abs=0.02)
+    cli("report", "associations.h5")
+    assert len(pd.read_csv("report/pairwise.tsv", sep="\t")) == len(table)
+    assert np.all(result.omnibus_z >= 0) and result.omnibus_z[0, 1] > 5

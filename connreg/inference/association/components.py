@@ -13,6 +13,10 @@ def label_components(graph: np.ndarray, a: np.ndarray, b: np.ndarray, n_nodes: i
     if not len(graph):
         return np.zeros(0, dtype=int)
     first, second = graph * n_nodes + a, graph * n_nodes + b
-    size = (graph.max() + 1) * n_nodes
-    links = coo_array((np.ones(len(graph), dtype=bool), (first, second)), shape=(size, size))
-    return connected_components(links, directed=False)[1][first]
+    return label_nodes(first, second, (graph.max() + 1) * n_nodes)[first]
+
+
+def label_nodes(a: np.ndarray, b: np.ndarray, n_nodes: int) -> np.ndarray:
+    """The component of each node of one graph, numbered from 0."""
+    links = coo_array((np.ones(len(a), dtype=bool), (a, b)), shape=(n_nodes, n_nodes))
+    return connected_components(links, directed=False)[1]

@@ -5,7 +5,10 @@ taken in the real data and in every draw:
 
     edges       the largest |t|
     pairs       the largest |t| of a pair of networks
+    measures    the largest |t| of a network measure
+    nodes       the t of each node's edges together; see ``regions``
     components  the most edges in one connected component beyond the threshold, of either sign
+    free        the largest threshold-free score, if that is asked for
     whole       the sum over the edges of share / inflation
     tail, body  how many edges have each |t|, for the false discovery rate
 
@@ -13,10 +16,13 @@ With three or more classes, t is the root of an F that asks whether they differ 
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from connreg.inference.association.components import label_components
+from connreg.inference.association.regions import node_squares
+from connreg.inference.association.threshold_free import START, threshold_free_scores
 from connreg.inference.cohort import ASSOCIATION_FLIPS, ASSOCIATION_SHUFFLES, make_rng
 from connreg.inference.regressors import Noise, Regressor, draw_signs
 from connreg.layout import Layout
@@ -47,9 +53,16 @@ class EdgeTests:
     noise: Noise
     edges: np.ndarray  # (n, n_edges)
     pairs: np.ndarray  # (n, pairs)
+    measures: np.ndarray  # (n, network measures)
     threshold: float | None  # a z; None if the matrices are no networks
     seed: int
     exact: bool  # whether every possible flip is made
+    threshold_free: bool = False
+
+    @cached_property
+    def n_node_edges(self) -> np.ndarray:
+        """(nodes,): how many of each node's edges are tested."""
+        return node_squares(self.edges.any(axis=0)[None].astype(np.float32), self.layout)[0]
 
     @property
     def real(self) -> np.ndarray:
@@ -110,14 +123,44 @@ class EdgeTests:
 
         some = np.arange(0, len(r), -(-r.size // _BODY_VALUES))
         body = t_values(r[some].T, some)
-        return {
+        maxima = {
+            name: t_values(np.abs(correlations(draws, variables)).max(axis=1, initial=0))
+            for name, variables in (("pairs", self.pairs), ("measures", self.measures))
+        }
+        if self.threshold is not None:
+            shares = node_squares(r, self.layout) / np.maximum(self.n_node_edges, 1)
+            of_nodes = regressor.t_values(shares, inflation[:, None], pull[:, None])
+            maxima["nodes"] = of_nodes.astype(np.float32)
+        if self.threshold_free:
+            maxima["free"] = self.free_scores(r, inflation, pull).max(axis=1)
+        return maxima | {
             "edges": t_values(largest),
-            "pairs": t_values(np.abs(correlations(draws, self.pairs)).max(axis=1, initial=0)),
             "components": components,
             "whole": np.vecdot(r, r) / inflation,
             "tail": _histogram(t)[None],
             "body": _histogram(body[body > 0])[None],
         }
+
+    def free_scores(self, r: np.ndarray, inflation: np.ndarray, pull: np.ndarray) -> np.ndarray:
+        """The threshold-free scores of the z of correlations (draws, n_edges), each sign apart.
+
+        z is read off a table of the bins, since its formula would take most of the time.
+        """
+        regressor, scores = self.regressor, np.zeros(r.shape, dtype=np.float32)
+        cut = np.sqrt(regressor.shares(regressor.t_at(START), inflation, pull)).astype(np.float32)
+        draw, edge = np.divmod(np.flatnonzero(np.abs(r) > cut[:, None]), r.shape[1])
+        beyond, bins = r[draw, edge].astype(float), np.arange(N_BINS)
+        t = regressor.t_values(beyond**2, inflation[draw], pull[draw])
+        z = np.interp(bin_position(t), bins, regressor.z_values(np.expm1(bins / BINS_PER_UNIT)))
+        a, b = (end[edge] for end in self.layout.pairs)
+        scores[draw, edge] = threshold_free_scores(
+            2 * draw + (beyond > 0), a, b, np.maximum(z, START), self.layout.n_rows
+        )
+        return scores
+
+    def real_free_scores(self) -> np.ndarray:
+        inflation, pull = np.array(self.real_scale)[:, None]
+        return self.free_scores(correlations(self.real, self.edges), inflation, pull)[0]
 
     def label(self, places: np.ndarray, is_positive: np.ndarray) -> np.ndarray:
         """The components of these places in (draws, n_edges). Each draw and sign is a graph."""

@@ -13,7 +13,7 @@ from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
-from scipy.special import stdtrit
+from scipy.special import stdtr, stdtrit
 
 from connreg.inference.net_edges import net_of
 from connreg.inference.regressors import Regressor
@@ -55,6 +55,30 @@ class Contrast:
 
     def effects(self, net: np.ndarray, holes: np.ndarray | None = None) -> Effects:
         """For variables (n, k) that are net of the covariates, and 0 in their holes."""
+        return self._estimate(net, holes)[0]
+
+    def tested(
+        self, net: np.ndarray, holes: np.ndarray | None = None
+    ) -> tuple[Effects, np.ndarray]:
+        """With the larger p-value of the robust t and the ordinary one.
+
+        The robust variance alone is far too small where a few rows happen to be alike.
+        """
+        effects, error, df = self._estimate(net, holes)
+        n_left = self.regressor.projection.n_left - (0 if holes is None else holes.sum(axis=0))
+        ordinary_df, share = np.maximum(n_left - 1, 1), np.minimum(effects.partial_r**2, 1 - 1e-12)
+        robust = stdtr(np.maximum(df, 1), -np.abs(effects.difference) / np.maximum(error, 1e-150))
+        ordinary = stdtr(ordinary_df, -np.sqrt(ordinary_df * share / (1 - share)))
+        return effects, np.nan_to_num(2 * np.maximum(robust, ordinary), nan=1).clip(1e-300, 1)
+
+    def gaps(self, difference: np.ndarray, holes: np.ndarray | None) -> np.ndarray:
+        """What to add to edges before their mean: a missing one has the effect that others show."""
+        return (self.net - self.among(holes)) * np.nan_to_num(difference)
+
+    def _estimate(
+        self, net: np.ndarray, holes: np.ndarray | None
+    ) -> tuple[Effects, np.ndarray, np.ndarray]:
+        """With the standard errors and their degrees of freedom."""
         contrast = self.among(holes)
         weights = self.regressor.cluster_sums(contrast**2)
         squares = weights.sum(axis=0)
@@ -67,7 +91,7 @@ class Contrast:
         reach = stdtrit(np.maximum(df, 1), 0.975) * error
         partial_r = ratio(cross, np.sqrt(squares * np.einsum("ik,ik->k", net, net)))
         partial_r = np.where(squares > 0, partial_r, np.nan)
-        return Effects(difference, difference - reach, difference + reach, partial_r)
+        return Effects(difference, difference - reach, difference + reach, partial_r), error, df
 
     def among(self, holes: np.ndarray | None) -> np.ndarray:
         """The contrast net of the covariates, among those who have each variable: (n, 1 or k)."""

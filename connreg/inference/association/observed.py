@@ -32,11 +32,19 @@ class Findings:
 class Observed:
     edges: Findings
     pairs: Findings
+    measures: Findings
+    averaging: sparse.csr_array  # (n_edges, pairs): from the edges to each pair's mean
+    measured: dict[str, np.ndarray]  # each network measure, (n,)
     is_tested: np.ndarray  # (n_edges,): whether both the edge and the outcome vary
 
 
 def prepare(
-    question: Question, pair_of_edge: np.ndarray | None, threshold: float | None, n_flips: int
+    question: Question,
+    pair_of_edge: np.ndarray | None,
+    measured: dict[str, np.ndarray],
+    threshold: float | None,
+    threshold_free: bool,
+    n_flips: int,
 ) -> tuple[EdgeTests, Observed]:
     """``pair_of_edge`` numbers each edge's pair of networks, from 0."""
     cohort, regressor = question.adjustment.cohort, question.regressor
@@ -57,17 +65,28 @@ def prepare(
         net[:, np.isnan(blocks[-1].difference).all(axis=0)] = 0
         edges[:, columns] = regressor.standardise(net)
         pair_means += net @ averaging[columns]
-        if holes is not None:  # in a pair's effect, a missing edge has the effect that others show
+        if holes is not None:
             for gaps, each, slopes in zip(pair_gaps, contrasts, blocks[-1].difference, strict=True):
-                gaps += ((each.net - each.among(holes)) * np.nan_to_num(slopes)) @ averaging[
-                    columns
-                ]
+                gaps += each.gaps(slopes, holes) @ averaging[columns]
 
     noise = Noise.of(regressor, edges[:, :: max(1, layout.n_edges // _SAMPLED_EDGES)].astype(float))
     pairs = regressor.standardise(pair_means).astype(np.float32)
+    net_measures = net_of(projection, np.reshape(list(measured.values()), (-1, cohort.n)).T)
+    measures = regressor.standardise(net_measures).astype(np.float32)
     n_clusters = regressor.n_clusters
     exact = n_clusters < 40 and 2 ** (n_clusters - 1) - 1 <= n_flips
-    tests = EdgeTests(layout, regressor, noise, edges, pairs, threshold, cohort.seed, exact)
+    tests = EdgeTests(
+        layout,
+        regressor,
+        noise,
+        edges,
+        pairs,
+        measures,
+        threshold,
+        cohort.seed,
+        exact,
+        threshold_free,
+    )
 
     def findings(variables: np.ndarray, effects: Effects) -> Findings:
         z = [_z_values(each.regressor, regressor, noise, variables) for each in contrasts]
@@ -77,6 +96,11 @@ def prepare(
     return tests, Observed(
         findings(edges, Effects.joined(blocks)),
         findings(pairs, Effects.joined(of_pairs, stack=True)),
+        findings(
+            measures, Effects.joined([c.effects(net_measures) for c in contrasts], stack=True)
+        ),
+        averaging,
+        measured,
         np.asarray(edges.any(axis=0)),
     )
 

@@ -6,9 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from connreg.inference.association.edge_tests import N_BINS, Maxima, bin_position
+from connreg.inference.association.regions import node_scores
 from connreg.inference.multiplicity import benjamini_hochberg
 
 _ROUNDING = 1 - 1e-5  # a draw that equals the real data must count, though its sums differ
+_SCORE_ROUNDING = 1e-4
 
 
 @dataclass(frozen=True)
@@ -23,6 +25,13 @@ class Nulls:
             below = np.sort(null[level]).searchsorted(np.abs(statistics) * _ROUNDING)
             p_values = np.maximum(p_values, 1 - below / (1 + len(null[level])))
         return p_values.round(12)
+
+    def of_nodes(self, real: Maxima) -> tuple[np.ndarray, np.ndarray]:
+        """Each node's score, and its p-value against the largest score of each draw."""
+        own, *drawn = node_scores([each["nodes"] for each in (real, *self.each)])
+        largest = Nulls([{"nodes": scores.max(axis=1)} for scores in drawn], self.least)
+        p_values = largest.familywise("nodes", own[0] - _SCORE_ROUNDING)
+        return own[0], np.where(own[0] > _SCORE_ROUNDING, p_values, 1.0)
 
     def critical(self, level: str, alpha: float) -> float:
         """What a statistic must exceed to be significant. It is infinite if none can be."""

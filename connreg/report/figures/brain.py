@@ -35,6 +35,8 @@ def glass_brain(edges: EdgeList, chosen: np.ndarray) -> Figure:
     degree = np.bincount(ends.ravel(), minlength=len(places))
     sizes = np.where(degree > 0, 14 + 45 * degree / max(degree.max(), 1), 4)
     colours = np.where(values > 0, style.POSITIVE, style.NEGATIVE)
+    if not edges.signed:
+        colours = np.full(len(values), style.UNSIGNED)
     groups = style.by_network(nodes)
     figure, human = Figure(figsize=(12, 3.9)), fits_human_brain(places)
 
@@ -62,6 +64,8 @@ def glass_brain(edges: EdgeList, chosen: np.ndarray) -> Figure:
         Line2D([], [], color=style.POSITIVE, linewidth=2, label="Positive"),
         Line2D([], [], color=style.NEGATIVE, linewidth=2, label="Negative"),
     ]
+    if not edges.signed:
+        handles = [Line2D([], [], color=style.UNSIGNED, linewidth=2, label="Levels differ")]
     for number, name in enumerate(groups if nodes.networks else ()):
         colour, marker = style.category(number)
         handles.append(Line2D([], [], color=colour, marker=marker, ls="", label=style.short(name)))

@@ -55,6 +55,8 @@ def circle(edges: EdgeList, chosen: np.ndarray) -> Figure:
         _COLOURS["Positive" if value > 0 else "Negative", "within" if same else "between"]
         for value, same in zip(values, network[a] == network[b], strict=True)
     ]
+    if not edges.signed:
+        colours = [style.UNSIGNED] * len(colours)
     curves = _chords(_points(angles[a]), _points(angles[b]))
     axes.add_collection(
         LineCollection(curves, colors=colours, linewidths=style.widths(values), alpha=0.85)
@@ -70,7 +72,8 @@ def circle(edges: EdgeList, chosen: np.ndarray) -> Figure:
         for (sign, span), colour in _COLOURS.items()
         if nodes.networks or span == "within"
     ]
-    figure.legend(handles=handles, loc="outside lower center", ncols=2)
+    if edges.signed:
+        figure.legend(handles=handles, loc="outside lower center", ncols=2)
     return figure
 
 

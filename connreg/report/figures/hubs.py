@@ -22,14 +22,14 @@ def hubs(edges: EdgeList, chosen: np.ndarray, which: str) -> Figure:
     axes.barh(places, positive[top], color=style.POSITIVE, label="Positive")
     negative = degree[top] - positive[top]
     axes.barh(places, negative, left=positive[top], color=style.NEGATIVE, label="Negative")
-    axes.set_yticks(places, [_label(nodes, node) for node in top])
+    axes.set_yticks(places, [label_node(nodes, node) for node in top])
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     axes.set(xlabel=f"Number of {which}", ylim=(len(top) - 0.4, -0.6), xlim=(0, degree.max() + 0.5))
     figure.legend(loc="outside lower right", ncols=2)
     return figure
 
 
-def _label(nodes: Nodes, node: int) -> str:
+def label_node(nodes: Nodes, node: int) -> str:
     """The name and the network. A region that has only a number gets its coordinates too."""
     label = style.short(nodes.names[node], 36)
     if label.isdigit():

@@ -6,7 +6,14 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from connreg.report.edges import EdgeList
-from connreg.report.figures.style import DIVERGING, by_network, new_figure, panels, short
+from connreg.report.figures.style import (
+    DIVERGING,
+    SEQUENTIAL,
+    by_network,
+    new_figure,
+    panels,
+    short,
+)
 from connreg.results.associations import Associations
 from connreg.results.connectomes import Nodes, Recipe
 
@@ -19,6 +26,7 @@ def coefficient_matrices(
     titles: tuple[str, ...],
     label: str,
     kept: np.ndarray | None = None,
+    signed: bool = True,
 ) -> Figure:
     """One panel for each of (k, p, q), with nodes ordered by network and dots where ``kept``."""
     many = len(matrices) > 1
@@ -29,7 +37,7 @@ def coefficient_matrices(
     for place, axes in enumerate(all_axes := panels(figure, len(matrices), 2)):
         rows = _arrange(axes.yaxis, axes.axhline, recipe.nodes)
         columns = _arrange(axes.xaxis, axes.axvline, recipe.columns)
-        image = _heat_map(axes, matrices[place][np.ix_(rows, columns)], limit)
+        image = _heat_map(axes, matrices[place][np.ix_(rows, columns)], limit, signed)
         axes.set_title(short(titles[place]) if titles else "")
         if kept is not None:
             _mark_kept(axes, kept[place][np.ix_(rows, columns)], recipe.layout.symmetric)
@@ -59,13 +67,14 @@ def _arrange(axis: Any, draw_line: Any, nodes: Nodes) -> np.ndarray:
     return np.concatenate(list(groups.values()))
 
 
-def _heat_map(axes: Any, values: np.ndarray, limit: float) -> Any:
+def _heat_map(axes: Any, values: np.ndarray, limit: float, signed: bool = True) -> Any:
     aspect = "equal" if values.shape[0] == values.shape[1] else "auto"
     axes.tick_params(length=0)
     axes.tick_params(axis="x", labelrotation=90)
     axes.spines[:].set(visible=True, linewidth=0.5)
+    colours, least = (DIVERGING, -limit) if signed else (SEQUENTIAL, 0)
     return axes.imshow(
-        values, DIVERGING, vmin=-limit, vmax=limit, aspect=aspect, interpolation="nearest"
+        values, colours, vmin=least, vmax=limit, aspect=aspect, interpolation="nearest"
     )
 
 
@@ -98,24 +107,24 @@ def network_pairs(edges: EdgeList) -> Figure:
     return figure
 
 
-def tested_pairs(result: Associations) -> Figure:
-    """The z of each pair of networks, with a star on the significant ones."""
+def tested_pairs(result: Associations, values: np.ndarray, label: str) -> Figure:
+    """A value for each pair of networks, with a star on the significant ones."""
     recipe, columns = result.study.recipe, result.pair_columns
     names = recipe.network_names
     z, side = np.full((len(names), len(names)), np.nan), min(max(4.6, 2.2 + 0.28 * len(names)), 14)
     figure = new_figure(side + 1, side)
-    axes, limit = figure.add_subplot(), max(np.abs(columns["z"]).max(), 4)
-    for row, value in enumerate(columns["z"]):
+    axes, limit = figure.add_subplot(), max(np.abs(values).max(), 4)
+    for row, value in enumerate(values):
         i, j = names.index(columns["network_a"][row]), names.index(columns["network_b"][row])
         for place in {(i, j), (j, i)} if recipe.layout.symmetric else {(i, j)}:
             z[place] = value
             if columns["p_fwer"][row] <= result.alpha:
                 axes.plot(*place[::-1], "*", color="white", markeredgecolor="black", markersize=11)
-    image = _heat_map(axes, z, limit)
+    image = _heat_map(axes, z, limit, signed=result.level is None)
     for axis in (axes.xaxis, axes.yaxis):
         axis.set_ticks(range(len(names)), list(map(short, names)))
     axes.set_title("" if result.n_network_pairs else "No pair is significant")
-    figure.colorbar(image, shrink=0.6, label="z")
+    figure.colorbar(image, shrink=0.6, label=label)
     return figure
 
 

@@ -13,6 +13,7 @@ POSITIVE, POSITIVE_BETWEEN = "#D55E00", "#E69F00"
 NEGATIVE, NEGATIVE_BETWEEN = "#0072B2", "#56B4E9"
 GREY = "#777777"
 DIVERGING = "RdBu_r"
+UNSIGNED, SEQUENTIAL = "#54278F", "Purples"  # for tests that have no direction
 _CATEGORIES = (
     *("#332288", "#44AA99", "#DDCC77", "#AA4499", "#117733"),
     *("#CC6677", "#88CCEE", "#882255", "#999933"),

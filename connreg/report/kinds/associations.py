@@ -1,17 +1,19 @@
-"""Tests of association in a report, with pairs of networks and hub regions first."""
+"""Tests of association in a report, from the coarsest level to the finest."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from connreg.messages import count
+from connreg.prose.question import title_of
 from connreg.report import exports
 from connreg.report.blocks import Block, Details, Picture, Sections, TableBlock, Text
 from connreg.report.bundle import Bundle
-from connreg.report.drawings import advice_on_nodes, has_places, hub_picture
+from connreg.report.drawings import advice_on_nodes, has_places
 from connreg.report.edge_table import edge_rows, edge_table
 from connreg.report.edges import MOST_DRAWN, EdgeList
-from connreg.report.figures import brain, circle, matrices
+from connreg.report.figures import brain, circle, matrices, regions
 from connreg.report.methods import Methods
 from connreg.report.model_edges import list_edges
 from connreg.results.associations import Associations
@@ -43,10 +45,16 @@ def methods(bundle: Bundle, text: Methods) -> None:
 def tables(bundle: Bundle) -> Iterator[tuple[str, str]]:
     if result := bundle.main(Associations):
         yield "edges.tsv", edge_table(list_edges(bundle), result)
-        if result.pair_columns:
-            yield "network_pairs.tsv", exports.tsv_of_arrays(result.pair_columns)
-        if result.component_columns:
-            yield "components.tsv", exports.tsv_of_arrays(result.component_columns)
+        for name, columns in (
+            ("graph_measures.tsv", result.measure_columns),
+            ("network_pairs.tsv", result.pair_columns),
+            ("components.tsv", result.component_columns),
+            ("node_tests.tsv", result.node_columns),
+        ):
+            if columns:
+                yield name, exports.tsv_of_arrays(columns)
+        if result.pairwise_columns:
+            yield "pairwise.tsv", exports.tsv_of_columns(result.pairwise.to_dict("list"))
 
 
 def _tests(result: Associations, model: Analysis | None) -> Iterator[Block]:
@@ -57,23 +65,83 @@ def _tests(result: Associations, model: Analysis | None) -> Iterator[Block]:
         yield Text(text)
     levels: list[list[object]] = [
         ["The whole connectome", "yes" if result.p_value <= result.alpha else "no"],
+        ["Network measures", result.n_graph_measures],
         ["Pairs of networks", result.n_network_pairs],
         ["Connected components", result.n_components],
+        ["Regions", result.n_nodes_fwer],
         ["Edges, familywise", result.n_edges_fwer],
         ["Edges, by false discovery rate", result.n_edges_fdr],
     ]
+    if result.p_threshold_free is not None:
+        levels.append(["Edges, by threshold-free scores", result.n_edges_threshold_free])
     rows = [[name, "not tested" if found is None else str(found)] for name, found in levels]
     yield TableBlock(["Level", f"Significant at {result.alpha:g}"], rows)
     yield from map(Text, result.notes)
     yield from advice_on_nodes(result.study.recipe)
+    if columns := result.measure_columns:
+        caption = (
+            "Network measures of the positive weights, corrected together. Efficiency and "
+            "clustering grow with the weights, so they often only repeat the mean strength."
+        )
+        yield _table(columns, len(columns["z"]), caption)
     if result.pair_columns:
-        caption = "The z of each pair's mean edge. A star marks those significant after correction."
-        yield Picture("association-networks", matrices.tested_pairs(result), caption)
-        if result.n_network_pairs:
-            yield _table(result.pair_columns, result.n_network_pairs, "The significant pairs.")
+        yield from _pairs(result)
+    if result.n_nodes_fwer:
+        yield from _regions(result, result.n_nodes_fwer)
     yield from _edges(result)
     if result.n_components:
         yield from _components(result, result.n_components)
+    if len(result.pairwise_columns.get("z", ())):
+        yield from _pairwise(result)
+
+
+def _to_draw(result: Associations, columns: dict) -> tuple[np.ndarray, str]:
+    """One test's values for a colour scale, and their name.
+
+    With several contrasts, each z is of another, so the test of them all is drawn.
+    """
+    if result.level is None:
+        return columns["z"], "z"
+    if columns.get("omnibus_z") is not None:
+        return columns["omnibus_z"], "z of any difference"
+    return -np.log10(columns["p_fwer"].clip(1e-12)), "-log10 of p"  # earlier releases stored no z
+
+
+def _pairs(result: Associations) -> Iterator[Block]:
+    values, label = _to_draw(result, result.pair_columns)
+    caption = (
+        f"The {label} in each pair's mean edge, for {title_of(result.study)}. A star marks those "
+        "significant after correction."
+    )
+    yield Picture("association-networks", matrices.tested_pairs(result, values, label), caption)
+    if result.n_network_pairs:
+        yield _table(result.pair_columns, result.n_network_pairs, "The significant pairs.")
+
+
+def _regions(result: Associations, n_significant: int) -> Iterator[Block]:
+    caption = (
+        f"The clearest regions for {title_of(result.study)}, with familywise p-values; grey ones "
+        f"are not significant. Of {len(result.node_columns['node']):,} regions, {n_significant:,} "
+        f"{'is' if n_significant == 1 else 'are'}. That shows an effect among a region's edges, "
+        "whose cause may lie at their other ends. All are in node_tests.tsv."
+    )
+    yield Picture("association-regions", regions.tested_regions(result), caption)
+
+
+def _pairwise(result: Associations) -> Iterator[Block]:
+    """How often each pair of levels differs, and in which direction."""
+    table = result.pairwise
+    clear = table.p_fwer <= result.alpha
+    table = table.assign(higher=clear & (table.z > 0), lower=clear & (table.z < 0))
+    groups = table.groupby(["tested", "level_a", "level_b"], sort=False)
+    rows = [
+        [*names, len(own), int(own.higher.sum()), int(own.lower.sum())] for names, own in groups
+    ]
+    caption = (
+        "Which levels differ, in what was found, corrected for all the comparisons of that kind. "
+        "Each difference is in pairwise.tsv."
+    )
+    yield TableBlock(["Tested", "a", "b", "Found", "Higher in b", "Lower in b"], rows, caption)
 
 
 def _table(columns: dict[str, np.ndarray], n_rows: int, caption: str) -> TableBlock:
@@ -88,32 +156,32 @@ def _components(result: Associations, n_significant: int) -> Iterator[Block]:
         "nothing about any one edge in it."
     )
     yield _table(result.component_columns, n_significant, "The significant components.")
-    recipe, columns = result.study.recipe, result.component_columns
+    recipe, (values, _) = result.study.recipe, _to_draw(result, vars(result))
     for number in range(min(n_significant, _MOST_COMPONENTS)):
         a, b = result.component_edges[result.component_edges[:, 0] == number, 1:].T
-        order = np.argsort(-np.abs(result.z[a, b]))[:MOST_DRAWN]
-        sign = 1 if columns["direction"][number] == "increase" else -1
-        edges = EdgeList.between(recipe, a[order], b[order], sign * np.abs(result.z[a, b][order]))
+        order = np.argsort(-np.abs(values[a, b]))[:MOST_DRAWN]
+        edges = EdgeList.between(recipe, a[order], b[order], values[a, b][order])
+        edges = replace(edges, signed=result.level is None)
         caption = f"Component {number + 1}, of {count(len(a), 'edge')}"
         if len(order) < len(a):
-            caption += f": the {len(order)} with the largest |z|"
+            caption += f": the {len(order)} clearest"
         draw = brain.glass_brain if has_places(recipe.nodes) else circle.circle
         yield Picture(f"component-{number + 1}", draw(edges, np.arange(len(order))), f"{caption}.")
 
 
 def _edges(result: Associations) -> Iterator[Block]:
-    recipe = result.study.recipe
-    if not result.n_edges_fdr and not result.n_edges_fwer:
+    recipe, found = result.study.recipe, result.significant_edges
+    if result.p_threshold_free is not None:
+        found = found | (recipe.layout.pack(result.p_threshold_free) <= result.alpha)
+    if not len(chosen := np.flatnonzero(found)):
         return
-    significant = np.minimum(result.q_fdr, result.p_fwer) <= result.alpha
-    chosen = np.flatnonzero(recipe.layout.pack(significant))
-    a, b = (end[chosen] for end in recipe.layout.pairs)
-    edges = EdgeList.between(recipe, a, b, result.z[a, b])
-    yield from hub_picture("association-hubs", edges, np.arange(len(a)), "significant edges")
-    figure = matrices.coefficient_matrices(recipe, (result.z * significant)[None], (), "z")
-    picture = Picture(
-        "association-edges", figure, "The z of the significant edges; the rest are blank."
+    values, label = _to_draw(result, vars(result))
+    drawn = (values * recipe.layout.unpack(found))[None]
+    figure = matrices.coefficient_matrices(recipe, drawn, (), label, signed=result.level is None)
+    caption = (
+        f"The {label} in the significant edges, for {title_of(result.study)}; the rest are blank."
     )
+    picture = Picture("association-edges", figure, caption)
     rows = edge_rows(result, chosen)[:_MOST_ROWS]
     columns = [name for name, value in rows[0].items() if value is not None]
     caption = (
