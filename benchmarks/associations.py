@@ -71,7 +71,10 @@ def glm(result: Associations, edges: np.ndarray, seed: int) -> list[np.ndarray]:
 
 
 def significant(name: str, seed: int) -> list[bool]:
-    """Whether anything is, at each level; and last, whether the GLM has a familywise edge."""
+    """Whether anything is, at each level; and last, whether the GLM has a familywise edge.
+
+    The designs are null in the edges' means. Where noise differs, the measures truly differ.
+    """
     drawn = ALL_DESIGNS[name](np.random.default_rng([9, seed]))
     result = run_associate(drawn, LAYOUT, seed)
     counts = result.n_network_pairs, result.n_components, result.n_edges_fwer, result.n_edges_fdr

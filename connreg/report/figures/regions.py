@@ -3,6 +3,7 @@
 import numpy as np
 from matplotlib.figure import Figure
 
+from connreg.prose.words import p_text
 from connreg.report.figures import style
 from connreg.report.figures.hubs import label_node
 from connreg.results.associations import Associations
@@ -18,7 +19,8 @@ def tested_regions(result: Associations) -> Figure:
     axes, places = figure.add_subplot(), np.arange(len(top["node"]))
     colours = np.where(top["p_fwer"] <= result.alpha, style.UNSIGNED, "#BBBBBB")
     bars = axes.barh(places, top["score"], color=colours)
-    axes.bar_label(bars, [f"p = {p:.2g}" for p in top["p_fwer"]], padding=3, fontsize=8)
+    n_draws = None if result.exact else result.n_flips
+    axes.bar_label(bars, [p_text(p, n_draws) for p in top["p_fwer"]], padding=3, fontsize=8)
     axes.set_yticks(places, [label_node(nodes, nodes.names.index(name)) for name in top["node"]])
     axes.set(xlabel="Standard deviations above chance", ylim=(len(places) - 0.4, -0.6))
     axes.margins(x=0.15)

@@ -81,7 +81,8 @@ def _tests(result: Associations, model: Analysis | None) -> Iterator[Block]:
     if columns := result.measure_columns:
         caption = (
             "Network measures of the positive weights, corrected together. Efficiency and "
-            "clustering grow with the weights, so they often only repeat the mean strength."
+            "clustering grow with the weights, so they often only repeat the mean strength. "
+            "Noisier connectomes have other values, even where every edge has the same mean."
         )
         yield _table(columns, len(columns["z"]), caption)
     if result.pair_columns:
