@@ -38,11 +38,11 @@ def threshold_free_scores(
         nodes = ends[:, edges]
         new = np.unique(nodes[component[nodes] < 0])
         component[new] = n_before + np.arange(len(new))
-        merged = label_nodes(*component[nodes], n_before + len(new))
+        merged = label_nodes(component[nodes[0]], component[nodes[1]], n_before + len(new))
         component = np.append(merged, -1)[component]
         of_edges, n_after = component[nodes[0]], merged.max(initial=-1) + 1
-        sizes = np.bincount(merged[:n_before], sizes, n_after)
-        sizes = sizes + np.bincount(of_edges, minlength=n_after)
+        n_older = np.bincount(merged[:n_before], sizes, n_after)
+        sizes = np.add(n_older, np.bincount(of_edges, minlength=n_after), dtype=float)
         widths, width = np.append(width, dh[new // n_nodes]), np.empty(n_after)
         width[merged] = widths
         gain = sizes**EXTENT * (START + number * width) ** HEIGHT * width
