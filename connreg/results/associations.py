@@ -79,14 +79,14 @@ class Associations(Result):
         """A row for each node, the clearest first."""
         import pandas as pd
 
-        return pd.DataFrame(self.node_columns or {"node": [], "p_fwer": []})
+        return pd.DataFrame(self.node_columns or _empty("node", "p_fwer"))
 
     @property
     def graph_measures(self) -> "pd.DataFrame":
         """A row for each network measure that has a meaning here, the clearest first."""
         import pandas as pd
 
-        return pd.DataFrame(self.measure_columns or {"measure": [], "z": [], "p_fwer": []})
+        return pd.DataFrame(self.measure_columns or _empty("measure", "z", "p_fwer"))
 
     @property
     def pairwise(self) -> "pd.DataFrame":
@@ -168,3 +168,7 @@ class Associations(Result):
             "alpha": self.alpha,
             "n_flips": self.n_flips,
         }
+
+
+def _empty(*names: str) -> dict[str, np.ndarray]:
+    return {name: np.zeros(0) for name in names}

@@ -37,7 +37,7 @@ def obstacle_to_measures(study: Study, cohort: Cohort) -> str | None:
         return "the matrices are no networks"
     if study.embedded_from:
         return "embedded edges are not the weights of a network"
-    if getattr(study, "change", ()):
+    if study.change:
         return "differences between sessions are not the weights of a network"
     layout = study.recipe.layout
     n_absent = 0 if layout.symmetric else layout.n_rows  # a diagonal is often missing

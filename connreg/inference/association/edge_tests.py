@@ -62,7 +62,8 @@ class EdgeTests:
     @cached_property
     def n_node_edges(self) -> np.ndarray:
         """(nodes,): how many of each node's edges are tested."""
-        return node_squares(self.edges.any(axis=0)[None].astype(np.float32), self.layout)[0]
+        is_tested = np.array([self.edges.any(axis=0)], dtype=np.float32)
+        return node_squares(is_tested, self.layout)[0]
 
     @property
     def real(self) -> np.ndarray:
