@@ -18,7 +18,7 @@ from connreg.prose.question import (
     describe_question,
     directions,
 )
-from connreg.prose.words import joined, p_text, pair_name, target
+from connreg.prose.words import joined, p_text, pair_name, subject, target
 from connreg.results.associations import Associations
 from connreg.study.association_tables import is_network
 
@@ -34,7 +34,15 @@ def with_account(result: Associations, cohort: Cohort, obstacle: str | None) -> 
     verdict += graph_measures.verdict_on(result)
     notes += graph_measures.notes_on(result, cohort)
     method = _method(result, cohort, cite)
-    return replace(result, verdict=verdict, notes=notes, method=method, citations=cite.keys)
+    return replace(
+        result, verdict=_of_change(verdict, result), notes=notes, method=method, citations=cite.keys
+    )
+
+
+def _of_change(verdict: str, result: Associations) -> str:
+    """Under --change, the verdict first says what its connectivity is."""
+    study = result.study
+    return f"What was tested is {subject(study)}. {verdict}" if study.change else verdict
 
 
 def _verdict(result: Associations, obstacle: str | None) -> str:

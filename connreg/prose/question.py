@@ -43,7 +43,7 @@ def title_of(study: Study) -> str:
 
 
 def adjusted_for(study: Study) -> list[str]:
-    return [name for name in study.coding if name != study.by]
+    return [name for name in study.adjusted_for if name != study.by]
 
 
 def directions(study: Study) -> tuple[str, str] | None:
