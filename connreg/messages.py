@@ -51,6 +51,18 @@ def recording(*, silent: bool = False) -> Iterator[list[str]]:
         _recording.reset(token)
 
 
+@contextmanager
+def hushed() -> Iterator[None]:
+    """What is only tried out says nothing."""
+    level = log.level
+    log.setLevel(logging.ERROR)
+    try:
+        with recording(silent=True):
+            yield
+    finally:
+        log.setLevel(level)
+
+
 def listing(items: Iterable[object], limit: int = 8) -> str:
     """Join items with commas, and count those past the limit."""
     names = [str(item) for item in items]

@@ -73,7 +73,8 @@ def test_public_names():
 
 def test_the_manual_has_every_option_and_no_other():
     commands = [main.get_command(click.Context(main), name) for name in COMMANDS]
-    options = {o for command in commands for p in command.params for o in p.opts if o[:2] == "--"}
+    shown = [p for command in commands for p in command.params if not getattr(p, "hidden", False)]
+    options = {o for p in shown for o in p.opts if o[:2] == "--"}
     manual = (ROOT / "docs" / "commands.md").read_text()
     assert set(re.findall(r"--[a-z][a-z-]*", manual)) - {"--help"} == options
 

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from connreg.errors import UsageError
 from connreg.inference.cohort import Cohort
 from connreg.machine import allowed_memory, require_address_space, require_memory
 from connreg.messages import count, warn
@@ -12,9 +13,11 @@ from connreg.results.connectomes import Connectomes
 from connreg.results.study import Analysis, Study
 from connreg.store.files import load_as
 from connreg.store.provenance import verify_upstream, warn_of_changes
+from connreg.study.alongside import define_common_study
 from connreg.study.checks import warn_of_outliers
 from connreg.study.cohorts import cohort_of, warn_of_design
 from connreg.study.definition import define_study
+from connreg.study.enrolment import Among
 from connreg.study.options import StudyOptions
 from connreg.study.reliability import measure_reliability
 from connreg.study.selection.repeats import warn_of_lookalikes
@@ -29,9 +32,11 @@ class Inputs:
     upstream: dict[str, Path]  # to be recorded in the result
 
 
-def describe_study(path: Path, options: StudyOptions, model: Model | None, seed: int) -> Inputs:
+def describe_study(
+    path: Path, options: StudyOptions, model: Model | None, seed: int, among: Among | None = None
+) -> Inputs:
     connectomes = load_as(path, Connectomes)
-    study = define_study(connectomes, options)
+    study = study_of(path, connectomes, options, among)
     warn_of_lookalikes(connectomes, study)
     study = replace(study, reliability=measure_reliability(connectomes, study))
     upstream = {"connectomes": path, **options.files()}
@@ -39,6 +44,20 @@ def describe_study(path: Path, options: StudyOptions, model: Model | None, seed:
     warn_of_design(study, cohort)
     warn_of_outliers(study, cohort)
     return Inputs(study, cohort, upstream)
+
+
+def study_of(
+    path: Path, connectomes: Connectomes, options: StudyOptions, among: Among | None = None
+) -> Study:
+    if not options.alongside:
+        return define_study(connectomes, options, among)
+    if among is not None:
+        raise UsageError("--alongside and --folds-from both choose the participants", "Give one.")
+    kinds = [
+        connectomes if other.resolve() == path.resolve() else load_as(other, Connectomes)
+        for other in options.alongside
+    ]
+    return define_common_study(connectomes, kinds, options)
 
 
 def inherit_study(result: Analysis, path: Path, model: Model, seed: int) -> Inputs:

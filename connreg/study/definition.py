@@ -20,7 +20,7 @@ from connreg.study.coding.outcome import CodedOutcome, code_outcome
 from connreg.study.coding.study_columns import StudyColumns, find_confounds
 from connreg.study.coding.weights import read_weights
 from connreg.study.cohorts import source_of
-from connreg.study.enrolment import select_participants
+from connreg.study.enrolment import Among, select_participants
 from connreg.study.options import StudyOptions
 from connreg.study.selection.clusters import find_clusters, name_duplicates
 from connreg.study.selection.duplicates import find_duplicates
@@ -31,7 +31,9 @@ from connreg.study.tables.roles import is_named_like
 from connreg.study.within import describe_within
 
 
-def define_study(connectomes: Connectomes, options: StudyOptions) -> Study:
+def define_study(
+    connectomes: Connectomes, options: StudyOptions, among: Among | None = None
+) -> Study:
     if not options.participants or options.outcome is None:
         raise UsageError("the study is not described", "Give --participants and --outcome.")
     if options.harmonize != "none" and not options.site:
@@ -42,7 +44,7 @@ def define_study(connectomes: Connectomes, options: StudyOptions) -> Study:
             "Give one of the two.",
         )
     embedded_from = source_of(connectomes) if options.embedding == "log" else None
-    enrolled = select_participants(connectomes, options)
+    enrolled = select_participants(connectomes, options, among)
     variables, roster, columns = enrolled.variables, enrolled.roster, enrolled.columns
     rows, labels, node_mask = roster.rows, enrolled.labels, enrolled.node_mask
     ids = tuple(connectomes.participant_ids[row] for row in rows)

@@ -1,6 +1,6 @@
 """Who takes part: the tables are joined, the rules applied and incomplete rows left out."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -21,6 +21,7 @@ from connreg.study.tables.variables import Variables
 from connreg.study.within import remove_single_sessions
 
 _FEWEST = 6
+Among = Collection[tuple[str, str]]  # each row's id and session
 
 
 @dataclass(frozen=True)
@@ -36,7 +37,10 @@ class Enrolment:
     outcome_is_change: bool
 
 
-def select_participants(connectomes: Connectomes, options: StudyOptions) -> Enrolment:
+def select_participants(
+    connectomes: Connectomes, options: StudyOptions, among: Among | None = None
+) -> Enrolment:
+    """With ``among``, only those rows can take part."""
     assert options.outcome is not None
     rules = list(dict.fromkeys(map(Rule.parse, options.where)))
     node_mask = nodes_in(options.networks, connectomes.recipe.nodes)
@@ -54,6 +58,12 @@ def select_participants(connectomes: Connectomes, options: StudyOptions) -> Enro
     roster = Roster(connectomes)
     roster.remove(~variables.listed, f"not in {' or '.join(table_names)}", Cause.UNLISTED)
     removed = _apply_rules(rules, variables, roster, options.outcome, labels.names)
+    if among is not None:
+        keys = [
+            (connectomes.participant_ids[row], connectomes.sessions[row]) for row in roster.rows
+        ]
+        absent = np.array([key not in among for key in keys], dtype=bool)
+        roster.remove(absent, "no usable counterpart to be compared with", Cause.NO_COUNTERPART)
     change = find_sessions(options.change, connectomes) if options.change else ()
     if change:
         pair_sessions(roster, connectomes, change)

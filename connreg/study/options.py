@@ -28,6 +28,7 @@ class StudyOptions:
     within: bool = False
     by: str | None = None
     change: tuple[str, ...] = ()
+    alongside: tuple[Path, ...] = ()
 
     def files(self) -> dict[str, Path]:
         """The files that the options name, by role."""
@@ -35,4 +36,5 @@ class StudyOptions:
             "participants" if number == 1 else f"participants {number}": path
             for number, path in enumerate(self.participants, 1)
         }
+        named |= {f"alongside {number}": path for number, path in enumerate(self.alongside, 1)}
         return named | ({"weights": self.weights} if self.weights else {})

@@ -17,7 +17,7 @@ Commands = Mapping[str, click.Command]
 # Each key's values, as they would be typed. A flag has "true" or "false".
 Values = dict[str, list[str]]
 
-_SET_BY_RUN = ("output", "shard", "quiet", "verbose", "help")
+_SET_BY_RUN = ("alongside", "output", "shard", "quiet", "verbose", "help")
 EXECUTION = ("jobs", "dask")
 
 

@@ -19,6 +19,7 @@ class Cause(StrEnum):
     RULE = "rule"  # outside a rule of --where, or without the value that it asks about
     NO_VALUE = "no-value"
     MISSING_EDGES = "missing-edges"
+    NO_COUNTERPART = "no-counterpart"  # in another kind of connectome, or in another cv
     ONE_SESSION = "one-session"  # and so nothing to compare with, under --within or --change
     OTHER_SESSION = "other-session"  # neither of those that --change names
 
