@@ -206,7 +206,7 @@ class ConnectomeClassifier(ClassifierMixin, _ConnectomeEstimator):
         if len(classes) > 2 and kind.name not in find_model(self.model).families:
             raise ConnregError(
                 f"model {self.model} cannot take an outcome with three or more levels",
-                'Only binary classification is supported. Use model="bilinear" for more classes.',
+                'Only binary classification is supported. Use model="spinner" for more classes.',
             )
         self._fit(X, kind.encode(codes.astype(float), len(classes)), kind)
         self.classes_ = classes

@@ -217,7 +217,11 @@ class Cohort:
             return 1
         p, q = self.table.layout.shape
         each = 300 * p * q + model.bytes_per_participant * self.n + 8 * min(self.n, n_edges) ** 2
-        return int(np.clip(_BATCH_BYTES // each, 1, _LARGEST_BATCH))
+        return int(np.clip(_BATCH_BYTES // (each * self._n_parts(model)), 1, _LARGEST_BATCH))
+
+    def _n_parts(self, model: Model) -> int:
+        """How many solvers' states one fit holds."""
+        return self.y[0].size if model.fits_each_class else 1
 
     def worker_memory(self, model: Model) -> float:
         """Bytes beside the shared edges: a fixed overhead, copies, and a batch of fits.
@@ -242,4 +246,4 @@ class Cohort:
         if gram and model.bytes_per_pair and self.table.missing.nnz:
             copies += self.table.holed_bytes + 2 * gram  # to correct it for the filled edges
         squares = gram + 8 * pairs if model.bytes_per_pair else 0  # and one being made from it
-        return 2.5e8 + copies + squares + batch * each_fit
+        return 2.5e8 + copies + squares + batch * self._n_parts(model) * each_fit

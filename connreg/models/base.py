@@ -4,7 +4,7 @@ import itertools
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Protocol
 
@@ -14,6 +14,7 @@ from connreg.errors import UsageError
 from connreg.solvers.edges.design import Design
 from connreg.solvers.edges.shared_products import Routine
 from connreg.solvers.estimate import Estimate
+from connreg.solvers.loss.families import Binomial
 from connreg.solvers.loss.glm import Glm
 
 Value = float | int | str
@@ -35,6 +36,13 @@ class Problem:
         """Minus the loss's gradient in B at the covariates-only fit, which bounds the penalties."""
         residual = self.glm.residual(self.glm.null_eta)
         return self.design.layout.unpack(self.design.adjoint(residual.T))
+
+    @cached_property
+    def against_rest(self) -> list["Problem"]:
+        """The problem of each class against the rest. There are none unless y has levels."""
+        glm = self.glm
+        columns = glm.y.T.copy() if glm.y.ndim == 2 else ()
+        return [replace(self, glm=Glm(Binomial(), y, glm.covariates, glm.weights)) for y in columns]
 
 
 @dataclass(frozen=True)
@@ -114,6 +122,7 @@ class Model(ABC):
     families: tuple[str, ...] = ("binomial", "gaussian", "poisson")
     needs_symmetric = False
     takes_weights = False
+    fits_each_class = False  # against the rest, where there are three or more
     is_dense = False  # it hardly ever sets an edge to zero
     tolerance = 1e-4  # of `fit`; the fits inside resampling get ten times as much
     bytes_per_entry = 0  # of each participant's matrix, if the model needs a copy of its own

@@ -4,13 +4,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from connreg.models.base import Axes, Model, Parameter, Params, Problem, penalty_axis
+from connreg.models.base import Axes, Model, Parameter, Params, PathFits, Problem, penalty_axis
 from connreg.solvers.cpm import screen_edges, solve_cpm
 from connreg.solvers.edges.edge_span import squared_row_norms
 from connreg.solvers.edges.shared_products import Routine, finish
 from connreg.solvers.estimate import Estimate
 from connreg.solvers.loss.gram import on_edges_side
-from connreg.solvers.ridge import RidgeFits, ridge_routine
+from connreg.solvers.ridge import ridge_routine
 
 
 class Ridge(Model):
@@ -47,7 +47,7 @@ class Ridge(Model):
 
     def fit_at_once(
         self, problem: Problem, points: Sequence[Params], tol: float
-    ) -> Routine[RidgeFits]:
+    ) -> Routine[PathFits | None]:
         penalties = [float(params["lambda"]) for params in points]
         return ridge_routine(problem.design, problem.glm, penalties, tol)
 

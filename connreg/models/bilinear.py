@@ -24,7 +24,7 @@ _SIDES = {name: (f"{name}_u", f"{name}_v") for name in ("lambda_l2", "lambda_l1"
 
 class Bilinear(Model):
     name = "bilinear"
-    summary = "A product of two sparse factors; the model for three or more classes."
+    summary = "A product of two sparse factors, for two or more classes."
     method = (
         "Sparse bilinear logistic regression writes the coefficient matrix as U V', and minimises "
         "the mean loss plus lambda_l1 times the L1 norms and lambda_l2 / 2 times the squared "

@@ -87,15 +87,18 @@ class SpinnerRidge(Spinner):
         return replace(estimate, warm=_Warm(l1, nuclear, remainder, estimate.warm))
 
     def describe(self, problem: Problem, params: Params, estimate: Estimate) -> dict[str, float]:
-        """A part's share is cov(part, whole) / var(whole), net of the covariates. They sum to 1."""
+        """A part's share is cov(part, whole) / var(whole), net of the covariates. They sum to 1.
+
+        With three or more classes, both are summed over them, and an edge counts once.
+        """
         design, basis, sparse = problem.design, problem.glm.basis, estimate.sparse_part
         assert sparse is not None
         parts = design.offsets(np.array([sparse, estimate.coef - sparse]), design.rows)
-        parts -= basis @ (basis.T @ parts)
+        parts -= np.tensordot(basis, np.tensordot(basis.T, parts, 1), 1)
+        parts = np.moveaxis(parts, 1, -1).reshape(-1, 2)
         whole = parts.sum(axis=1)
-        details: dict[str, float] = {
-            "sparse_edges": int(np.count_nonzero(design.layout.pack(sparse)))
-        }
+        used = np.atleast_2d(design.layout.pack(sparse)).any(axis=0)
+        details: dict[str, float] = {"sparse_edges": int(used.sum())}
         if whole.any():
             sparse_share, dense_share = (whole @ parts / (whole @ whole)).tolist()
             details |= {"sparse_share": sparse_share, "dense_share": dense_share}

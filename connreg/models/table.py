@@ -5,24 +5,41 @@ from connreg.layout import Layout
 from connreg.models.base import Model
 from connreg.models.baselines import Cpm, Ridge
 from connreg.models.bilinear import Bilinear
+from connreg.models.one_against_rest import OneAgainstRest
 from connreg.models.sbl import Sbl
 from connreg.models.spectral import Spectral
 from connreg.models.spinner import AdaptiveSpinner, Lasso, Nuclear, Spinner
 from connreg.models.spinner_ridge import SpinnerRidge
 from connreg.outcomes import KINDS
 
+
+class _Spinner(OneAgainstRest, Spinner): ...
+
+
+class _SpinnerRidge(OneAgainstRest, SpinnerRidge): ...
+
+
+class _Lasso(OneAgainstRest, Lasso): ...
+
+
+class _Nuclear(OneAgainstRest, Nuclear): ...
+
+
+class _Ridge(OneAgainstRest, Ridge): ...
+
+
 MODELS: dict[str, Model] = {
     model.name: model
     for model in (
-        Spinner(),
-        SpinnerRidge(),
+        _Spinner(),
+        _SpinnerRidge(),
         AdaptiveSpinner(),
-        Lasso(),
-        Nuclear(),
+        _Lasso(),
+        _Nuclear(),
         Spectral(),
         Sbl(),
         Bilinear(),
-        Ridge(),
+        _Ridge(),
         Cpm(),
     )
 }

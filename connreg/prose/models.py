@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from connreg.models.table import MODELS
+from connreg.outcomes import MANY_CLASSES
 from connreg.prose.citations import Citations
 from connreg.prose.preparation import describe_preparation
 from connreg.prose.words import joined, settings_text
@@ -10,11 +11,23 @@ from connreg.results.cv import CrossValidation
 from connreg.results.fit import Fit
 from connreg.results.study import Analysis
 
+_BY_CLASS = (
+    "Each class was fitted against the rest, with the logistic loss and the same penalties. Its "
+    "coefficients were multiplied by the share of the training set outside that class, and the "
+    "intercepts and any covariates were then refitted with the multinomial logistic loss, so that "
+    "the probabilities sum to 1."
+)
+
+
+def _is_by_class(analysis: Analysis) -> bool:
+    return analysis.study.kind is MANY_CLASSES and MODELS[analysis.model].fits_each_class
+
 
 def describe_model(analysis: Analysis, fit: Fit | None, cite: Citations) -> str:
     study, model = analysis.study, MODELS[analysis.model]
     text = " ".join([*describe_preparation(study, cite), model.method])
-    text += f" The loss was {study.kind.loss}."
+    by_class = _is_by_class(analysis)
+    text += f" {_BY_CLASS}" if by_class else f" The loss was {study.kind.loss}."
     if study.coding:
         text += (
             f" The intercept and the covariates ({joined(study.adjusted_for)}) were not penalised."
@@ -35,9 +48,10 @@ def describe_model(analysis: Analysis, fit: Fit | None, cite: Citations) -> str:
     if fit:
         # Details that the model explains in words are results, and not settings.
         chosen = {} if model.explain(fit.details) else fit.details
+        measure = model.convergence + (" (the largest among the classes)" if by_class else "")
         text += (
             f" The final fit, at {settings_text(fit.params | chosen)}, reached {fit.gap:.1g} "
-            f"in the {model.convergence}, {'within' if fit.converged else 'short of'} the "
+            f"in the {measure}, {'within' if fit.converged else 'short of'} the "
             f"tolerance of {fit.tol:g}."
         )
     if fit and fit.pattern is not None:
@@ -56,6 +70,9 @@ def describe_further_models(
         return []
     methods = [MODELS[name].method for name in dict.fromkeys(cv.model for cv in others)]
     paragraphs = ["Further models were compared on the same folds. " + " ".join(methods)]
+    by_class = list(dict.fromkeys(cv.model for cv in others if _is_by_class(cv)))
+    if by_class and not _is_by_class(main):
+        paragraphs[0] += f" For {joined(by_class)}, the classes had separate fits. {_BY_CLASS}"
     usual = describe_preparation(main.study, Citations())
     for cv in others:
         if describe_preparation(cv.study, Citations()) != usual:

@@ -20,6 +20,7 @@ CHAINS = {name: (model.families[0], True) for name, model in MODELS.items()} | {
     "nuclear": ("gaussian", True),
     "spectral": ("binomial", False),
     "bilinear": ("multinomial", True),
+    "spinner-ridge": ("multinomial", True),
 }
 CASES = [(name, family, True) for name, model in MODELS.items() for family in model.families]
 CASES += [(name, "binomial", False) for name, model in MODELS.items() if not model.needs_symmetric]
@@ -77,12 +78,13 @@ def test_whole_chain(cli, tmp_path, monkeypatch, text_reports, model):
     assert (tmp_path / "report/figures/cliques.svg").exists() == (model == "sbl")
     page = next((tmp_path / "report").glob("*.html")).read_text()
     assert ("The sparse part" in page) == (model == "spinner-ridge")
+    assert ("Each class was fitted against the rest" in page) == (model == "spinner-ridge")
 
 
 @pytest.mark.parametrize(
     ("model", "family", "is_symmetric", "message"),
     [
-        ("spinner", "multinomial", True, "three or more levels. Use --model bilinear."),
+        ("cpm", "multinomial", True, "three or more levels. Use --model spinner or"),
         ("bilinear", "gaussian", True, "a gaussian outcome. Use --model spinner or"),
         ("sbl", "gaussian", False, "not symmetric. Use --model spinner or"),
     ],

@@ -55,7 +55,8 @@ class TrainingSet:
         ):
             parts = fits.edge_parts(self.held_out.rows)
             beta = self.training.with_average_levels(fits.beta)
-            return PathFit(parts + (self.held_out.covariates @ beta).T, fits.gaps, parts)
+            covariate_parts = np.tensordot(self.held_out.covariates, beta, 1).swapaxes(0, 1)
+            return PathFit(parts + covariate_parts, fits.gaps, parts)
         predictors, gaps, estimate = [], [], None
         for params in points:
             estimate = yield from search.model.routine(self.problem, params, search.tol, estimate)
