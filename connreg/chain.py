@@ -42,6 +42,7 @@ STEPS = {
         StepType("fit", "fit", "Fit", sources=("cv",)),
         StepType("bootstrap", "bootstrap", "Bootstrap", sharded=True, sources=("fit",)),
         StepType("associate", "associations", "Associations", sharded=True, sources=(BUILD,)),
+        StepType("compare", "comparison", "Comparison"),
         StepType("report", sources=("cv", "fit", "bootstrap", "associate")),
         StepType("predict"),
         StepType("localize", "sources", "Sources"),

@@ -52,6 +52,12 @@ class CrossValidation(Analysis):
     repeat_scores: np.ndarray | None = None
     strata: np.ndarray | None = None  # (n,): the score compares rows of one stratum
     called: np.ndarray | None = None  # (n,): of three or more classes, the one that is scored
+    # For `compare`: each split's folds (repeats, n), and each grid point's held-out linear
+    # predictors (repeats, grid points, n[, classes]) with the edges' parts of them. If nested,
+    # there is one point.
+    repeat_folds: np.ndarray | None = field(default=None, repr=False)
+    grid_eta: np.ndarray | None = field(default=None, repr=False)
+    grid_edge_parts: np.ndarray | None = field(default=None, repr=False)
 
     @property
     def metric(self) -> str:

@@ -53,6 +53,17 @@ def cohort_of(study: Study, connectomes: Connectomes, seed: int) -> Cohort:
         for place, row in enumerate(rows):  # the shared products need not run over the others
             edges[place] = edges[row]
         edges, rows = edges[: len(rows)], np.arange(len(rows))
+    return _cohort_on(EdgeTable.adopt(study.recipe.layout, edges), rows, study, seed)
+
+
+def cohort_without_edges(study: Study, seed: int) -> Cohort:
+    """For scoring stored predictions. Every row points at one empty connectome."""
+    layout = study.recipe.layout
+    table = EdgeTable.adopt(layout, np.zeros((1, layout.n_edges), dtype=np.float32))
+    return _cohort_on(table, np.zeros(len(study.y), dtype=int), study, seed)
+
+
+def _cohort_on(table: EdgeTable, rows: np.ndarray, study: Study, seed: int) -> Cohort:
     people = renumber(np.array(study.participant_ids)) if study.people is None else study.people
     grouping = find_grouping(
         study.y,
@@ -62,7 +73,7 @@ def cohort_of(study: Study, connectomes: Connectomes, seed: int) -> Cohort:
         groups_are_covariate=study.groups in study.coding,
     )
     return Cohort(
-        EdgeTable.adopt(study.recipe.layout, edges),
+        table,
         rows,
         FAMILIES[study.family],
         study.kind.encode(study.y, len(study.levels)),

@@ -88,12 +88,12 @@ class _Recent(threading.local):
 class Tuning:
     """One cross-validation. ``fit`` is a task; ``collect`` takes all their results, in order."""
 
-    def __init__(self, cohort: Cohort, search: Search) -> None:
+    def __init__(self, cohort: Cohort, search: Search, splits: Sequence[np.ndarray] = ()) -> None:
         self.cohort, self.search = cohort, search
         self.grid: Grid = search.model.grid(cohort.problem(), search.grid_size, search.given)
         # With each group a fold, there is only one way to split.
         n_repeats = search.n_repeats if cohort.fold_groups.max() >= search.n_folds else 1
-        self.splits = [assign_folds(cohort, search.n_folds, r) for r in range(n_repeats)]
+        self.splits = splits or [assign_folds(cohort, search.n_folds, r) for r in range(n_repeats)]
         self.paths = search.model.paths(self.grid)
         self.folds = [
             Fold(repeat, number)

@@ -54,10 +54,7 @@ def judge_predictions(adjustment: Adjustment, held_out: Repeats, chosen: int) ->
     """Both tests, given the adjustment's covariates. ``chosen`` is the grid point that is used."""
     if obstacle := adjustment.obstacle():
         return PredictionTest(obstacle=obstacle)
-    nets = [
-        np.mean([_net(adjustment, split, level) for split in held_out.splits], axis=0)
-        for level in range(adjustment.n_levels)
-    ]
+    nets = net_edge_parts(adjustment, held_out)
     least = max(1 / (1 + N_FLIPS), 0.5**adjustment.n_clusters)
     own = max(prediction_p_value(adjustment, nets, chosen), least)
     if adjustment.n > ridge_refits.MOST_ROWS:
@@ -109,6 +106,14 @@ def prediction_p_value(
         signs = draw_signs(_FLIPS_AT_ONCE, adjustment.n_clusters, rng)
         as_large += int(np.sum(scores.flipped(signs).max(axis=1) >= z))
     return (1 + as_large) / (1 + N_FLIPS)
+
+
+def net_edge_parts(adjustment: Adjustment, held_out: Repeats) -> list[np.ndarray]:
+    """For each level: the edges' parts (n, grid points), net and then averaged over the splits."""
+    return [
+        np.mean([_net(adjustment, split, level) for split in held_out.splits], axis=0)
+        for level in range(adjustment.n_levels)
+    ]
 
 
 def _net(adjustment: Adjustment, split: GridPredictions, level: int) -> np.ndarray:

@@ -73,6 +73,9 @@ def reduce(
         plain_metrics=splits[0].metrics(),
         site_scores=site_scores(study, scored.points[chosen]),
         repeat_scores=np.array([split.score() for split in splits]) if len(splits) > 1 else None,
+        repeat_folds=np.array(tuning.splits),
+        grid_eta=np.array([split.eta for split in scored.splits]),
+        grid_edge_parts=np.array([split.edge_parts for split in scored.splits]),
         strata=tuning.cohort.strata,
         called=splits[0].called_classes() if len(study.levels) > 2 else None,
     )
