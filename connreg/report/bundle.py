@@ -1,6 +1,6 @@
 """The results that one report covers."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
 from connreg.results.base import Result
@@ -13,8 +13,10 @@ R = TypeVar("R", bound=Result)
 @dataclass(frozen=True)
 class Bundle:
     files: dict[str, Result]  # by their files' names, in the order given
-    results: list[Result]  # the same, in the order of the steps, with each kind's main one first
+    results: list[Result]  # in the order of the steps, with each kind's main one first
     warnings: list[str]
+    # With several kinds of connectome, each one's own results. `results` then has only the others.
+    parts: dict[str, "Bundle"] = field(default_factory=dict)
 
     def every(self, cls: type[R]) -> list[R]:
         return [result for result in self.results if isinstance(result, cls)]

@@ -29,6 +29,18 @@ def tsv_of_arrays(table: dict[str, np.ndarray]) -> str:
     return tsv_of_columns({name: each.tolist() for name, each in table.items() if each.ndim == 1})
 
 
+def stack_tsv(column: str, tables: Mapping[str, str]) -> str:
+    """Finished tables as one, with every column of any, after one that has each table's name."""
+    readers = {n: csv.DictReader(io.StringIO(text), delimiter="\t") for n, text in tables.items()}
+    columns = dict.fromkeys(name for rows in readers.values() for name in rows.fieldnames or ())
+    stream = io.StringIO()
+    writer = csv.DictWriter(stream, [column, *columns], "n/a", delimiter="\t", lineterminator="\n")
+    writer.writeheader()
+    for name, rows in readers.items():
+        writer.writerows({column: _field(name), **row} for row in rows)
+    return stream.getvalue()
+
+
 def _field(value: object) -> str:
     """Text that a spreadsheet would run as a formula gets an apostrophe, which keeps it text."""
     if value is None or value != value:

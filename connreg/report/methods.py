@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass, field
+from itertools import zip_longest
 
 from connreg.prose.citations import REFERENCES, Citations
 from connreg.prose.software import describe_software
@@ -37,12 +38,34 @@ class Methods:
 
 
 def write_methods(bundle: Bundle) -> Methods:
+    text, shared = Methods(), _contributions(bundle)
+    parts = {name: _contributions(part) for name, part in bundle.parts.items()}
+    text.paragraphs = [*_interleave(parts), *shared.paragraphs]
+    text.works = {work for each in (shared, *parts.values()) for work in each.references}
+    bundles = list(bundle.parts.values()) or [bundle]
+    libraries = ["numpy", "scipy"]
+    if any(each.recipe and each.recipe.input_type == "bold" for each in bundles):
+        libraries.append("nilearn")
+    seeds = {getattr(each.subject, "seed", None) for each in bundles}
+    seed = seeds.pop() if len(seeds) == 1 else None
+    text.paragraphs.append(describe_software(bundle.files, libraries, seed))
+    return text
+
+
+def _contributions(bundle: Bundle) -> Methods:
     text = Methods()
     for add_methods in contributors("methods"):
         add_methods(bundle, text)
-    libraries = ["numpy", "scipy"]
-    if bundle.recipe and bundle.recipe.input_type == "bold":
-        libraries.append("nilearn")
-    seed = getattr(bundle.subject, "seed", None)
-    text.paragraphs.append(describe_software(bundle.files, libraries, seed))
     return text
+
+
+def _interleave(parts: dict[str, Methods]) -> list[str]:
+    """Step by step. A paragraph that holds for every kind of connectome stands once."""
+    paragraphs = []
+    for step in zip_longest(*(part.paragraphs for part in parts.values())):
+        for name, paragraph in zip(parts, step, strict=True):
+            if all(paragraph in part.paragraphs for part in parts.values()):
+                paragraphs.append(paragraph)
+            elif paragraph:
+                paragraphs.append(f"For {name}: {paragraph}")
+    return list(dict.fromkeys(paragraphs))

@@ -13,8 +13,8 @@ from connreg.prose.software import release_of
 from connreg.prose.words import capital, subject, target
 from connreg.report.blocks import Block, Details, Items, Section, TableBlock, Text, pictures
 from connreg.report.bundle import Bundle
+from connreg.report.contents import gather_contents
 from connreg.report.figures.style import SETTINGS
-from connreg.report.kinds import contributors
 from connreg.report.methods import Methods, write_methods
 from connreg.report.templating import make_environment
 from connreg.results.study import Study
@@ -25,39 +25,31 @@ _MARGIN = 0.1  # inches around a figure
 
 def render(bundle: Bundle) -> tuple[dict[str, bytes], list[str]]:
     """Each file's content by its relative path, with report.html last; and the answer."""
-    methods, sentences = write_methods(bundle), _gather("headline", bundle)
-    texts = {"methods.md": methods.markdown(), **dict(_gather("tables", bundle))}
-    files = {name: text.encode() for name, text in texts.items()}
-    images = {}
+    methods, files, images = write_methods(bundle), {}, {}
     with matplotlib.rc_context(SETTINGS), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # the SVG keeps the letters as text
-        parts = _sections(bundle, methods)
+        contents = gather_contents(bundle)
+        parts = [s for s in (*contents.sections, *_last_sections(bundle, methods)) if s.blocks]
         for picture in pictures(block for section in parts for block in section.blocks):
             files[f"figures/{picture.name}.svg"], png = _render_picture(picture.figure)
             images[picture.name] = base64.b64encode(png).decode()
     environment = make_environment()
     environment.filters["shown"] = _shown
     page = environment.get_template("report.html").render(
-        title=_title(bundle.study),
-        answer=sentences,
+        title=_title(next(iter(bundle.parts.values()), bundle).study),
+        answer=contents.headline,
         n_warnings=len(bundle.warnings),
         sections=parts,
         images=images,
     )
-    return files | {"report.html": page.encode()}, sentences
+    texts = {"methods.md": methods.markdown(), **contents.tables, "report.html": page}
+    return files | {name: text.encode() for name, text in texts.items()}, contents.headline
 
 
-def _gather(part: str, bundle: Bundle) -> list:
-    return [item for contribute in contributors(part) for item in contribute(bundle)]
-
-
-def _sections(bundle: Bundle, methods: Methods) -> list[Section]:
-    parts = [
-        *_gather("sections", bundle),
-        ("Warnings", [Items(bundle.warnings) if bundle.warnings else Text("There were none.")]),
-        ("Methods", _methods_blocks(bundle, methods)),
-    ]
-    return [Section(title, blocks) for title, part in parts if (blocks := list(part))]
+def _last_sections(bundle: Bundle, methods: Methods) -> Iterator[Section]:
+    warned = Items(bundle.warnings) if bundle.warnings else Text("There were none.")
+    yield Section("Warnings", [warned])
+    yield Section("Methods", list(_methods_blocks(bundle, methods)))
 
 
 def _methods_blocks(bundle: Bundle, methods: Methods) -> Iterator[Block]:

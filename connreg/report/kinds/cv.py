@@ -12,6 +12,7 @@ from connreg.messages import count, warn
 from connreg.models.table import MODELS
 from connreg.prose.models import describe_further_models
 from connreg.prose.words import METRIC_NAMES, joined, settings_text
+from connreg.report.agreement import check_folds
 from connreg.report.blocks import Block, Details, Picture, Sections, TableBlock, Text
 from connreg.report.bundle import Bundle
 from connreg.report.figures import performance
@@ -25,13 +26,7 @@ _FINDINGS = {True: "yes", False: "no", None: "no verdict"}
 def arrange(results: dict[Path, Any]) -> list[Path]:
     """The report is about the model that was fitted, or else the first given: never the best."""
     paths = [path for path, result in results.items() if result.kind == "cv"]
-    for path in paths[1:]:
-        if not np.array_equal(results[path].folds, results[paths[0]].folds):
-            raise ConnregError(
-                f"its folds differ from those of {paths[0]}, so the scores cannot be compared",
-                "Run both with the same --seed and --folds.",
-                path,
-            )
+    check_folds({path: results[path] for path in paths})
     by_kind = {result.kind: result for result in results.values()}
     if not paths or not (estimate := by_kind.get("fit") or by_kind.get("bootstrap")):
         return paths
