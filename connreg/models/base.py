@@ -101,7 +101,7 @@ class PathFits(Protocol):
 
     @property
     def beta(self) -> np.ndarray:
-        """The coefficients of the covariates, (d, k)."""
+        """The coefficients of the covariates, (d, k), or (d, k, levels)."""
 
     @property
     def gaps(self) -> np.ndarray: ...
