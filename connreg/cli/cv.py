@@ -25,6 +25,12 @@ connreg cv connectomes.h5 --participants participants.tsv --outcome iq \
 )
 @options.number("--folds", 5, 2, "With no more groups than this, each group is a fold.")
 @options.number("--repeats", 1, 1, "Splits into folds, whose scores are averaged.")
+@click.option(
+    "--folds-from",
+    type=options.PATH,
+    metavar="CV",
+    help="Use only that result's participants, in its folds, as `compare` needs.",
+)
 @options.number("--grid-size", 10, 2, "Values on each penalty's axis.")
 @click.option("--nested", is_flag=True, help="Score by tuning again inside each fold.")
 @options.number("--permutations", 0, 0, "Repeat the tuning on shuffled outcomes, for a p-value.")

@@ -11,7 +11,7 @@ _GROUPS = {
     "What is adjusted for": "covariates smooth categorical site groups",
     "Preparing the edges": "embedding harmonize standardize",
     "The model": "model param tol weights sources orientations no-rescale",
-    "Resampling": "folds repeats grid-size nested replicates permutations threshold "
+    "Resampling": "folds repeats folds-from grid-size nested replicates permutations threshold "
     "threshold-free alpha",
     "Running": "output seed jobs shard dask slurm dry-run quiet verbose help",
 }

@@ -19,6 +19,11 @@ def assign_folds(cohort: Cohort, n_folds: int, repeat: int = 0) -> np.ndarray:
     if folds.max() + 1 > n_folds:
         split = _deal_folds if _balances_sites(cohort) else _stratify_folds
         folds = split(cohort, n_folds, make_rng(cohort.seed, FOLDS, repeat))
+    check_folds(cohort, folds)
+    return folds
+
+
+def check_folds(cohort: Cohort, folds: np.ndarray) -> None:
     for fold in range(folds.max() + 1):
         if folds.max() == 0 or not cohort.is_learnable(folds != fold):
             raise ConnregError(
@@ -26,7 +31,6 @@ def assign_folds(cohort: Cohort, n_folds: int, repeat: int = 0) -> np.ndarray:
                 "outcome",
                 "Each class must occur in several groups. Change --groups or --folds.",
             )
-    return folds
 
 
 def _balances_sites(cohort: Cohort) -> bool:

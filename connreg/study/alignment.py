@@ -10,6 +10,7 @@ from scipy.sparse.csgraph import connected_components
 from connreg.errors import ConnregError
 from connreg.inference.cohort import Cohort
 from connreg.inference.grouping import renumber
+from connreg.inference.resampling import check_folds
 from connreg.messages import count, listing, warn
 from connreg.results.cv import CrossValidation
 from connreg.results.study import Study
@@ -38,9 +39,9 @@ def match_rows(cv: CrossValidation, path: Path, first: CrossValidation, other: P
         sides = ("only here", ours - theirs), (f"only in {other}", theirs - ours)
         how = "; ".join(f"{_named(rows)} {where}" for where, rows in sides if rows)
         fewer, more = (path, other) if len(ours) < len(theirs) else (other, path)
-        remedy = f"Make {more} again with `cv --folds-from {fewer}`."
+        remedy = f"Run the cv of {more} again with `--folds-from {fewer}` and a new -o."
         if not (ours < theirs or theirs < ours):
-            remedy += f" Then make {fewer} again with `--folds-from {more}`."
+            remedy += " Then run the other again, with its folds from that new file."
         raise ConnregError(f"its participants differ from those of {other}: {how}", remedy, path)
     order = places_in(cv.study, rows_of(first.study))
     a, b = first.study, cv.study
@@ -60,7 +61,7 @@ def match_rows(cv: CrossValidation, path: Path, first: CrossValidation, other: P
                 how += f" (the seeds were {cv.seed} and {first.seed})"
         raise ConnregError(
             f"its folds differ from those of {other}: {how}",
-            f"Make it again with `cv --folds-from {other}`.",
+            f"Run its cv again with `--folds-from {other}`.",
             path,
         )
     return order
@@ -84,13 +85,15 @@ def take_splits(cv: CrossValidation, path: Path, study: Study, cohort: Cohort) -
     """cv's folds for this study's rows, all of which cv has."""
     if absent := set(rows_of(cv.study)) - set(rows_of(study)):
         warn(
-            f"This study lacks {_named(absent)} of {path}. To compare the two, make {path} again "
-            "with --folds-from this result."
+            f"This study lacks {_named(absent)} of {path}. To compare the two, run that cv again "
+            "with --folds-from this result and a new -o."
         )
     if cv.repeat_folds is None and cv.repeat_scores is not None:
         warn(f"{path} is from an earlier release, which stored only the first of its splits.")
     places = places_in(cv.study, rows_of(study))
     splits = [renumber(split[places]) for split in splits_of(cv)]
+    for split in splits:
+        check_folds(cohort, split)
     groups = cohort.fold_groups
     first = np.unique(groups, return_index=True)[1][groups]
     if (parted := np.isin(groups, groups[np.any([s != s[first] for s in splits], axis=0)])).any():

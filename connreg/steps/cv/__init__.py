@@ -2,17 +2,22 @@
 
 import json
 import zlib
+from dataclasses import replace
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 
 from connreg.inference.prediction.tuning import Search, Tuning
 from connreg.messages import count, inform, warn
 from connreg.models.table import find_model
+from connreg.results.cv import CrossValidation
 from connreg.steps.cv.reduction import reduce
 from connreg.steps.cv.settings import Settings
 from connreg.steps.cv.tasks import FoldPath, NestedFold, Permutation, Task, work
-from connreg.steps.inputs import describe_study
+from connreg.steps.inputs import Inputs, describe_study
+from connreg.store.files import load_as
+from connreg.study.alignment import rows_of, take_splits
 from connreg.study.checks import warn_of_unseen_levels
 from connreg.tasks.plan import Plan
 
@@ -20,13 +25,18 @@ from connreg.tasks.plan import Plan
 def plan(settings: Settings) -> Plan:
     model = find_model(settings.model)
     given, tol = model.parse(settings.params), settings.tol or 10 * model.tolerance
-    inputs = describe_study(settings.connectomes, settings.study, model, settings.seed)
     search = Search(model, given, settings.grid_size, settings.folds, tol, settings.repeats)
-    tuning = Tuning(inputs.cohort, search)
-    if len(tuning.splits) < settings.repeats:
-        warn("--repeats has no effect: with each group a fold, there is only one way to split.")
+    if settings.folds_from:
+        inputs, tuning = _in_given_folds(settings, settings.folds_from, search)
+    else:
+        inputs = describe_study(settings.connectomes, settings.study, model, settings.seed)
+        tuning = Tuning(inputs.cohort, search)
+        if len(tuning.splits) < settings.repeats:
+            warn("--repeats has no effect: with each group a fold, there is only one way to split.")
     n_folds = tuning.splits[0].max() + 1
-    if inputs.study.groups and n_folds == inputs.cohort.fold_groups.max() + 1:
+    if settings.folds_from:
+        held_out = f"those of {settings.folds_from}"
+    elif inputs.study.groups and n_folds == inputs.cohort.fold_groups.max() + 1:
         held_out = "one group held out in each"
     else:
         held_out = "stratified"
@@ -57,3 +67,21 @@ def plan(settings: Settings) -> Plan:
         },
         worker_memory=inputs.cohort.worker_memory(model),
     )
+
+
+def _in_given_folds(settings: Settings, path: Path, search: Search) -> tuple[Inputs, Tuning]:
+    """The study among the participants of the cv result at ``path``, tuned in its splits."""
+    other = load_as(path, CrossValidation)
+    among = set(rows_of(other.study))
+    inputs = describe_study(
+        settings.connectomes, settings.study, search.model, settings.seed, among
+    )
+    splits = take_splits(other, path, inputs.study, inputs.cohort)
+    n_folds, n_repeats = int(splits[0].max()) + 1, len(splits)
+    if settings.folds not in (Settings.folds, n_folds) or settings.repeats not in (1, n_repeats):
+        warn(
+            f"--folds and --repeats have no effect: {path} gives {count(n_repeats, 'split')} into "
+            f"{n_folds} folds."
+        )
+    tuning = Tuning(inputs.cohort, replace(search, n_folds=n_folds, n_repeats=n_repeats), splits)
+    return replace(inputs, upstream=inputs.upstream | {"folds": path}), tuning

@@ -19,3 +19,4 @@ class Settings:
     permutations: int = 0
     seed: int = 0
     repeats: int = 1
+    folds_from: Path | None = None  # a cv file, whose participants and folds are used
