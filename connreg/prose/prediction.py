@@ -17,7 +17,7 @@ from connreg.inference.prediction.verdict import (
     detectable_correlation,
 )
 from connreg.models.table import MODELS
-from connreg.prose import design
+from connreg.prose import classes, design
 from connreg.prose.citations import Citations
 from connreg.prose.preparation import UNKNOWN_LENGTHS
 from connreg.prose.words import capital, joined, metric_name, p_text, subject, target
@@ -31,12 +31,19 @@ def with_account(
     cohort, cite = adjustment.cohort, Citations()
     verdict = f"{_claim(cv, test)} {_score(cv, cohort)}"
     notes = (*_notes_on_test(cv, adjustment, test), *_notes(cv, cohort))
+    if cv.class_scores:
+        verdict, notes = f"{verdict} {classes.describe_classes(cv)}", (classes.NOTE, *notes)
     method = _method(cv, cohort, test, cite)
     return replace(cv, verdict=verdict, notes=notes, method=method, citations=cite.keys)
 
 
 def _covariates(cv: CrossValidation) -> str:
     return joined(name for name in cv.study.adjusted_for if name != cv.study.site)
+
+
+def _within(cv: CrossValidation) -> str:
+    """The scores that are taken within strata."""
+    return "AUCs and the accuracy" if cv.class_scores else metric_name(cv.metric)
 
 
 def _claim(cv: CrossValidation, test: PredictionTest) -> str:
@@ -61,8 +68,12 @@ def _claim(cv: CrossValidation, test: PredictionTest) -> str:
 def _score(cv: CrossValidation, cohort: Cohort) -> str:
     """How well the model predicts, and how much better than without the edges."""
     assert cv.gain is not None
-    (low, high), baseline = cv.score_interval, cv.baseline_metrics[cv.metric]
-    reference = cv.score - cv.gain
+    metric, score, (low, high) = cv.leading_score
+    name, baseline = metric_name(metric), cv.baseline_metrics[metric]
+    reference, surely_gains = score - cv.gain, cv.gain_interval[0] > 0
+    if metric != cv.metric:
+        name, reference = "mean AUC", max(baseline, 0.5)
+        surely_gains = low > reference
     against = f"{reference:.2f} by chance"
     if covariates := _covariates(cv):
         alone = f"{baseline:.2f} from {covariates} alone"
@@ -71,14 +82,14 @@ def _score(cv: CrossValidation, cohort: Cohort) -> str:
     if strata := design.strata_name(cv.study, cohort):
         who += f", compared within levels of {strata}"
     text = (
-        f"In {who}, {cv.model} reached {metric_name(cv.metric)} {cv.score:.2f} (95% interval "
+        f"In {who}, {cv.model} reached {name} {score:.2f} (95% interval "
         f"{low:.2f} to {high:.2f}), against {against}"
     )
     if cv.finding is None:
         return f"{text}; that score is untested."
-    if round(cv.score, 2) <= round(reference, 2):
+    if round(score, 2) <= round(reference, 2):
         return f"{text}: the edges did not raise its score."
-    if not cv.gain_interval[0] > 0:
+    if not surely_gains:
         return f"{text}: its gain may be nothing."
     return f"{text}."
 
@@ -114,8 +125,9 @@ def _notes(cv: CrossValidation, cohort: Cohort) -> tuple[str, ...]:
     strata = design.strata_name(study, cohort)
     population = f"these levels of {strata}" if strata else "the same population"
     n_trained, (low, high) = cohort.n * cv.folds.max() / (cv.folds.max() + 1), cv.gain_interval
+    shown = "AUC" if cv.class_scores else name
     notes = [
-        f"The interval is for the {name} that this model would reach on new participants from "
+        f"The interval is for the {shown} that this model would reach on new participants from "
         f"{population}, if trained on about {n_trained:.0f} connectomes as in each fold. The final "
         f"model learns from all {cohort.n}, and may do better than the upper limit. The gain in "
         f"{name}, over the better of chance and the model without edges, is {cv.gain:.3f} (95% "
@@ -140,8 +152,9 @@ def _notes(cv: CrossValidation, cohort: Cohort) -> tuple[str, ...]:
         notes.append(UNKNOWN_LENGTHS)
     if strata:
         notes.append(
-            f"The {name} compares participants within levels of {strata}. The other scores take "
-            "the predictions as they are, with any differences between those levels."
+            f"The {_within(cv)} {'compare' if cv.class_scores else 'compares'} participants within "
+            f"levels of {strata}. The other scores take the predictions as they are, with any "
+            "differences between those levels."
         )
     if cv.permutation_gains is not None and cv.p_value is not None:
         n = len(cv.permutation_gains)
@@ -153,7 +166,7 @@ def _notes(cv: CrossValidation, cohort: Cohort) -> tuple[str, ...]:
 
 
 def _method(cv: CrossValidation, cohort: Cohort, test: PredictionTest, cite: Citations) -> str:
-    study, name = cv.study, metric_name(cv.metric)
+    study = cv.study
     sentences = [design.describe_folds(study, cohort, int(cv.folds.max()) + 1)]
     if cv.repeat_scores is not None:
         sentences.append(f"That was done {len(cv.repeat_scores)} times, and the scores averaged.")
@@ -180,10 +193,12 @@ def _method(cv: CrossValidation, cohort: Cohort, test: PredictionTest, cite: Cit
         f"Intervals were widened to {WIDENING:g} times the variance of independent predictions, "
         f"since the folds share training data ({cite('Bengio and Grandvalet, 2004')})."
     )
-    if cv.metric != "accuracy":
+    if cv.class_scores:
+        sentences.append(classes.METHOD)
+    else:
         sentences.append("Each training set's average was removed before predictions were pooled.")
     if strata := design.strata_name(study, cohort):
-        sentences.append(f"The {name} compared participants within levels of {strata}.")
+        sentences.append(f"The {_within(cv)} compared participants within levels of {strata}.")
     if cv.finding_p_value is not None:
         sentence = (
             "The edges' part of the held-out predictions was tested against the outcome"
@@ -204,6 +219,8 @@ def _method(cv: CrossValidation, cohort: Cohort, test: PredictionTest, cite: Cit
                 "taken (a weighted Bonferroni correction)."
             )
         sentences.append(f"A finding needed p at most {ALPHA:g}.")
+        if cv.class_scores:
+            sentences.append(classes.TEST_METHOD)
     if cv.permutation_gains is not None:
         sentences += [
             f"The whole tuning was also repeated on {len(cv.permutation_gains)} shuffled outcomes.",

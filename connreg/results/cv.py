@@ -52,6 +52,10 @@ class CrossValidation(Analysis):
     repeat_scores: np.ndarray | None = None
     strata: np.ndarray | None = None  # (n,): the score compares rows of one stratum
     called: np.ndarray | None = None  # (n,): of three or more classes, the one that is scored
+    # Of three or more classes, each against the rest: n, auc, low, high, p_value and finding.
+    class_scores: dict[str, dict[str, Any]] = field(default_factory=dict)
+    class_lift: np.ndarray | None = None  # (n, classes): the centred log odds that those AUCs rank
+    auc_interval: tuple[float, float] | None = None  # of their mean, which is `metrics["auc"]`
     # For `compare`: each split's folds (repeats, n), and each grid point's held-out linear
     # predictors (repeats, grid points, n[, classes]) with the edges' parts of them. If nested,
     # there is one point.
@@ -71,7 +75,15 @@ class CrossValidation(Analysis):
     def covariates_score(self) -> float | None:
         return self.baseline_metrics[self.metric] if self.study.coding else None
 
+    @property
+    def leading_score(self) -> tuple[str, float, tuple[float, float]]:
+        """The metric to lead with, its value and its interval. An accuracy hides small classes."""
+        if self.auc_interval and np.isfinite(self.metrics["auc"]):
+            return "auc", self.metrics["auc"], self.auc_interval
+        return self.metric, self.score, self.score_interval
+
     def summary(self) -> dict[str, Any]:
+        classes = {"auc_interval": list(self.auc_interval or ()), "class_scores": self.class_scores}
         return {
             "model": self.model,
             **self.study.summary(),
@@ -87,18 +99,22 @@ class CrossValidation(Analysis):
             "nested": self.nested,
             "tuning_score": self.tuning_score,
             "metrics": {name: v for name, v in self.metrics.items() if name != self.metric},
+            **(classes if self.class_scores else {}),
             "site_scores": self.site_scores,
             "best_params": self.best_params,
             "n_unconverged": self.n_unconverged,
         }
 
     def printed_summary(self) -> dict[str, Any]:
-        sites = {name: _site_text(**site) for name, site in self.site_scores.items()}
-        return self.summary() | {"site_scores": sites}
+        sites = {name: _score_text(**site) for name, site in self.site_scores.items()}
+        summary = self.summary() | {"site_scores": sites}
+        if classes := self.class_scores.items():
+            summary["class_scores"] = {name: _score_text(s["n"], s["auc"]) for name, s in classes}
+        return summary
 
     def next_command(self, path: Path) -> list[object]:
         return ["fit", path]
 
 
-def _site_text(n: int, score: float | None) -> str:
+def _score_text(n: int, score: float | None) -> str:
     return f"none (n {n})" if score is None else f"{score:.2f} (n {n})"

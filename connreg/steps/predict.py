@@ -125,7 +125,13 @@ def _scores(
     mean = np.broadcast_to(trained.mean(axis=0), y.shape)
     strata = None if sites is None else sites[known]
     scored = Predictions(FAMILIES[study.family], y, eta[known], mean, strata=strata)
-    scores: dict[str, Any] = {"n_scored": len(y), **scored.metrics(), **scored.calibration()}
+    scores: dict[str, Any] = {"n_scored": len(y)}
+    metrics = scored.metrics()
+    if size > 2:  # the AUCs lead, since an accuracy hides small classes
+        aucs = scored.class_aucs(np.ones((1, len(y))))[0].tolist()
+        scores["auc"] = metrics["auc"]
+        scores["class_scores"] = dict(zip(study.levels, aucs, strict=True))
+    scores |= metrics | scored.calibration()
     # The column of predictions has the likeliest class, which is another cut unless all are equal.
     if cut := study.kind.describe_cut(trained.mean(axis=0), study.levels):
         scores["balanced_accuracy_cut"] = cut

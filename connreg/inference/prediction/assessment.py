@@ -29,6 +29,8 @@ N_RESAMPLES = 1000
 # The variance of a held-out score over that of independent predictions. Shared training data double
 # it (see `verdict`), and where a few components dominate the edges its lower tail is longer still.
 WIDENING = 2.5
+# Scores on the 37% left out vary 1 / 0.37 - 1 times as much as those of a bootstrap sample.
+_LEFT_OUT_WIDENING = WIDENING / (np.e - 1)
 _BLOCK_ENTRIES = 1 << 20
 _NORMAL_QUANTILE = 1.959964
 _RANGES = {"auc": (0.0, 1.0), "accuracy": (0.0, 1.0), "r": (-1.0, 1.0)}
@@ -41,6 +43,14 @@ class Assessment:
     interval: tuple[float, float]
     gain: float  # the score less the baseline's, or less chance if that is higher
     gain_interval: tuple[float, float]
+
+
+@dataclass(frozen=True)
+class ClassAssessment:
+    """Each row has an AUC and its two limits, or NaN where nothing can be compared."""
+
+    each: np.ndarray  # (classes, 3)
+    mean: np.ndarray  # (3,)
 
 
 def assess(held_out: Repeats) -> Assessment:
@@ -60,6 +70,35 @@ def assess_gain(held_out: Repeats) -> float:
         ours.append(held_out.points[choice].scores(left_out))
         theirs.append(held_out.baseline.scores(left_out))
     return _mean(np.concatenate(ours)) - max(_mean(np.concatenate(theirs)), chance)
+
+
+def assess_classes(held_out: Repeats) -> ClassAssessment:
+    """Three or more classes, each against the rest, corrected and widened as any score is."""
+    cohort, first = held_out.cohort, held_out.points[0]
+    aucs = first.class_aucs(np.ones((1, cohort.n)))[0]
+    if len(held_out.points) == 1:
+        blocks = [first.class_aucs(counts) for counts in _resamples(cohort, drawn=True)]
+        resampled, variance = np.vstack(blocks), WIDENING
+    else:
+        blocks = [held_out.points[choice].class_aucs(rows) for choice, rows in _choices(held_out)]
+        resampled, variance = np.vstack(blocks), _LEFT_OUT_WIDENING
+        aucs = np.array([_mean(values) for values in resampled.T])
+
+    def with_limits(auc: float, values: np.ndarray, least: np.ndarray) -> np.ndarray:
+        low, high = _widened(cohort, auc, values, variance)
+        return np.clip([auc, np.fmin(low, least[0]), np.fmax(high, least[1])], 0, 1)
+
+    narrowest = np.array(
+        [_narrowest_interval("auc", y, auc) for y, auc in zip(cohort.y.T, aucs, strict=True)]
+    )
+    each = np.array(list(map(with_limits, aucs, resampled.T, narrowest)))
+    if not (known := np.isfinite(aucs)).any():
+        return ClassAssessment(each, np.full(3, np.nan))
+    # At its narrowest, the mean's interval is that of independent classes.
+    reach = np.linalg.norm((narrowest - aucs[:, None])[known], axis=0) / known.sum()
+    mean = aucs[known].mean()
+    least = mean + reach * [-1, 1]
+    return ClassAssessment(each, with_limits(mean, resampled[:, known].mean(axis=1), least))
 
 
 def _assess_corrected(held_out: Repeats) -> Assessment:
@@ -85,11 +124,8 @@ def _assess_corrected(held_out: Repeats) -> Assessment:
     }
     metrics[metric] = _mean(ours)
     baseline_metrics = baseline.metrics() | {metric: _mean(theirs_alone)}
-    # Scores on the 37% left out vary 1 / 0.37 - 1 times as much as those of a bootstrap sample.
-    variance = WIDENING / (np.e - 1)
-    return _assessment(
-        chosen.splits[0], held_out.cohort, metrics, baseline_metrics, ours, theirs_alone, variance
-    )
+    resampled = ours, theirs_alone, _LEFT_OUT_WIDENING
+    return _assessment(chosen.splits[0], held_out.cohort, metrics, baseline_metrics, *resampled)
 
 
 def _assess_uncorrected(
@@ -114,47 +150,50 @@ def _assessment(
     theirs: np.ndarray,
     variance: float,
 ) -> Assessment:
-    """The resamples' middle 95%, widened for the folds' dependence and for few clusters."""
-    n_clusters = cohort.clusters.max() + 1
-    few = stdtrit(n_clusters - 1, 0.975) / _NORMAL_QUANTILE * np.sqrt(n_clusters / (n_clusters - 1))
-
-    def widened(estimate: float, values: np.ndarray) -> np.ndarray:
-        if np.isnan(values).all():
-            return np.full(2, np.nan)
-        spread = np.nanquantile(values, [0.025, 0.975]) - estimate
-        spread = [min(spread[0], 0), max(spread[1], 0)]
-        return estimate + few * np.sqrt(variance) * np.array(spread)
-
     score, limits = metrics[predictions.metric], _RANGES[predictions.metric]
     baseline = baseline_metrics[predictions.metric]
     if baseline < predictions.chance:  # covariates that mislead could simply be left out
         baseline, theirs = predictions.chance, np.full_like(theirs, predictions.chance)
     gain = score - baseline
-    resampled, least = widened(score, ours), _narrowest_interval(predictions, score)
+    n_strata = 1 if predictions.strata is None else len(np.unique(predictions.strata))
+    least = _narrowest_interval(predictions.metric, predictions.y, score, n_strata)
+    resampled = _widened(cohort, score, ours, variance)
     low, high = np.clip([min(resampled[0], least[0]), max(resampled[1], least[1])], *limits)
     reach = limits[1] - limits[0]
-    gain_low, gain_high = np.clip(widened(gain, ours - theirs), -reach, reach).tolist()
+    gain_limits = _widened(cohort, gain, ours - theirs, variance)
+    gain_low, gain_high = np.clip(gain_limits, -reach, reach).tolist()
     interval = float(low), float(high)
     return Assessment(metrics, baseline_metrics, interval, gain, (gain_low, gain_high))
 
 
-def _narrowest_interval(predictions: Predictions, score: float) -> tuple[float, float]:
+def _widened(cohort: Cohort, estimate: float, values: np.ndarray, variance: float) -> np.ndarray:
+    """The resamples' middle 95%, widened for the folds' dependence and for few clusters."""
+    if np.isnan(values).all():
+        return np.full(2, np.nan)
+    n_clusters = cohort.clusters.max() + 1
+    few = stdtrit(n_clusters - 1, 0.975) / _NORMAL_QUANTILE * np.sqrt(n_clusters / (n_clusters - 1))
+    spread = np.nanquantile(values, [0.025, 0.975]) - estimate
+    return estimate + few * np.sqrt(variance) * np.array([min(spread[0], 0), max(spread[1], 0)])
+
+
+def _narrowest_interval(
+    metric: str, y: np.ndarray, score: float, n_strata: int = 1
+) -> tuple[float, float]:
     """What independent rows would give. Resamples of a perfect or an empty model do not vary.
 
     It holds each value t with (score - t) ** 2 <= 2.5 * 1.96 ** 2 * variance(t), as Wilson's does.
     The AUC's variance is that of Hanley and McNeil (1982), and r is taken on Fisher's scale.
     """
-    y, bound = predictions.y, WIDENING * _NORMAL_QUANTILE**2
-    n_strata = 1 if predictions.strata is None else len(np.unique(predictions.strata))
+    bound = WIDENING * _NORMAL_QUANTILE**2
     if np.isnan(score):
         return np.nan, np.nan
-    if predictions.metric == "r":
+    if metric == "r":
         reach = np.sqrt(bound / max(len(y) - n_strata - 2, 1))
         centre = np.arctanh(np.clip(score, -1 + 1e-12, 1 - 1e-12))
         return np.tanh(centre - reach), np.tanh(centre + reach)
     t = np.linspace(0, 1, 10_001)
     variance = t * (1 - t) / len(y)
-    if predictions.metric == "auc":
+    if metric == "auc":
         pairs, half = y.sum() * (len(y) - y.sum()), len(y) / 2 - 1
         variance = t * (1 - t) * (1 + half * ((1 - t) / (2 - t) + t / (1 + t))) / pairs
     inside = np.append(t[(score - t) ** 2 <= bound * variance], score)

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from scipy.special import logsumexp
 
 from connreg.outcomes import KINDS, OutcomeKind
 from connreg.solvers.arithmetic import ratio
@@ -72,6 +73,19 @@ class Predictions:
                 centred -= centred.mean(axis=1, keepdims=True)
         return np.where(np.abs(centred) > rounding, centred, 0)
 
+    @cached_property
+    def class_lift(self) -> np.ndarray:
+        """Of three or more classes: each one's log odds against the rest, centred likewise."""
+        lift = _odds_against_rest(self.eta) - _odds_against_rest(
+            self.family.link(self.training_mean)
+        )
+        return np.where(np.abs(lift) > 1e-7, lift, 0)
+
+    def class_aucs(self, weights: np.ndarray) -> np.ndarray:
+        """(resamples, classes), each against the rest. NaN where a class has no comparison."""
+        columns = zip(self.y.T, self.class_lift.T, strict=True)
+        return np.column_stack([_concordance(y, v, weights, self._strata_rows) for y, v in columns])
+
     def deviances(self) -> np.ndarray:
         return self.family.deviance(self.eta, self.y)
 
@@ -108,6 +122,7 @@ class Predictions:
         r_squared          1 - mean((y - mu) ** 2) / variance(y)
         mae                mean(|y - mu|)
         deviance           the mean deviance, for counts
+        auc                of three or more classes, the mean of those that have one
         balanced_accuracy  the mean over the classes of the share called rightly
         log_loss           half the mean deviance
         brier              mean((y - mu) ** 2), summed over three or more classes
@@ -127,6 +142,8 @@ class Predictions:
             truth, called = y, self.centred > 0
         else:
             truth, called = y.argmax(axis=1), self.centred.argmax(axis=1)
+            aucs = self.class_aucs(weights)
+            values["auc"] = ratio(np.nansum(aucs, 1), np.isfinite(aucs).sum(1), undefined=np.nan)
         recalls = [_average(called == c, weights * (truth == c)) for c in np.unique(truth)]
         return values | {
             "balanced_accuracy": np.nanmean(recalls, axis=0),
@@ -159,6 +176,12 @@ def chance_level(metric: str, accuracy: float) -> float:
 
 def auc(y: np.ndarray, values: np.ndarray) -> float:
     return float(_concordance(y, values, np.ones((1, len(y))), [np.arange(len(y))])[0])
+
+
+def _odds_against_rest(eta: np.ndarray) -> np.ndarray:
+    """log(p / (1 - p)) for each of the softmax's probabilities p, (n, classes)."""
+    rests = [logsumexp(np.delete(eta, level, axis=1), axis=1) for level in range(eta.shape[1])]
+    return eta - np.column_stack(rests)
 
 
 def _average(values: np.ndarray, weights: np.ndarray) -> np.ndarray:

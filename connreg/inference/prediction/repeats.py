@@ -28,6 +28,9 @@ class RepeatedPredictions:
     def scores(self, weights: np.ndarray) -> np.ndarray:
         return np.mean([split.scores(weights) for split in self.splits], axis=0)
 
+    def class_aucs(self, weights: np.ndarray) -> np.ndarray:
+        return np.mean([split.class_aucs(weights) for split in self.splits], axis=0)
+
     def weighted_metrics(self, weights: np.ndarray) -> dict[str, np.ndarray]:
         each = [split.weighted_metrics(weights) for split in self.splits]
         return {name: np.mean([own[name] for own in each], axis=0) for name in each[0]}

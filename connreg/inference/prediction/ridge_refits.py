@@ -40,25 +40,41 @@ def least_refit_p_value(adjustment: Adjustment) -> float:
 
 def refit_p_value(adjustment: Adjustment) -> float:
     """The share of the flips, with the real outcome among them, whose T is as large as its own."""
+    return refit_p_values(adjustment)[0]
+
+
+def refit_p_values(adjustment: Adjustment) -> list[float]:
+    """That of all the levels together, and then each level's own."""
     cohort, n_flips = adjustment.cohort, count_flips(adjustment.n)
     rng = make_rng(cohort.seed, FLIPS, _STREAM)
     signs = draw_signs(n_flips, adjustment.n_clusters, rng)[:, cohort.clusters]
-    products, prediction_squares = np.zeros((2, len(PENALTIES), 1 + n_flips))
-    outcome_squares, scale = np.zeros(1 + n_flips), np.abs(adjustment.residuals).max()
-    for level in range(adjustment.n_levels):
+    n_levels = adjustment.n_levels
+    products, prediction_squares = np.zeros((2, n_levels, len(PENALTIES), 1 + n_flips))
+    outcome_squares, scale = (
+        np.zeros((n_levels, 1, 1 + n_flips)),
+        np.abs(adjustment.residuals).max(),
+    )
+    for level in range(n_levels):
         projection = adjustment.projection(level)
         basis, unit = projection.orthonormal.astype(np.float32), scale * projection.root
         real = ratio(adjustment.residuals[:, level], unit).astype(np.float32)
         errors = ratio(adjustment.rescaled_residuals[:, level], unit).astype(np.float32)
         outcomes = np.vstack([real, signs * errors])
         outcomes -= outcomes @ basis @ basis.T
-        outcome_squares += _row_products(outcomes, outcomes)
+        outcome_squares[level] = _row_products(outcomes, outcomes)
         for number, smoother in enumerate(held_out_smoothers(adjustment, projection)):
             predictions = outcomes @ _centred(smoother, basis, cohort.clusters)
-            products[number] += _row_products(predictions, outcomes)
-            prediction_squares[number] += _row_products(predictions, predictions)
-    best = ratio(products, np.sqrt(prediction_squares * outcome_squares)).max(axis=0)
-    return max(float(np.mean(best >= best[0] - 1e-5)), least_refit_p_value(adjustment))
+            products[level, number] = _row_products(predictions, outcomes)
+            prediction_squares[level, number] = _row_products(predictions, predictions)
+
+    def p_value(levels: slice) -> float:
+        sums = [
+            each[levels].sum(axis=0) for each in (products, prediction_squares, outcome_squares)
+        ]
+        best = ratio(sums[0], np.sqrt(sums[1] * sums[2])).max(axis=0)
+        return max(float(np.mean(best >= best[0] - 1e-5)), least_refit_p_value(adjustment))
+
+    return [p_value(slice(None)), *(p_value(slice(k, k + 1)) for k in range(n_levels))]
 
 
 def held_out_smoothers(adjustment: Adjustment, projection: Projection) -> Iterator[np.ndarray]:

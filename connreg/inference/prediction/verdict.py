@@ -14,8 +14,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtri
 
-from connreg.inference.adjustment import Adjustment
+from connreg.inference.adjustment import FEWEST_CLUSTERS, Adjustment
 from connreg.inference.cohort import FLIPS, make_rng
+from connreg.inference.multiplicity import holm
 from connreg.inference.net_edges import net_of
 from connreg.inference.prediction import ridge_refits
 from connreg.inference.prediction.held_out import GridPredictions
@@ -44,6 +45,8 @@ class PredictionTest:
     least_p_value: float | None = None  # that any outcome could have had
     has_ridge: bool = False  # whether the study was small enough for that test
     rests_on_ridge: bool = False  # whether that is the test from which `p_value` comes
+    # Of three or more classes, each against the rest, corrected. None for one that is too small.
+    class_p_values: Sequence[float | None] = ()
 
     @property
     def is_finding(self) -> bool | None:
@@ -57,17 +60,42 @@ def judge_predictions(adjustment: Adjustment, held_out: Repeats, chosen: int) ->
     nets = net_edge_parts(adjustment, held_out)
     least = max(1 / (1 + N_FLIPS), 0.5**adjustment.n_clusters)
     own = max(prediction_p_value(adjustment, nets, chosen), least)
+    each = [max(p_value, least) for p_value in _test_classes(adjustment, nets, chosen)]
     if adjustment.n > ridge_refits.MOST_ROWS:
-        return PredictionTest(own, least_p_value=least)
-    ridge = ridge_refits.refit_p_value(adjustment)
+        corrected = _correct_classes(adjustment, each, own)
+        return PredictionTest(own, least_p_value=least, class_p_values=corrected)
+    ridge, *ridges = ridge_refits.refit_p_values(adjustment)
+    each = [min(ridges[k] / RIDGE_SHARE, p / (1 - RIDGE_SHARE), 1.0) for k, p in enumerate(each)]
     by_ridge, by_model = ridge / RIDGE_SHARE, own / (1 - RIDGE_SHARE)
     least_by_ridge = ridge_refits.least_refit_p_value(adjustment) / RIDGE_SHARE
+    p_value = min(by_ridge, by_model, 1.0)
     return PredictionTest(
-        p_value=min(by_ridge, by_model, 1.0),
+        p_value=p_value,
         least_p_value=min(least_by_ridge, least / (1 - RIDGE_SHARE)),
         has_ridge=True,
         rests_on_ridge=by_ridge <= by_model,
+        class_p_values=_correct_classes(adjustment, each, p_value),
     )
+
+
+def _test_classes(adjustment: Adjustment, nets: Sequence[np.ndarray], chosen: int) -> list[float]:
+    """The test of the model's predictions, for each of three or more classes."""
+    if adjustment.n_levels == 1:
+        return []
+    levels = (ScoreStatistics.of(adjustment, level, net) for level, net in enumerate(nets))
+    return [_flip_p_value(adjustment, scores, chosen, CROSS_FOLD_VARIANCE) for scores in levels]
+
+
+def _correct_classes(
+    adjustment: Adjustment, p_values: Sequence[float], overall: float
+) -> list[float | None]:
+    """Holm's correction. No class is a finding unless the outcome as a whole is one."""
+    cohort, tested = adjustment.cohort, []
+    for level, p_value in enumerate(p_values):
+        uncertain, members = adjustment.weights[:, level] > 1e-6, cohort.classes == level
+        fewest = min(len(set(cohort.clusters[uncertain & side])) for side in (members, ~members))
+        tested.append(p_value if fewest >= FEWEST_CLUSTERS else None)
+    return [None if p_value is None else max(p_value, overall) for p_value in holm(tested)]
 
 
 def detectable_correlation(adjustment: Adjustment) -> float:
@@ -99,7 +127,12 @@ def prediction_p_value(
     ``variance`` is 1 for a prediction that was learned from other participants than these.
     """
     levels = [ScoreStatistics.of(adjustment, level, net) for level, net in enumerate(nets)]
-    scores = ScoreStatistics.summed(levels)
+    return _flip_p_value(adjustment, ScoreStatistics.summed(levels), chosen, variance)
+
+
+def _flip_p_value(
+    adjustment: Adjustment, scores: ScoreStatistics, chosen: int, variance: float
+) -> float:
     z = scores.z[chosen] / np.sqrt(variance)
     rng, as_large = make_rng(adjustment.cohort.seed, FLIPS), 0
     for _ in range(N_FLIPS // _FLIPS_AT_ONCE):

@@ -15,10 +15,13 @@ def predictions(cv: CrossValidation) -> Figure:
     chosen = [_scatter]
     if cv.study.kind.has_classes:
         chosen = [_roc if cv.study.kind.is_binary else _confusion, _calibration]
+    if cv.class_lift is not None:
+        chosen.insert(0, _class_rocs)
     if cv.permutation_gains is not None:
         chosen.append(_permutations)
-    figure = style.new_figure(3.9 * len(chosen) + 0.4, 3.7)
-    for draw, axes in zip(chosen, style.panels(figure, len(chosen), 3), strict=True):
+    across = len(chosen) if len(chosen) <= 3 else 2
+    figure = style.new_figure(3.9 * across + 0.4, 3.7 * len(chosen) / across)
+    for draw, axes in zip(chosen, style.panels(figure, len(chosen), across), strict=True):
         draw(axes, cv)
     return figure
 
@@ -37,6 +40,21 @@ def _roc(axes: Any, cv: CrossValidation) -> None:
     )
     axes.set(xlabel="False positive rate", ylabel="True positive rate", aspect="equal")
     axes.legend(loc="lower right")
+
+
+def _class_rocs(axes: Any, cv: CrossValidation) -> None:
+    from sklearn.metrics import roc_curve
+
+    assert cv.class_lift is not None
+    axes.plot([0, 1], [0, 1], ":", color=style.GREY)
+    curves, labels = [], []
+    for level, (name, scores) in enumerate(cv.class_scores.items()):
+        if scores["auc"] is not None:
+            ranks = _rank_within_strata(cv, cv.class_lift[:, level])
+            curves += axes.plot(*roc_curve(cv.study.y == level, ranks)[:2])
+            labels.append(style.short(name))
+    axes.set(xlabel="False positive rate", ylabel="True positive rate", aspect="equal")
+    axes.legend(curves, labels, loc="lower right", title="Against the rest", fontsize="small")
 
 
 def _rank_within_strata(cv: CrossValidation, values: np.ndarray) -> np.ndarray:
@@ -171,16 +189,21 @@ def _label(axis: Any, name: str, values: list[float]) -> None:
 def comparison(cvs: list[CrossValidation], labels: list[str]) -> Figure:
     figure = style.new_figure(7, 1.1 + 0.35 * len(cvs))
     axes, first = figure.add_subplot(), cvs[0]
-    for place, cv in enumerate(cvs):
-        axes.plot(cv.score_interval, [place, place], color=style.NEGATIVE)
-        axes.plot(cv.score, place, "o", color=style.NEGATIVE)
-    against = "Covariates only" if first.study.coding else "Chance"
-    axes.axvline(
-        first.baseline_metrics[first.metric], linestyle=":", color=style.GREY, label=against
-    )
+    scores = [cv.leading_score for cv in cvs]
+    if len({metric for metric, _, _ in scores}) > 1:  # an earlier release stored no mean AUC
+        scores = [(cv.metric, cv.score, cv.score_interval) for cv in cvs]
+    for place, (_, score, interval) in enumerate(scores):
+        axes.plot(interval, [place, place], color=style.NEGATIVE)
+        axes.plot(score, place, "o", color=style.NEGATIVE)
+    metric, against = scores[0][0], "Covariates only" if first.study.coding else "Chance"
+    axes.axvline(first.baseline_metrics[metric], linestyle=":", color=style.GREY, label=against)
     axes.set_yticks(range(len(cvs)), [style.short(label, 40) for label in labels])
     axes.set(
-        xlabel=f"{METRIC_NAMES[first.metric]}, with its 95% interval", ylim=(len(cvs) - 0.5, -0.5)
+        xlabel=f"{label_metric(first, metric)}, with its 95% interval", ylim=(len(cvs) - 0.5, -0.5)
     )
     figure.legend(loc="outside upper right")
     return figure
+
+
+def label_metric(cv: CrossValidation, metric: str) -> str:
+    return "Mean AUC" if metric == "auc" and cv.class_scores else METRIC_NAMES[metric]

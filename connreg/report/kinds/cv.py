@@ -80,13 +80,18 @@ def _prediction(cv: CrossValidation) -> Iterator[Block]:
     if cv.plain_metrics and cv.losses.size > 1 and not cv.nested:
         columns = {f"{cv.model}, allowing for tuning": cv.metrics, "As plotted": cv.plain_metrics}
     columns["Covariates only" if cv.study.coding else "No predictors"] = cv.baseline_metrics
-    rows = [[METRIC_NAMES[name], *(c.get(name) for c in columns.values())] for name in cv.metrics]
+    if cv.class_scores:
+        yield _classes(cv)
+    rows = [
+        [performance.label_metric(cv, name), *(c.get(name) for c in columns.values())]
+        for name in dict.fromkeys([cv.leading_score[0], *cv.metrics])
+    ]
     yield TableBlock(["Held-out score", *columns], rows)
     yield from map(Text, cv.notes)
     caption = "Out-of-fold predictions"
     if cv.losses.size > 1:
         caption += " of nested cross-validation" if cv.nested else " of the chosen setting"
-    if cv.strata is not None and cv.metric == "auc":
+    if cv.strata is not None and cv.leading_score[0] == "auc":
         caption += ". The ROC curve ranks participants within their site or group"
     yield Picture("predictions", performance.predictions(cv), f"{caption}.")
     if cv.site_scores:
@@ -98,6 +103,17 @@ def _prediction(cv: CrossValidation) -> Iterator[Block]:
     yield Details(f"How the {cv.folds.max() + 1} folds were made and scored", list(_folds(cv)))
     if cv.losses.size > 1:
         yield Details("How the settings were tuned", [_tuning(cv)])
+
+
+def _classes(cv: CrossValidation) -> TableBlock:
+    rows = [
+        [name, *(s[key] for key in ("n", "auc", "low", "high", "p_value")), _FINDINGS[s["finding"]]]
+        for name, s in cv.class_scores.items()
+    ]
+    mean = [cv.metrics["auc"], *(cv.auc_interval or ())]
+    rows.append(["Mean", len(cv.study.y), *mean, None, ""])
+    header = ["Class", "n", "AUC", "Low", "High", "Corrected p", "Told from the rest"]
+    return TableBlock(header, rows, "Each class against the rest, with its AUC's 95% interval.")
 
 
 def _folds(cv: CrossValidation) -> Iterator[Block]:
@@ -149,6 +165,7 @@ def _confounds(cv: CrossValidation) -> Iterator[Block]:
 
 def _comparison(cvs: list[CrossValidation], labels: list[str]) -> Iterator[Block]:
     names = [name for name in cvs[0].metrics if name != "calibration_slope"]
+    names = [name for name in names if all(name in cv.metrics for cv in cvs)]
     yield Text(
         "All models were scored on the same folds, and the rest of this page is about "
         f"{labels[0]}. Picking the best of them is one more choice, which no score here allows for."
@@ -168,7 +185,7 @@ def _comparison(cvs: list[CrossValidation], labels: list[str]) -> Iterator[Block
         "Model",
         "Finding",
         f"Interval of {METRIC_NAMES[names[0]]}",
-        *(METRIC_NAMES[n] for n in names),
+        *(performance.label_metric(cvs[0], n) for n in names),
     ]
     yield TableBlock(header, rows)
     yield Picture("comparison", performance.comparison(cvs, labels), "The models' scores.")

@@ -7,10 +7,10 @@ from itertools import islice
 import numpy as np
 
 from connreg.inference.adjustment import Adjustment
-from connreg.inference.prediction.assessment import assess
+from connreg.inference.prediction.assessment import assess, assess_classes
 from connreg.inference.prediction.repeats import Repeats
 from connreg.inference.prediction.tuning import PathFit, Tuning
-from connreg.inference.prediction.verdict import judge_predictions
+from connreg.inference.prediction.verdict import ALPHA, PredictionTest, judge_predictions
 from connreg.messages import warn
 from connreg.prose.prediction import with_account
 from connreg.results.cv import CrossValidation
@@ -96,4 +96,32 @@ def _add_verdict(cv: CrossValidation, held_out: Repeats, chosen: int) -> CrossVa
         least_finding_p_value=test.least_p_value,
         confound_checks=check_confounds(cv.study, adjustment, np.mean(parts, axis=0)),
     )
+    if len(cv.study.levels) > 2:
+        cv = _add_classes(cv, held_out, chosen, test)
     return with_account(cv, adjustment, test)
+
+
+def _add_classes(
+    cv: CrossValidation, held_out: Repeats, chosen: int, test: PredictionTest
+) -> CrossValidation:
+    """The result with the AUC and the test of each class against the rest."""
+    assessment, scores = assess_classes(held_out), {}
+    for level, name in enumerate(cv.study.levels):
+        auc, low, high = (None if np.isnan(v) else v for v in assessment.each[level].tolist())
+        p_value = test.class_p_values[level] if test.class_p_values else None
+        scores[name] = {
+            "n": int(np.sum(cv.study.y == level)),
+            "auc": auc,
+            "low": low,
+            "high": high,
+            "p_value": p_value,
+            "finding": None if p_value is None else p_value <= ALPHA,
+        }
+    auc, low, high = assessment.mean.tolist()
+    return replace(
+        cv,
+        metrics=cv.metrics | {"auc": auc},
+        auc_interval=(low, high),
+        class_scores=scores,
+        class_lift=held_out.points[chosen].splits[0].class_lift,
+    )
