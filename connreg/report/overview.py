@@ -31,7 +31,8 @@ def overview_files(outcomes: Sequence[OutcomeSummary], conclusion: str) -> dict[
     page = environment.get_template("index.html").render(
         outcomes=outcomes, conclusion=conclusion, metrics=METRIC_NAMES, position=_position
     )
-    table = tsv(COLUMNS, (row for outcome in outcomes for row in outcome.rows))
+    columns = (*COLUMNS, "connectomes") if outcomes[0].rows[0]["connectomes"] else COLUMNS
+    table = tsv(columns, (row for outcome in outcomes for row in outcome.rows))
     return {"summary.tsv": table.encode(), "index.html": page.encode()}
 
 

@@ -1,10 +1,9 @@
 """init: look at the data, and write a study file to be edited."""
 
 import json
-import logging
 import os
+import re
 from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import MISSING, dataclass, field, fields, is_dataclass, replace
 from pathlib import Path
 
@@ -15,7 +14,7 @@ from connreg.connectomes.build import Settings as BuildSettings
 from connreg.connectomes.discovery import IMAGES
 from connreg.connectomes.sessions import find_repeats, warn_of_repeats
 from connreg.errors import ConnregError, MachineError, UsageError
-from connreg.messages import count, inform, log, recording, warn
+from connreg.messages import count, hushed, inform, recording, warn
 from connreg.readers.faults import overlooking_damage
 from connreg.readers.files import extension
 from connreg.readers.ids import ID_HEADERS, id_and_session
@@ -25,6 +24,7 @@ from connreg.readers.tables.table import read_table, spelling
 from connreg.results.connectomes import Connectomes
 from connreg.safe import explained
 from connreg.steps import build_connectomes
+from connreg.steps.find_kinds import find_kinds
 from connreg.store.codec import relative
 from connreg.study.rehearsal import rehearse_outcomes
 from connreg.study.tables.participants import Joining
@@ -34,6 +34,7 @@ from connreg.study.tables.variables import Variables, connectomes_without_edges
 _MOST_FILES_READ = 300
 _MOST_IMAGES_READ = 3
 _MOST_OUTCOMES = 25
+_COUNTS = "The edges look like counts of streamlines, hence the logarithm."
 
 
 @dataclass(frozen=True)
@@ -66,12 +67,21 @@ def run(settings: Settings, output: Path) -> None:
     joining = Joining(session_column=settings.session_column)
     if build.id_column and not _has_column(build, build.id_column):
         joining, build = replace(joining, id_column=build.id_column), replace(build, id_column=None)
-    survey, variables, joining = _joined(_survey(build, settings), settings, joining)
-    if survey.has_counts and settings.may_transform:
-        survey.build = replace(survey.build, transform="log1p")
-        survey.remarks.insert(0, "The edges look like counts of streamlines, hence the logarithm.")
-        inform(survey.remarks[0])
-    with _hushed():
+    kinds, surveys = find_kinds(build, settings.participants), {}
+    if kinds:
+        inform(f"The folder holds {len(kinds)} kinds of connectome, which will be compared.")
+    for name, path in kinds.items() or [("", settings.input)]:
+        own = replace(build, inputs=(path,)) if name else build
+        if name:
+            inform(f"== {name}")
+        found = _survey(own, replace(settings, input=path))
+        survey, variables, joining = _joined(found, settings, joining)
+        if survey.has_counts and settings.may_transform:
+            survey.build = replace(survey.build, transform="log1p")
+            survey.remarks.insert(0, _COUNTS)
+            inform(survey.remarks[0])
+        surveys[name] = survey
+    with hushed():
         proposal = propose(variables)
         if any(table.samefile(path) for table in settings.participants for path in build.inputs):
             _drop_edges(proposal, survey.connectomes.recipe.nodes.names)
@@ -86,7 +96,7 @@ def run(settings: Settings, output: Path) -> None:
     inform(f"The study has {listed} with a row in the table, of {len(set(ids)):,} in the input.")
     if not proposal.outcomes:
         warn("No column could be an outcome as it is: one must vary among six or more people.")
-    text = _text(settings, survey, joining, proposal, output.parent)
+    text = _text(settings, surveys, joining, proposal, output.parent)
     with explained(output):
         output.parent.mkdir(parents=True, exist_ok=True)
         try:
@@ -94,18 +104,6 @@ def run(settings: Settings, output: Path) -> None:
                 stream.write(text)
         except FileExistsError:
             raise refusal from None
-
-
-@contextmanager
-def _hushed() -> Iterator[None]:
-    """What is only tried out says nothing."""
-    level = log.level
-    log.setLevel(logging.ERROR)
-    try:
-        with recording(silent=True):
-            yield
-    finally:
-        log.setLevel(level)
 
 
 def _drop_edges(proposal: Proposal, nodes: tuple[str, ...]) -> None:
@@ -253,7 +251,11 @@ def _options(settings: object) -> dict[str, object]:
 
 
 def _text(
-    settings: Settings, survey: _Survey, joining: Joining, proposal: Proposal, folder: Path
+    settings: Settings,
+    surveys: dict[str, _Survey],
+    joining: Joining,
+    proposal: Proposal,
+    folder: Path,
 ) -> str:
     def value(item: object) -> str:
         if isinstance(item, list | tuple):
@@ -265,18 +267,25 @@ def _text(
     def comment(text: str) -> str:
         return "# " + "".join(letter if letter.isprintable() else " " for letter in text)
 
-    tables, inputs = settings.participants, survey.build.inputs
-    options = _options(survey.build.selection) | _options(survey.build)
+    def build_table(name: str, survey: _Survey) -> list[str]:
+        key = name if re.fullmatch(r"[A-Za-z0-9_-]+", name) else value(name)
+        inputs = survey.build.inputs
+        options = _options(survey.build.selection) | _options(survey.build)
+        return [
+            f"[connectomes.{key}]" if name else "[build-connectomes]",
+            f"input = {value(inputs if len(inputs) > 1 else inputs[0])}",
+            *(f"{key} = {value(item)}" for key, item in options.items()),
+            *map(comment, survey.remarks),
+            "",
+        ]
+
+    tables = settings.participants
     lines = [
         "# Name the outcome below, check the rest, and then: connreg run THIS_FILE",
         "# A key is an option of its command, without the dashes. Paths are relative to this file.",
         'output = "results"',
         "",
-        "[build-connectomes]",
-        f"input = {value(inputs if len(inputs) > 1 else inputs[0])}",
-        *(f"{key} = {value(item)}" for key, item in options.items()),
-        *map(comment, survey.remarks),
-        "",
+        *(line for name, survey in surveys.items() for line in build_table(name, survey)),
         "[study]",
         f"participants = {value(tables if len(tables) > 1 else tables[0])}",
         *(f"{key} = {value(item)}" for key, item in _options(joining).items()),

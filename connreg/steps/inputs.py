@@ -3,7 +3,6 @@
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from connreg.errors import UsageError
 from connreg.inference.cohort import Cohort
 from connreg.machine import allowed_memory, require_address_space, require_memory
 from connreg.messages import count, warn
@@ -51,13 +50,11 @@ def study_of(
 ) -> Study:
     if not options.alongside:
         return define_study(connectomes, options, among)
-    if among is not None:
-        raise UsageError("--alongside and --folds-from both choose the participants", "Give one.")
     kinds = [
         connectomes if other.resolve() == path.resolve() else load_as(other, Connectomes)
         for other in options.alongside
     ]
-    return define_common_study(connectomes, kinds, options)
+    return define_common_study(connectomes, kinds, options, among)
 
 
 def inherit_study(result: Analysis, path: Path, model: Model, seed: int) -> Inputs:

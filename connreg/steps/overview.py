@@ -26,11 +26,18 @@ class OutcomeFiles:
     cvs: Sequence[Path]  # the fitted model's first
     outputs: Mapping[str, Path]  # of its finished steps, by their commands
     error: str | None = None
+    connectomes: str = ""  # the kind's name, where a study has several
 
 
 def write_overview(output: Path, outcomes: Sequence[OutcomeFiles]) -> list[str]:
     """Write summary.tsv and index.html from the results that exist, and return the verdicts."""
     summaries = [_summarise(outcome, output) for outcome in outcomes]
+    compared = {
+        each.outputs.get("compare"): own for each, own in zip(outcomes, summaries, strict=True)
+    }
+    for path, summary in compared.items():  # after the last kind of its outcome
+        if path:
+            summary.verdicts.append(load(path).verdict)
     predicted = [summary for summary in summaries if summary.is_predicted]
     for place in range(max((len(summary.rows) for summary in predicted), default=0)):
         rows = [each.rows[place] if place < len(each.rows) else {} for each in predicted]
@@ -53,7 +60,7 @@ def write_overview(output: Path, outcomes: Sequence[OutcomeFiles]) -> list[str]:
 def is_overview_file(path: Path) -> bool:
     with path.open("rb") as stream:
         start = stream.read(1000)
-    return GENERATOR.encode() in start or start.startswith("\t".join(COLUMNS).encode() + b"\n")
+    return GENERATOR.encode() in start or start.startswith("\t".join(COLUMNS).encode())
 
 
 def _summarise(outcome: OutcomeFiles, output: Path) -> OutcomeSummary:
@@ -63,6 +70,7 @@ def _summarise(outcome: OutcomeFiles, output: Path) -> OutcomeSummary:
     cvs = list(map(loaded, outcome.cvs)) or [None]
     tested, resampled = (loaded(outcome.outputs.get(name)) for name in ("associate", "bootstrap"))
     blank = dict.fromkeys(COLUMNS) | {"outcome": outcome.name, "error": outcome.error}
+    blank["connectomes"] = outcome.connectomes
     if tested:
         blank["association_p"] = tested.p_value
     # The fitted model keeps its place even without a result, so that no other passes for it.
@@ -71,11 +79,14 @@ def _summarise(outcome: OutcomeFiles, output: Path) -> OutcomeSummary:
     verdicts = [
         result.verdict for result in (cvs[0], tested, resampled) if result and result.verdict
     ]
+    if outcome.connectomes:
+        verdicts = [f"{outcome.connectomes}: {verdict}" for verdict in verdicts]
     link = None
     if report := outcome.outputs.get("report"):
         link = quote(Path(os.path.relpath(report / PAGE, output)).as_posix())
     least = cvs[0].least_finding_p_value if cvs[0] else None
-    return OutcomeSummary(outcome.name, outcome.is_predicted, rows, verdicts, link, least)
+    name = f"{outcome.name} from {outcome.connectomes}" if outcome.connectomes else outcome.name
+    return OutcomeSummary(name, outcome.is_predicted, rows, verdicts, link, least)
 
 
 def _scores(cv: CrossValidation) -> dict[str, Any]:
@@ -124,4 +135,6 @@ def _conclusion(
 
 
 def _corrected_for(summaries: Sequence[OutcomeSummary]) -> str:
+    if summaries[0].rows[0]["connectomes"]:
+        return f"After correction for {len(summaries)} pairs of an outcome and a kind of connectome"
     return f"After correction for {count(len(summaries), 'outcome')}"

@@ -12,7 +12,7 @@ from connreg.readers.ids import match_ids
 from connreg.results.connectomes import Connectomes
 from connreg.results.study import Study
 from connreg.study.definition import define_study
-from connreg.study.enrolment import select_participants
+from connreg.study.enrolment import Among, select_participants
 from connreg.study.options import StudyOptions
 from connreg.study.selection.clusters import find_clusters
 from connreg.study.selection.duplicates import Duplicates, find_duplicates
@@ -28,7 +28,7 @@ class _Kind:
 
 
 def define_common_study(
-    own: Connectomes, kinds: Sequence[Connectomes], options: StudyOptions
+    own: Connectomes, kinds: Sequence[Connectomes], options: StudyOptions, among: Among | None
 ) -> Study:
     """The study of ``own`` among those who can take part in every kind.
 
@@ -36,12 +36,15 @@ def define_common_study(
     kind's study has the same participants and clusters.
     """
     every = [own, *kinds]
-    matched = [_Kind(_with_measures_of(kind, every), _places(own, kind)) for kind in kinds]
-    own, usable = _with_measures_of(own, every), np.ones(len(own.edges), dtype=bool)
+    matched = [_Kind(with_measures_of(kind, every), _places(own, kind)) for kind in kinds]
+    own, usable = with_measures_of(own, every), np.ones(len(own.edges), dtype=bool)
     for kind in matched:
         with hushed():
             roster = select_participants(kind.connectomes, options).roster
         usable &= np.isin(kind.places, roster.scans)
+    if among is not None:
+        spelled = list(zip(kinds[0].participant_ids, kinds[0].sessions, strict=True))
+        usable &= np.array([spelled[place] in among for place in matched[0].places])
     keys = zip(own.participant_ids, own.sessions, usable, strict=True)
     study = define_study(own, options, among={(who, visit) for who, visit, kept in keys if kept})
 
@@ -82,9 +85,10 @@ def _places(ours: Connectomes, theirs: Connectomes) -> np.ndarray:
     return places
 
 
-def _with_measures_of(connectomes: Connectomes, kinds: Sequence[Connectomes]) -> Connectomes:
+def with_measures_of(connectomes: Connectomes, kinds: Sequence[Connectomes]) -> Connectomes:
     """Motion that only the functional scans have can then be adjusted for in the structural."""
-    known, lent = {column.name for column in measures_of(connectomes).values()}, {}
+    known = {column.name for column in measures_of(connectomes).values()}
+    lent: dict[str, np.ndarray] = {}
     for kind in kinds:
         places = _places(connectomes, kind)
         for column in measures_of(kind).values():

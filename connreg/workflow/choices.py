@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import click
 
@@ -13,9 +14,10 @@ from connreg.outcomes import MANY_CLASSES
 from connreg.preparation.embedding import NotEmbeddable
 from connreg.results.connectomes import Connectomes
 from connreg.results.study import Study
+from connreg.steps.inputs import study_of
 from connreg.store.files import load_as
+from connreg.study.alongside import with_measures_of
 from connreg.study.cohorts import cohort_of
-from connreg.study.definition import define_study
 from connreg.study.options import StudyOptions
 from connreg.study.shared_options import fitting
 from connreg.workflow.graph import Step, as_word
@@ -24,8 +26,10 @@ from connreg.workflow.log import only_warnings
 from connreg.workflow.questions import DESCRIBING, Question
 from connreg.workflow.state import Choice
 
+if TYPE_CHECKING:
+    from connreg.workflow.study_file import Branch
+
 DEFAULT_MODELS = ("spinner-ridge", "ridge")
-_FOR_MANY_CLASSES = "bilinear"
 
 
 @dataclass(frozen=True)
@@ -43,6 +47,8 @@ class RequestedModels:
             tuple(values.get("param", ())),
             values["embedding"][0] if "embedding" in values else None,
         )
+        if "model" not in values and requested.params and requested._all_belong_to("bilinear"):
+            requested = replace(requested, names=("bilinear",))
         unused = set(requested.params)
         for model in requested.names:
             for text in requested.params_of(model):
@@ -56,13 +62,31 @@ class RequestedModels:
             )
         return requested
 
+    def _all_belong_to(self, model: str) -> bool:
+        """Whether the parameters are that model's, and not all the usual models'."""
+        usual = {text for name in DEFAULT_MODELS for text in self.params_of(name)}
+        return set(self.params_of(model)) == set(self.params) != usual
+
     def params_of(self, model: str) -> list[str]:
         names = [parameter.name for parameter in find_model(model).parameters]
         return [text for text in self.params if text.partition("=")[0].strip() in names]
 
 
-def choose(question: Question, steps: Sequence[Step], commands: Commands) -> dict[str, Choice]:
+def choose(branch: "Branch", commands: Commands) -> dict[str, Choice]:
     """The further words of a question's steps, by their names."""
+    choices: dict[str, Choice] = {}
+    for kind, steps in branch.by_kind.items():
+        choices |= _choose_for_kind(branch.question, kind, steps, commands)
+    for step in branch.closing:
+        others = [as_word(each.output) for each in step.needs if choices[each.name] is not None]
+        is_lone = step.command == "compare" and len(step.sources) + len(others) < 2
+        choices[step.name] = None if is_lone else others
+    return choices
+
+
+def _choose_for_kind(
+    question: Question, kind: str, steps: Sequence[Step], commands: Commands
+) -> dict[str, Choice]:
     coding = {}
     for command in (command for command in DESCRIBING if command in question.values):
         step = next(step for step in steps if step.command == command)
@@ -73,15 +97,19 @@ def choose(question: Question, steps: Sequence[Step], commands: Commands) -> dic
 
     requested = RequestedModels.read(question.values["cv"])
     study = _define(*_parse(cvs[0], coding["cv"], commands), requested.embedding)
-    fitted, *compared = _suitable(requested.names, study)
+    names, params = requested.names, list(requested.params)
+    is_default = "model" not in question.values["cv"] and study.kind is MANY_CLASSES
+    if is_default and params and requested.params_of("bilinear") == params:
+        names = ("bilinear",)  # such a file has always meant that model's lambda_l1
+    fitted, *compared = _suitable(names, study)
     models = listing([fitted, *compared])
-    inform(f"For {question.name!r}: {models}, with embedding {study.embedding}.")
+    subject = f"{question.name!r} from {kind}" if kind else repr(question.name)
+    inform(f"For {subject}: {models}, with embedding {study.embedding}.")
     for model, step in zip((fitted, *requested.names[1:]), cvs, strict=True):
         words = [f"--model={model}", f"--embedding={study.embedding}", *coding["cv"]]
         words += [f"--param={text}" for text in requested.params_of(model)]
         choices[step.name] = words if step is cvs[0] or model in compared else None
-    others = [as_word(step.output) for step in cvs[1:] if choices[step.name] is not None]
-    return choices | {step.name: others for step in steps if step.command == "report"}
+    return choices
 
 
 def _coding_words(question: Question, step: Step, commands: Commands) -> list[str]:
@@ -94,7 +122,9 @@ def _coding_words(question: Question, step: Step, commands: Commands) -> list[st
         if "labels" in offered:
             offered["labels"] = items_of(shared, "labels")
         with only_warnings():
-            keys = fitting(load_as(path, Connectomes), options, offered)
+            own_kind = load_as(path, Connectomes)
+            kinds = [load_as(other, Connectomes) for other in options.alongside]
+            keys = fitting(with_measures_of(own_kind, kinds), options, offered)
         if keys:
             inform(f"From [study], {listing(keys)} applies to {step.name}.")
     return [f"--{key}={text}" for key in sorted(keys) for text in shared[key]]
@@ -113,7 +143,7 @@ def _define(path: Path, options: StudyOptions, embedding: str | None) -> Study:
     try:
         with recording(silent=True), only_warnings():  # cv says all this again
             connectomes = load_as(path, Connectomes)
-            study = define_study(connectomes, replace(options, embedding=embedding or "log"))
+            study = study_of(path, connectomes, replace(options, embedding=embedding or "log"))
             if embedding is None:
                 cohort_of(study, connectomes, seed=0)  # a single matrix may be refused
             return study
@@ -125,12 +155,6 @@ def _define(path: Path, options: StudyOptions, embedding: str | None) -> Study:
 
 
 def _suitable(models: Sequence[str], study: Study) -> list[str]:
-    if study.kind is MANY_CLASSES and _FOR_MANY_CLASSES not in models:
-        warn(
-            f"{study.outcome!r} has three or more classes, so {_FOR_MANY_CLASSES} takes the place "
-            f"of {listing(models)}."
-        )
-        models = [_FOR_MANY_CLASSES]
     able, refusals = [], []
     for name in models:
         try:

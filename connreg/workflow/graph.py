@@ -46,6 +46,11 @@ class Step:
         return self.command in STEPS and STEPS[self.command].sharded
 
     @property
+    def is_optional(self) -> bool:
+        """Whether it scores a further model, which may not suit the matrices."""
+        return self.command == "cv" and self.output.name != STEPS["cv"].output_name
+
+    @property
     def products(self) -> list[Path]:
         """If one of these files is missing, the step is done again."""
         if self.command == "report":
@@ -63,8 +68,10 @@ def as_word(path: Path) -> str:
     return f"./{path}" if str(path).startswith("-") else str(path)
 
 
-def build_step(output: Path, options: Options) -> Step:
-    return Step("connectomes", BUILD, output / STEPS[BUILD].output_name, options)
+def build_step(output: Path, options: Options, folder: str = "") -> Step:
+    """``folder`` tells one of several kinds of connectome from the others."""
+    name = f"connectomes-{folder}" if folder else "connectomes"
+    return Step(name, BUILD, output / f"{name}.h5", options)
 
 
 def with_needed(commands: Collection[str]) -> list[str]:
@@ -86,36 +93,62 @@ def outcome_steps(
     folder: str = "",
     compared: Sequence[str] = (),
     chooser: Step | None = None,
-    unreported: Collection[str] = (),
+    folds_from: Step | None = None,
 ) -> list[Step]:
-    """One outcome's steps in order: one for each command that has options, and more for cv.
+    """The steps up to the report for one outcome and one kind of connectome, in order.
 
-    ``folder`` lies beside the connectomes. ``compared`` are the models that are only compared with
-    the fitted one.
+    There is one for each command that has options. ``folder`` lies beside the connectomes.
+    ``compared`` are the models that are only compared with the fitted one.
     """
     place, prefix = build.output.parent / folder, f"{folder}/" if folder else ""
     by_command, steps = {BUILD: build}, list[Step]()
-    other_cvs: list[Step] = []
-    for command in (command for command in OUTCOME_STEPS if command in options):
-        names, is_report = STEPS[command].sources, command == "report"
-        sources = [by_command[n] for n in names if n in by_command and n not in unreported]
-        by_command[command] = step = Step(
+    for command in (name for name in OUTCOME_STEPS if name in options and name != "report"):
+        names = STEPS[command].sources
+        step = Step(
             prefix + command,
             command,
             place / STEPS[command].output_name,
             options[command],
-            tuple(sources),
-            needs=tuple(other_cvs) if is_report else (),
-            chooser=chooser if is_report or BUILD in names else None,
+            tuple(by_command[name] for name in names),
+            chooser=chooser if BUILD in names else None,
         )
+        if command == "cv" and folds_from:
+            words = (f"--folds-from={folds_from.output}", *step.options.words)
+            step = replace(step, options=replace(step.options, words=words), needs=(folds_from,))
+        by_command[command] = step
         steps.append(step)
-        if command == "cv":
-            other_cvs = [
-                replace(step, name=f"{prefix}cv-{model}", output=place / f"cv-{model}.h5")
-                for model in compared
-            ]
-            steps += other_cvs
+        for model in compared if command == "cv" else ():
+            steps.append(replace(step, name=f"{prefix}cv-{model}", output=place / f"cv-{model}.h5"))
     return steps
+
+
+def closing_steps(
+    output: Path,
+    steps: Sequence[Step],
+    report: Options | None,
+    folder: str = "",
+    chooser: Step | None = None,
+) -> list[Step]:
+    """The comparison of these steps' cv results, if there are several, and their report.
+
+    Several kinds of connectome are compared by their fitted models. A step that the chooser may
+    leave out is no source: the chooser then adds its output to the arguments.
+    """
+    prefix, closing = f"{folder}/" if folder else "", []
+    optional = tuple(step for step in steps if step.is_optional)
+    certain = tuple(step for step in steps if not step.is_optional)
+    fitted = tuple(step for step in certain if step.command == "cv")
+    if len(fitted) > 1 or optional:
+        result = output / folder / STEPS["compare"].output_name
+        needs = optional if len(fitted) < 2 else ()
+        closing.append(
+            Step(f"{prefix}compare", "compare", result, Options(), fitted, needs, chooser)
+        )
+    if report is not None:
+        needs = (*optional, *closing)
+        place = output / folder / "report"
+        closing.append(Step(f"{prefix}report", "report", place, report, certain, needs, chooser))
+    return closing
 
 
 def plain_steps(
@@ -123,9 +156,10 @@ def plain_steps(
 ) -> list[Step]:
     """The steps of the files in pipelines/, from the commands' own words."""
     first = build_step(output, _watching_any_file(build))
-    options = {command: Options() for command in with_needed(["bootstrap", "report"])}
+    options = {command: Options() for command in with_needed(["bootstrap"])}
     options |= {"cv": _watching_any_file(cv), "bootstrap": _watching_any_file(bootstrap)}
-    return [first, *outcome_steps(first, options)]
+    steps = outcome_steps(first, options)
+    return [first, *steps, *closing_steps(output, steps, Options())]
 
 
 def _watching_any_file(words: Sequence[str]) -> Options:

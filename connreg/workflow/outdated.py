@@ -8,7 +8,7 @@ from collections.abc import Collection, Iterator
 from contextlib import suppress
 from pathlib import Path
 
-from connreg.chain import STEPS
+from connreg.chain import BUILD, STEPS
 from connreg.legacy.reports import unlisted_files
 from connreg.messages import inform
 from connreg.reads import changed
@@ -53,13 +53,16 @@ def discard_replaced(output: Path, step: Step) -> None:
 def dropped_steps(state: State, steps: Collection[Step]) -> Iterator[Step]:
     """The steps that an earlier run began here, and that the study no longer has."""
     jobs, names = state.output / "jobs", {step.name for step in steps}
-    for stamp in sorted(jobs.glob("*/*.stamp")):
+    for stamp in sorted(jobs.rglob("*.stamp")):
         name = stamp.relative_to(jobs).as_posix().removesuffix(".stamp")
-        folder = state.output / stamp.parent.name
-        if name not in names and stamp.stem in STEPS:
-            yield Step(name, stamp.stem, folder / STEPS[stamp.stem].output_name)
-        elif name not in names and stamp.stem.startswith("cv-"):
-            yield Step(name, "cv", folder / f"{stamp.stem}.h5")
+        if name in names:
+            continue
+        if stamp.stem in STEPS:
+            place = (state.output / name).with_name(STEPS[stamp.stem].output_name)
+            yield Step(name, stamp.stem, place)
+        elif stamp.stem.startswith(("cv-", "connectomes")):
+            command = "cv" if stamp.stem.startswith("cv-") else BUILD
+            yield Step(name, command, state.output / f"{name}.h5")
 
 
 def _own_files(step: Step, place: Path) -> list[Path]:

@@ -116,6 +116,7 @@ def _names(study: Values, own_tables: Any) -> list[str]:
 
 def _steps(value: Any, place: str) -> list[str]:
     names = texts_of(list(value) if isinstance(value, tuple) else value, place)
+    names = ["cv" if name == "compare" else name for name in names]  # it follows cv by itself
     if not names or set(names) - {BUILD, *OUTCOME_STEPS}:
         raise UsageError(
             f"{place} is {value!r}", f"Choose from {listing([BUILD, *OUTCOME_STEPS], 20)}."

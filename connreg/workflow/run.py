@@ -73,7 +73,7 @@ def run_job(
     original = named.read_text(encoding="utf-8") if named.exists() else file.name
     worker = Worker(study, original, commands, _execution(Settings(file, jobs=jobs)))
     step = next(step for step in study.steps if step.name == name)
-    if step is study.build:
+    if step in study.builds:
         worker.state.confirm(step)
     worker.log.resume()
     with worker.log.listening():
@@ -143,7 +143,8 @@ class _JobScripts:
 
 def _submit(worker: Worker, pending: Sequence[Step], text: str, execution: Sequence[str]) -> None:
     study = worker.study
-    if study.build in pending and (atlases := slurm.atlases_to_fetch(study.build)):
+    builds = (step for step in pending if step in study.builds)
+    if atlases := [name for step in builds for name in slurm.atlases_to_fetch(step)]:
         worker.invoke("fetch-atlas", atlases)
     copy = study.output / "jobs" / "submitted.toml"
     copy.write_text(text, encoding="utf-8")

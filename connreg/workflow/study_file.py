@@ -4,7 +4,7 @@ import hashlib
 import re
 import tomllib
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +13,7 @@ from connreg.errors import UsageError
 from connreg.messages import inform, warn
 from connreg.workflow import slurm
 from connreg.workflow.choices import RequestedModels
-from connreg.workflow.graph import Options, Step, build_step, outcome_steps
+from connreg.workflow.graph import Options, Step, build_step, closing_steps, outcome_steps
 from connreg.workflow.keys import (
     EXECUTION,
     Commands,
@@ -35,7 +35,7 @@ from connreg.workflow.questions import (
     shared_keys,
 )
 
-_TABLES = ("study", BUILD, *OUTCOME_STEPS, "outcome", "slurm")
+_TABLES = ("study", BUILD, *OUTCOME_STEPS, "connectomes", "outcome", "slurm")
 _RESERVED = re.compile(r"jobs|logs|shards|con|prn|aux|nul|(com|lpt)\d")
 
 
@@ -45,13 +45,18 @@ class Branch:
 
     question: Question
     chooser: Step
-    steps: list[Step]  # from cv to report
+    by_kind: dict[str, list[Step]]  # with one kind of connectome, its name is empty
+    closing: list[Step]  # the comparison and the report
+
+    @property
+    def steps(self) -> list[Step]:
+        return [*(step for steps in self.by_kind.values() for step in steps), *self.closing]
 
 
 @dataclass(frozen=True)
 class StudyFile:
     output: Path
-    build: Step
+    builds: list[Step]
     branches: list[Branch]
     overview: Step
     slurm: slurm.SlurmSettings
@@ -72,26 +77,31 @@ def read_study(text: str, commands: Commands) -> StudyFile:
     output = _output(document.get("output", "results"))
     tables = _tables(document, commands)
     settings = _slurm(document.get("slurm", {}))
-    build = build_step(output, _build_options(tables[BUILD], output, commands))
+    builds = _builds(tables[BUILD], document.get("connectomes", {}), output, commands)
     questions = read_questions(document, tables, commands)
     folders = folder_names([question.name for question in questions])
     branches = [
-        _branch(question, folder, build, commands)
+        _branch(question, folder, builds, commands)
         for question, folder in zip(questions, folders, strict=True)
     ]
-    steps = [build, *(step for each in branches for step in (each.chooser, *each.steps))]
+    steps = [*builds.values(), *(step for each in branches for step in (each.chooser, *each.steps))]
     names = Options(tuple(question.name for question in questions))
     overview = Step("overview", "overview", output, names, needs=tuple(steps))
-    return StudyFile(output, build, branches, overview, settings)
+    return StudyFile(output, list(builds.values()), branches, overview, settings)
 
 
-def folder_names(outcomes: Sequence[str]) -> list[str]:
+def folder_names(outcomes: Sequence[str], reserved: str = "") -> list[str]:
     """A plain name is kept. Any other gets a hash, so that all differ even without their case."""
     folders = []
     for name in outcomes:
         plain = re.sub(r"[^A-Za-z0-9_-]+", "_", name)[:60].strip("_-") or "outcome"
         has_twin = sum(other.lower() == name.lower() for other in outcomes) > 1
-        if plain != name or has_twin or _RESERVED.fullmatch(name.lower()):
+        if (
+            plain != name
+            or has_twin
+            or name.lower() == reserved
+            or _RESERVED.fullmatch(name.lower())
+        ):
             plain += "-" + hashlib.sha256(name.encode()).hexdigest()[:8]
         folders.append(plain)
     return folders
@@ -130,11 +140,29 @@ def _slurm(table: Any) -> slurm.SlurmSettings:
     )
 
 
-def _build_options(values: Values, output: Path, commands: Commands) -> Options:
-    if not values.get("input"):
-        raise UsageError(
-            "it names no input", 'Under [build-connectomes], add a line such as input = "scans".'
+def _builds(shared: Values, kinds: Any, output: Path, commands: Commands) -> dict[str, Step]:
+    """By the name of each kind of connectome. A lone kind has none, and the plain layout."""
+    if not isinstance(kinds, dict):
+        raise UsageError("connectomes is not a table", "Write [connectomes.NAME] for each kind.")
+    titles = {name: f"[connectomes.{name}]" for name in kinds}
+    keys = keys_of(commands[BUILD])
+    values = {name: shared | read_values(kinds[name], titles[name], keys) for name in kinds}
+    if len(kinds) < 2:
+        title = next(iter(titles.values()), f"[{BUILD}]")
+        options = _build_options(next(iter(values.values()), shared), title, output, commands)
+        return {"": build_step(output, options)}
+    folders = folder_names(list(kinds), reserved="report")
+    return {
+        name: build_step(
+            output, _build_options(values[name], titles[name], output, commands), folder
         )
+        for name, folder in zip(kinds, folders, strict=True)
+    }
+
+
+def _build_options(values: Values, title: str, output: Path, commands: Commands) -> Options:
+    if not values.get("input"):
+        raise UsageError("it names no input", f'Under {title}, add a line such as input = "scans".')
     for path in map(Path, values["input"]):
         if path.is_dir() and output.resolve().is_relative_to(path.resolve()):
             warn(
@@ -144,7 +172,7 @@ def _build_options(values: Values, output: Path, commands: Commands) -> Options:
     return as_options(values, commands[BUILD])
 
 
-def _branch(question: Question, folder: str, build: Step, commands: Commands) -> Branch:
+def _branch(question: Question, folder: str, builds: dict[str, Step], commands: Commands) -> Branch:
     values, compared, unreported = dict(question.values), tuple[str, ...](), []
     if "cv" in values:
         compared = RequestedModels.read(values["cv"]).names[1:]
@@ -163,12 +191,23 @@ def _branch(question: Question, folder: str, build: Step, commands: Commands) ->
     }
     asked = repr((described, list(values), question.shared, question.is_alone))
     files = tuple(dict.fromkeys(file for name in described for file in options[name].files))
+    output = next(iter(builds.values())).output.parent
     chooser = Step(
         f"{folder}/choose",
         "choose",
-        build.output.parent / "jobs" / folder / "choices.json",
+        output / "jobs" / folder / "choices.json",
         Options((asked,), files),
-        needs=(build,),
+        needs=tuple(builds.values()),
     )
-    steps = outcome_steps(build, options, folder, compared, chooser, unreported)
-    return Branch(question, chooser, steps)
+    if len(builds) > 1:
+        alongside = tuple(f"--alongside={build.output}" for build in builds.values())
+        for name in described:
+            options[name] = replace(options[name], words=(*options[name].words, *alongside))
+    by_kind, first_cv = dict[str, list[Step]](), None
+    for kind, build in builds.items():
+        place = f"{folder}/{build.name.removeprefix('connectomes-')}" if kind else folder
+        by_kind[kind] = outcome_steps(build, options, place, compared, chooser, first_cv)
+        first_cv = first_cv or next((step for step in by_kind[kind] if step.command == "cv"), None)
+    shown = [step for steps in by_kind.values() for step in steps if step.command not in unreported]
+    closing = closing_steps(output, shown, options.get("report"), folder, chooser)
+    return Branch(question, chooser, by_kind, closing)

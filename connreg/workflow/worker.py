@@ -40,7 +40,7 @@ class Worker:
 
     def pending(self) -> list[Step]:
         choosers = [branch.chooser for branch in self.study.branches]
-        undecided = self.state.pending([self.study.build, *choosers])
+        undecided = self.state.pending([*self.study.builds, *choosers])
 
         def choice_now(step: Step) -> Choice:
             if step.chooser not in undecided:
@@ -95,7 +95,7 @@ class Worker:
         """Why each unfinished question is so."""
         unfinished, reasons = self._unfinished, {}
         for branch in self.study.branches:
-            steps = [self.study.build, branch.chooser, *branch.steps]
+            steps = [*self.study.builds, branch.chooser, *branch.steps]
             if left := [step for step in steps if step in unfinished]:
                 errors = filter(None, map(self.state.error, left))
                 other = f"{left[0].name} did not finish, or its input changed during the run."
@@ -141,25 +141,28 @@ class Worker:
         branch = next(each for each in self.study.branches if each.chooser is chooser)
         if branch.chooser not in self._choices:
             with reads.watching() as seen:
-                choices = choose(branch.question, branch.steps, self._commands)
+                choices = choose(branch, self._commands)
             self._choices[branch.chooser] = choices, seen
         choices, seen = self._choices[branch.chooser]
         reads.pass_on(seen)
         return choices
 
     def _write_overview(self) -> None:
-        def files(branch: Branch) -> OutcomeFiles:
-            steps = [step for step in branch.steps if step not in self._unfinished]
+        def files(branch: Branch, kind: str) -> OutcomeFiles:
+            own = branch.by_kind[kind]
+            steps = [step for step in (*own, *branch.closing) if step not in self._unfinished]
             done = [step for step in steps if not self.state.is_left_out(step)]
             outputs = {step.command: step.output for step in done}
-            cvs = [step.output for step in done if step.command == "cv" and branch.steps[0] in done]
+            cvs = [step.output for step in done if step.command == "cv" and own[0] in done]
             name, asked = branch.question.name, branch.question.values
+            error = failures.get(name)
             return OutcomeFiles(
-                name, "cv" in asked, "associate" in asked, cvs, outputs, failures.get(name)
+                name, "cv" in asked, "associate" in asked, cvs, outputs, error, kind
             )
 
         set_aside(self.state, self._unfinished)
         failures = self.failures()
-        for sentence in write_overview(self.study.output, list(map(files, self.study.branches))):
+        each = [files(branch, kind) for branch in self.study.branches for kind in branch.by_kind]
+        for sentence in write_overview(self.study.output, each):
             click.echo(sentence)
             self.log.write(sentence)

@@ -51,7 +51,7 @@ def test_only_what_depends_on_a_change_is_done_again(cli, file, tmp_path):
 
     for old, new, steps in [
         ("replicates = 2", "replicates = 3", ["bootstrap", "report"]),
-        ('"ridge"', '["ridge", "cpm"]', ["choose", "cv-cpm", "report"]),
+        ('"ridge"', '["ridge", "cpm"]', ["choose", "cv-cpm", "compare", "report"]),
         ('"ridge"', '"cpm"', ["choose", "cv", "fit", "bootstrap", "report"]),
         ("[cv]", "[cv]\nembedding = 'none'", ["choose", "cv", "fit", "bootstrap", "report"]),
     ]:
@@ -88,7 +88,7 @@ def test_outcomes_get_what_fits_them_and_fail_alone(cli, file):
     printed = cli("run", file, status=1).stderr
     assert "'same' did not finish" in printed and "Next:" not in printed
     rows = {row["outcome"]: row for row in summary(file)}
-    assert "for everyone" in rows["same"]["error"] and rows["kind"]["model"] == "bilinear"
+    assert "for everyone" in rows["same"]["error"] and rows["kind"]["model"] == "ridge"
     assert load(file.parent / "results/group/cv.h5").study.levels == ("patient", "control")
     age = load(file.parent / "results/age/cv.h5").study
     assert age.family == "gaussian" and list(age.coding) == ["sex"]
@@ -163,3 +163,16 @@ def test_folders_are_safe_and_distinct():
     assert len({folder.lower() for folder in [*folders, "jobs", "index.html"]}) == len(names) + 2
     assert all(f[0].isalnum() and len(f) < 80 and not set(f) & set("/. ") for f in folders)
     assert folders[4] == "a_b"
+
+
+@pytest.mark.parametrize("param", ["rank=1", "lambda_l1=0.01"])
+def test_a_file_that_sets_bilinears_parameters_gets_it(cli, file, param):
+    table = file.with_name("participants.tsv")
+    header, *rows = table.read_text().splitlines()
+    table.write_text(
+        "\n".join([f"{header}\tkind", *(f"{r}\t{'abc'[i % 3]}" for i, r in enumerate(rows))])
+    )
+    text = TINY_STUDY.replace('model = "ridge"', f'param = "{param}"').replace('"group"', '"kind"')
+    file.write_text(f'steps = "cv"\n{text}')
+    cli("run", file)
+    assert [row["model"] for row in summary(file)] == ["bilinear"]
