@@ -89,7 +89,7 @@ def assess_classes(held_out: Repeats) -> ClassAssessment:
         return np.clip([auc, np.fmin(low, least[0]), np.fmax(high, least[1])], 0, 1)
 
     narrowest = np.array(
-        [_narrowest_interval("auc", y, auc) for y, auc in zip(cohort.y.T, aucs, strict=True)]
+        [_independent_interval("auc", y, auc) for y, auc in zip(cohort.y.T, aucs, strict=True)]
     )
     each = np.array(list(map(with_limits, aucs, resampled.T, narrowest)))
     if not (known := np.isfinite(aucs)).any():
@@ -155,8 +155,7 @@ def _assessment(
     if baseline < predictions.chance:  # covariates that mislead could simply be left out
         baseline, theirs = predictions.chance, np.full_like(theirs, predictions.chance)
     gain = score - baseline
-    n_strata = 1 if predictions.strata is None else len(np.unique(predictions.strata))
-    least = _narrowest_interval(predictions.metric, predictions.y, score, n_strata)
+    least = _narrowest_interval(predictions, score)
     resampled = _widened(cohort, score, ours, variance)
     low, high = np.clip([min(resampled[0], least[0]), max(resampled[1], least[1])], *limits)
     reach = limits[1] - limits[0]
@@ -176,7 +175,12 @@ def _widened(cohort: Cohort, estimate: float, values: np.ndarray, variance: floa
     return estimate + few * np.sqrt(variance) * np.array([min(spread[0], 0), max(spread[1], 0)])
 
 
-def _narrowest_interval(
+def _narrowest_interval(predictions: Predictions, score: float) -> tuple[float, float]:
+    n_strata = 1 if predictions.strata is None else len(np.unique(predictions.strata))
+    return _independent_interval(predictions.metric, predictions.y, score, n_strata)
+
+
+def _independent_interval(
     metric: str, y: np.ndarray, score: float, n_strata: int = 1
 ) -> tuple[float, float]:
     """What independent rows would give. Resamples of a perfect or an empty model do not vary.
