@@ -2,8 +2,9 @@
 
 python -m benchmarks.comparisons [STUDIES]
 
-Each study goes through cv and compare, two inputs at a time, so that no correction for other pairs
-hides an error. For the sake of time the grid has four points and the sign flips are a ninth.
+Each study goes through cv's tuning and compare's tests, two inputs at a time, which is where the
+correction for pairs is least. For the sake of time the grid has five points and the sign flips are
+a ninth.
 """
 
 import argparse
@@ -13,13 +14,15 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.calibration import run_cv
 from benchmarks.common import in_parallel, print_table
 from benchmarks.finding import fewer_flips
-from benchmarks.studies import written_study
+from benchmarks.studies import cohort_of, written_study
+from connreg.inference.prediction.comparison import Input, compare_scores, judge_additions
+from connreg.inference.prediction.tuning import Search, Tuning
 from connreg.inference.prediction.verdict import ALPHA
 from connreg.layout import Layout
-from connreg.steps import compare
+from connreg.models.table import MODELS
+from connreg.solvers.edges.edge_table import EdgeTable
 
 N, LAYOUT = 120, Layout(10, 10, True)
 DESIGNS = ("A number", "Two classes, three sites", "A number, siblings", "Three classes")
@@ -67,33 +70,30 @@ def draw(design: str, seed: int) -> tuple[dict[str, np.ndarray], dict[str, np.nd
 def answers(design: str, seed: int) -> dict[str, bool]:
     """Whether compare says yes to each of the questions."""
     edges, columns, options = draw(design, seed)
-    with tempfile.TemporaryDirectory() as name, fewer_flips():
-        root, results = Path(name), {}
-        for kind, own in (edges | {"lasso": edges["first"]}).items():
-            (root / kind).mkdir()
-            settings = written_study(root / kind, LAYOUT, own, **columns)
-            settings = replace(
-                settings,
-                study=replace(settings.study, **options),
-                model="lasso" if kind == "lasso" else "ridge",
-                grid_size=4,
-                seed=seed,
-            )
-            run_cv(settings, root / kind)
-            if kind != "first":
-                files = root / "first" / "cv.h5", root / kind / "cv.h5"
-                results[kind] = compare.run(compare.Settings(files, seed), root / "comparison.h5")
-    p_values = (
-        results["second"].p_values[0, 1],
-        *(results[kind].adds_p_values[0, 1] for kind in ("noise", "copy", "lasso", "second")),
-        results["noise"].p_values[0, 1] if results["noise"].difference[0, 1] < 0 else 1,
-    )
+    with tempfile.TemporaryDirectory() as name:
+        settings = written_study(Path(name), LAYOUT, edges["first"], **columns)
+        cohort = cohort_of(replace(settings, study=replace(settings.study, **options), seed=seed))
+
+    def tuned(kind: str, model: str = "ridge") -> Input:
+        own = replace(cohort, table=EdgeTable.adopt(LAYOUT, edges[kind].astype(np.float32)))
+        search = Search(MODELS[model], {}, 5, 5, 10 * MODELS[model].tolerance)
+        return Input(Tuning(own, search).run(), None)
+
+    first, second, noise, copy = map(tuned, edges)
+    others = noise, copy, tuned("first", "lasso"), second
+    against_noise = compare_scores([noise, first])
+    with fewer_flips():
+        p_values = (
+            compare_scores([first, second]).p_values[0, 1],
+            *(judge_additions([first, other])[0, 1] for other in others),
+            against_noise.p_values[0, 1] if against_noise.low[0, 1] > 0 else 1,
+        )
     return {question: bool(p <= ALPHA) for question, p in zip(QUESTIONS, p_values, strict=True)}
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("studies", type=int, nargs="?", default=40, help="of each design")
+    parser.add_argument("studies", type=int, nargs="?", default=80, help="of each design")
     count = parser.parse_args().studies
 
     def rows():

@@ -138,8 +138,10 @@ def test_files_without_the_grids_predictions_are_compared(cli, cv, tmp_path):
 
 
 def test_level_and_power():
-    studies = [comparisons.answers(comparisons.DESIGNS[seed % 3], 1000 + seed) for seed in range(9)]
+    studies = [
+        comparisons.answers(comparisons.DESIGNS[seed % 4], 1000 + seed) for seed in range(12)
+    ]
     *false, adds, beats = (sum(study[q] for study in studies) for q in comparisons.QUESTIONS)
-    assert sum(false) <= 2  # of 36
-    assert adds >= 7
-    assert beats >= 3
+    assert sum(false) <= 3  # of 48
+    assert adds >= 9
+    assert beats >= 4
