@@ -101,6 +101,30 @@ def assess_classes(held_out: Repeats) -> ClassAssessment:
     return ClassAssessment(each, with_limits(mean, resampled[:, known].mean(axis=1), least))
 
 
+def scoring_resamples(cohort: Cohort, is_tuned: bool) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Blocks (resamples, n) of the counts that choose a grid point, and the weights that score."""
+    for counts in _resamples(cohort, drawn=not is_tuned):
+        yield counts, (counts == 0).astype(float) if is_tuned else counts
+
+
+def widening(is_tuned: bool) -> float:
+    """A score's variance, over that of its ``scoring_resamples``."""
+    return _LEFT_OUT_WIDENING if is_tuned else WIDENING
+
+
+def interval_of(
+    cohort: Cohort, score: float, resampled: np.ndarray, is_tuned: bool
+) -> tuple[float, float]:
+    """Of an r, an AUC or a mean AUC, given its values in the ``scoring_resamples``."""
+    metric, columns = "auc" if cohort.kind.has_classes else "r", cohort.y.reshape(cohort.n, -1).T
+    n_strata = 1 if cohort.strata is None else len(np.unique(cohort.strata))
+    narrowest = np.array([_narrowest_interval(metric, y, score, n_strata) for y in columns])
+    down, up = np.linalg.norm(narrowest - score, axis=0) / len(columns)
+    low, high = _widened(cohort, score, resampled, widening(is_tuned))
+    low, high = np.clip([min(low, score - down), max(high, score + up)], *_RANGES[metric])
+    return float(low), float(high)
+
+
 def _assess_corrected(held_out: Repeats) -> Assessment:
     """The bootstrap bias correction of Tsamardinos et al. (2018).
 

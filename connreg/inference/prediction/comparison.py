@@ -11,7 +11,7 @@ from connreg.inference.adjustment import Adjustment
 from connreg.inference.cohort import Cohort
 from connreg.inference.multiplicity import holm_in_rows
 from connreg.inference.net_edges import net_of
-from connreg.inference.prediction.assessment import WIDENING, _narrowest_interval, _resamples
+from connreg.inference.prediction.assessment import interval_of, scoring_resamples, widening
 from connreg.inference.prediction.repeats import RepeatedPredictions, Repeats
 from connreg.inference.prediction.verdict import ALPHA, net_edge_parts, prediction_p_value
 
@@ -58,30 +58,23 @@ def compare_scores(inputs: Sequence[Input]) -> Differences:
         own = np.array([_scores(each, np.ones((1, cohort.n)))[0] for each in (*chosen, average)])
     scores = np.array([own[i] if x.score is None else x.score for i, x in enumerate(inputs)])
     # cv's scores differ from these by their resamples' luck, and by any choice that is unseen here.
-    combined = own[k] + np.mean(scores - own[:k])
+    combined = min(float(own[k] + np.mean(scores - own[:k])), 1.0)
 
     degrees = int(cohort.clusters.max())
-    variance = (WIDENING / (np.e - 1) if is_tuned else WIDENING) * (degrees + 1) / degrees
+    variance = widening(is_tuned) * (degrees + 1) / degrees
     errors = np.sqrt(variance) * np.std(resampled[:k] - resampled[:k, None], axis=2)
     errors = np.maximum(errors, 0.5 / degrees)  # resamples cannot show less than one cluster does
     difference, n_pairs = scores - scores[:, None], k * (k - 1) // 2
     reach = stdtrit(degrees, 1 - ALPHA / 2 / n_pairs) * errors
     p_values = np.minimum(2 * n_pairs * stdtr(degrees, -np.abs(difference) / errors), 1)
-
-    spread = stdtrit(degrees, 1 - ALPHA / 2) * np.sqrt(variance) * resampled[k].std()
-    limits = (0 if cohort.kind.has_classes else -1), 1
-    combined = float(np.clip(combined, *limits))
-    least = _narrowest_interval(average.splits[0], combined)
-    ends = np.clip([min(combined - spread, least[0]), max(combined + spread, least[1])], *limits)
-    interval = float(ends[0]), float(ends[1])
+    interval = interval_of(cohort, combined, resampled[k], is_tuned)
     return Differences(scores, difference - reach, difference + reach, p_values, combined, interval)
 
 
 def _resample_scores(inputs: Sequence[Repeats], is_tuned: bool) -> np.ndarray:
     """(k + 1, resamples): each input's scores, and last those of their average."""
     blocks = []
-    for counts in _resamples(inputs[0].cohort, drawn=not is_tuned):
-        weights = (counts == 0).astype(float) if is_tuned else counts
+    for counts, weights in scoring_resamples(inputs[0].cohort, is_tuned):
         choices = np.array([held_out.choices(counts) for held_out in inputs])
         block = np.empty((len(inputs) + 1, len(counts)))
         for number, held_out in enumerate(inputs):
