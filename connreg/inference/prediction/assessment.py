@@ -118,7 +118,7 @@ def interval_of(
     """Of an r, an AUC or a mean AUC, given its values in the ``scoring_resamples``."""
     metric, columns = "auc" if cohort.kind.has_classes else "r", cohort.y.reshape(cohort.n, -1).T
     n_strata = 1 if cohort.strata is None else len(np.unique(cohort.strata))
-    narrowest = np.array([_narrowest_interval(metric, y, score, n_strata) for y in columns])
+    narrowest = np.array([_independent_interval(metric, y, score, n_strata) for y in columns])
     down, up = np.linalg.norm(narrowest - score, axis=0) / len(columns)
     low, high = _widened(cohort, score, resampled, widening(is_tuned))
     low, high = np.clip([min(low, score - down), max(high, score + up)], *_RANGES[metric])
