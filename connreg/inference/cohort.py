@@ -215,13 +215,14 @@ class Cohort:
             return 1
         if self.table.values.nbytes < _CACHE_BYTES:
             return 1
-        p, q = self.table.layout.shape
-        each = 300 * p * q + model.bytes_per_participant * self.n + 8 * min(self.n, n_edges) ** 2
-        return int(np.clip(_BATCH_BYTES // (each * self._n_parts(model)), 1, _LARGEST_BATCH))
+        each = self._coefficient_bytes(model) + model.bytes_per_participant * self.n
+        each += 8 * min(self.n, n_edges) ** 2
+        return int(np.clip(_BATCH_BYTES // each, 1, _LARGEST_BATCH))
 
-    def _n_parts(self, model: Model) -> int:
-        """How many solvers' states one fit holds."""
-        return self.y[0].size if model.fits_each_class else 1
+    def _coefficient_bytes(self, model: Model) -> int:
+        """Of one fit's coefficient matrices. Classes that are fitted in turn all keep theirs."""
+        p, q = self.table.layout.shape
+        return 300 * p * q * (self.y[0].size if model.fits_each_class else 1)
 
     def worker_memory(self, model: Model) -> float:
         """Bytes beside the shared edges: a fixed overhead, copies, and a batch of fits.
@@ -241,9 +242,9 @@ class Cohort:
         if batch > 1 and edges <= TILED_BYTES:
             copies += edges
         each_fit = (400 + model.bytes_per_participant) * n + model.bytes_per_pair * pairs
-        each_fit += (300 + model.bytes_per_entry * n) * p * q
+        each_fit += self._coefficient_bytes(model) + model.bytes_per_entry * n * p * q
         gram = 8 * n**2 if n <= 2 * n_edges and not self.standardize else 0
         if gram and model.bytes_per_pair and self.table.missing.nnz:
             copies += self.table.holed_bytes + 2 * gram  # to correct it for the filled edges
         squares = gram + 8 * pairs if model.bytes_per_pair else 0  # and one being made from it
-        return 2.5e8 + copies + squares + batch * self._n_parts(model) * each_fit
+        return 2.5e8 + copies + squares + batch * each_fit
