@@ -14,7 +14,7 @@ TEST_METHOD = (
 )
 NOTE = (
     "Each class is set against all the others together. So if one class stands out, the others' "
-    "AUCs rise above 0.5 as well, even if they do not differ from each other. To compare two, "
+    "AUCs can rise above 0.5 too, even if they do not differ from each other. To compare two, "
     "keep only those with --where. The classes' tests, like the verdict, are about connectivity "
     f"and not this model's score. A class needs {FEWEST_CLUSTERS} independent members to be "
     "tested. Only the p-values, and not the intervals, are corrected for the number of classes."

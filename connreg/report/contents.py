@@ -37,7 +37,7 @@ def _merge(shared: Contents, parts: dict[str, Contents]) -> Contents:
     folders = dict(zip(parts, _folder_names(parts), strict=True))
     headline = [
         *shared.headline,
-        f"Each of {joined(parts)} was also analysed by itself. The p-values that follow are not "
+        f"Each of {joined(parts)} has its own answer. The p-values that follow are not "
         "corrected for the number of kinds of connectome.",
     ]
     cohorts = [

@@ -130,7 +130,7 @@ def _scores(
     if size > 2:  # the AUCs lead, since an accuracy hides small classes
         aucs = scored.class_aucs(np.ones((1, len(y))))[0].tolist()
         scores["auc"] = metrics["auc"]
-        scores["class_scores"] = dict(zip(study.levels, aucs, strict=True))
+        scores["class_aucs"] = dict(zip(study.levels, aucs, strict=True))
     scores |= metrics | scored.calibration()
     # The column of predictions has the likeliest class, which is another cut unless all are equal.
     if cut := study.kind.describe_cut(trained.mean(axis=0), study.levels):

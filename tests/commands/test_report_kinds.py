@@ -46,6 +46,16 @@ def test_each_kind_has_its_own_answer_figures_and_edges(cli, kinds, tmp_path):
     assert "For function: " in methods and text.count("Nothing was left out") == 1
 
 
+def test_the_comparison_comes_first_and_must_be_of_these_results(cli, kinds, tmp_path):
+    cvs, comparison = [kinds / name / "cv.h5" for name in KINDS], tmp_path / "comparison.h5"
+    cli("compare", *cvs, "-o", comparison)
+    printed = cli("report", *cvs, comparison, "-o", tmp_path / "report")
+    assert " ".join(printed.stdout.split()).startswith(load(comparison).verdict)
+    save(replace(load(cvs[0]), seed=1), other := tmp_path / "cv.h5")
+    printed = cli("report", other, comparison, "-o", tmp_path / "report", status=1)
+    assert "compares none" in printed.stderr
+
+
 def reverse(cv):
     names = ("participant_ids", "sessions", "y", "covariates", "units")
     study = replace(cv.study, **{name: getattr(cv.study, name)[::-1] for name in names})

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 from sklearn.metrics import roc_auc_score
 
@@ -49,7 +50,7 @@ def test_the_class_that_differs_is_named(cli, tmp_path):
     A, group = symmetric(np.random.default_rng(0), 103, 6), np.repeat([*"abcd"], [60, 20, 20, 3])
     A[group == "b", :3, :3] += 1.5
     options = write_study(cli, tmp_path, A, group=group)
-    cli("cv", *options, "--model=bilinear", "--folds=3", "-j1", "-o", tmp_path / "cv.h5")
+    cli("cv", *options, "--model=ridge", "--folds=3", "-j1", "-o", tmp_path / "cv.h5")
     cv = load(tmp_path / "cv.h5")
     scores = cv.summary()["class_scores"]
     assert scores["b"]["finding"] and scores["b"]["low"] > 0.5
@@ -58,3 +59,9 @@ def test_the_class_that_differs_is_named(cli, tmp_path):
     assert f"mean AUC {cv.metrics['auc']:.2f}" in cv.verdict and cv.score == cv.metrics["accuracy"]
     cli("report", tmp_path / "cv.h5", "-o", tmp_path / "report")
     assert "Told from the rest" in text_of(tmp_path / "report")
+    cli("fit", tmp_path / "cv.h5", "-o", tmp_path / "fit.h5")
+    printed = cli("predict", tmp_path / "fit.h5", *options[:3], "-o", tmp_path / "new.tsv").stdout
+    probabilities = pd.read_csv(tmp_path / "new.tsv", sep="\t").filter(like="probability_")
+    shown = dict(line.split(maxsplit=1) for line in printed.splitlines())
+    expected = roc_auc_score(group, probabilities, multi_class="ovr")
+    assert float(shown["auc"]) == pytest.approx(expected, abs=1e-3)
