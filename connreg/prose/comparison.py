@@ -49,11 +49,15 @@ def _name_files(paths: Sequence[Path]) -> list[str]:
     return list(map(str, paths))
 
 
+def score_name(comparison: Comparison) -> str:
+    return "mean AUC" if comparison.n_classes > 2 else metric_name(comparison.metric)
+
+
 def with_account(
     comparison: Comparison, study: Study, inputs: Sequence[Input], obstacle: str | None
 ) -> Comparison:
     cite = Citations()
-    metric = "mean AUC" if len(study.levels) > 2 else metric_name(comparison.metric)
+    metric = score_name(comparison)
     verdict = " ".join(_verdict(comparison, study, metric, obstacle))
     method = " ".join(_method(comparison, inputs, metric, obstacle, cite))
     return replace(comparison, verdict=verdict, method=method, citations=cite.keys)

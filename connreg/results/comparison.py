@@ -21,6 +21,7 @@ class Comparison(Result):
     outcome: str
     n_participants: int
     metric: str  # with three or more classes, "auc" is the mean of each one's against the rest
+    n_classes: int  # 0 for an outcome without classes
     seed: int
     scores: np.ndarray  # (k,)
     # The intervals and p-values of the pairs are corrected for the number of pairs.

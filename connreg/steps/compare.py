@@ -62,6 +62,7 @@ def _compare(results: Sequence[CrossValidation], paths: Sequence[Path], seed: in
         outcome=study.outcome,
         n_participants=len(set(study.participant_ids)),
         metric="auc" if study.kind.has_classes else study.metric,
+        n_classes=len(study.levels),
         seed=seed,
         scores=differences.scores,
         low=differences.low,

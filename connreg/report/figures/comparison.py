@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from matplotlib.figure import Figure
 
 from connreg.inference.prediction.verdict import ALPHA
-from connreg.prose.words import metric_name
+from connreg.prose.comparison import score_name
 from connreg.report.figures.style import GREY, POSITIVE, new_figure, short
 from connreg.results.comparison import Comparison
 
@@ -24,5 +24,5 @@ def differences(result: Comparison, pairs: Sequence[tuple[int, int]]) -> Figure:
     names = [short(name, 36) for name in result.names]
     axes.set_yticks(range(len(pairs)), [f"{names[b]} less {names[a]}" for a, b in pairs])
     axes.set_ylim(len(pairs) - 0.5, -0.5)
-    axes.set_xlabel(f"Difference in held-out {metric_name(result.metric)}")
+    axes.set_xlabel(f"Difference in held-out {score_name(result)}")
     return figure

@@ -5,7 +5,7 @@ from itertools import combinations
 
 import numpy as np
 
-from connreg.prose.words import METRIC_NAMES
+from connreg.prose.comparison import score_name
 from connreg.report.blocks import Block, Picture, Sections, TableBlock, Text
 from connreg.report.bundle import Bundle
 from connreg.report.figures.comparison import differences
@@ -32,7 +32,7 @@ def _blocks(result: Comparison) -> Iterator[Block]:
     names, order = result.names, np.argsort(-result.scores, kind="stable").tolist()
     rows = [[names[i], result.files[i], f"{result.scores[i]:.3f}"] for i in order]
     rows.append(["Their average prediction", "", f"{result.combined_score:.3f}"])
-    yield TableBlock(["Input", "File", METRIC_NAMES[result.metric]], rows)
+    yield TableBlock(["Input", "File", f"Held-out {score_name(result)}"], rows)
     pairs = [(worse, better) for better, worse in combinations(order, 2)]
     yield Picture(
         "comparison",
