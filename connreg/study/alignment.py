@@ -12,14 +12,10 @@ from connreg.inference.cohort import Cohort
 from connreg.inference.grouping import renumber
 from connreg.inference.resampling import check_folds
 from connreg.messages import count, listing, warn
+from connreg.results.connectomes import Connectomes
 from connreg.results.cv import CrossValidation
 from connreg.results.study import Study
-
-Row = tuple[str, str]  # a participant's id and session
-
-
-def rows_of(study: Study) -> list[Row]:
-    return list(zip(study.participant_ids, study.sessions, strict=True))
+from connreg.study.alongside import match_scans
 
 
 def splits_of(cv: CrossValidation) -> np.ndarray:
@@ -27,24 +23,30 @@ def splits_of(cv: CrossValidation) -> np.ndarray:
     return cv.folds[None] if cv.repeat_folds is None else cv.repeat_folds
 
 
-def places_in(study: Study, rows: Sequence[Row]) -> np.ndarray:
-    places = {row: place for place, row in enumerate(rows_of(study))}
-    return np.array([places[row] for row in rows])
+def scans_among(connectomes: Connectomes, other: Study, is_change: bool) -> set[tuple[str, str]]:
+    """The ids and sessions that the other study has too. A change needs its later session also."""
+    ids, shared = np.array(connectomes.participant_ids), match_scans(connectomes, other) >= 0
+    if is_change:
+        shared = np.isin(ids, ids[shared])
+    return {
+        (connectomes.participant_ids[row], connectomes.sessions[row])
+        for row in np.flatnonzero(shared)
+    }
 
 
 def match_rows(cv: CrossValidation, path: Path, first: CrossValidation, other: Path) -> np.ndarray:
     """The order that puts cv's rows as the first's are, if both ask one question in like folds."""
-    ours, theirs = set(rows_of(cv.study)), set(rows_of(first.study))
-    if ours != theirs:
-        sides = ("only here", ours - theirs), (f"only in {other}", theirs - ours)
-        how = "; ".join(f"{_named(rows)} {where}" for where, rows in sides if rows)
-        fewer, more = (path, other) if len(ours) < len(theirs) else (other, path)
+    a, b = first.study, cv.study
+    order = match_scans(a, b)
+    only_ours, only_theirs = ~np.isin(np.arange(len(b.y)), order), order < 0
+    if only_ours.any() or only_theirs.any():
+        sides = (b, only_ours, "here"), (a, only_theirs, f"in {other}")
+        how = "; ".join(f"{_named(s, rows)} only {where}" for s, rows, where in sides if rows.any())
+        fewer, more = (path, other) if len(b.y) < len(a.y) else (other, path)
         remedy = f"Run the cv of {more} again with `--folds-from {fewer}` and a new -o."
-        if not (ours < theirs or theirs < ours):
+        if only_ours.any() and only_theirs.any():
             remedy += " Then run the other again, with its folds from that new file."
         raise ConnregError(f"its participants differ from those of {other}: {how}", remedy, path)
-    order = places_in(cv.study, rows_of(first.study))
-    a, b = first.study, cv.study
     if (a.family, a.levels) != (b.family, b.levels) or not np.allclose(a.y, b.y[order], 1e-9, 0):
         raise ConnregError(
             f"its outcome, {b.outcome}, has other values, classes or another family than "
@@ -83,21 +85,27 @@ def join_clusters(each: Sequence[np.ndarray]) -> np.ndarray:
 
 def take_splits(cv: CrossValidation, path: Path, study: Study, cohort: Cohort) -> list[np.ndarray]:
     """cv's folds for this study's rows, all of which cv has."""
-    if absent := set(rows_of(cv.study)) - set(rows_of(study)):
+    places = match_scans(study, cv.study)
+    if (absent := ~np.isin(np.arange(len(cv.folds)), places)).any():
         warn(
-            f"This study lacks {_named(absent)} of {path}. To compare the two, run that cv again "
-            "with --folds-from this result and a new -o."
+            f"This study lacks {_named(cv.study, absent)} of {path}. To compare the two, run that "
+            "cv again with --folds-from this result and a new -o."
+        )
+    if (places < 0).any():
+        raise ConnregError(
+            f"it has no fold for {_named(study, places < 0)}",
+            "Give both runs of cv the same --change, and the same ids.",
+            path,
         )
     if cv.repeat_folds is None and cv.repeat_scores is not None:
         warn(f"{path} is from an earlier release, which stored only the first of its splits.")
-    places = places_in(cv.study, rows_of(study))
     splits = [renumber(split[places]) for split in splits_of(cv)]
     for split in splits:
         check_folds(cohort, split)
     groups = cohort.fold_groups
     first = np.unique(groups, return_index=True)[1][groups]
     if (parted := np.isin(groups, groups[np.any([s != s[first] for s in splits], axis=0)])).any():
-        who = _named({row for row, apart in zip(rows_of(study), parted, strict=True) if apart})
+        who = _named(study, parted)
         if study.groups and study.groups != cv.study.groups:
             raise ConnregError(
                 f"its folds part rows that {study.groups!r} keeps together: {who}",
@@ -112,6 +120,8 @@ def take_splits(cv: CrossValidation, path: Path, study: Study, cohort: Cohort) -
     return splits
 
 
-def _named(rows: set[Row]) -> str:
-    names = (f"{who} ({session})" if session else who for who, session in sorted(rows))
-    return f"{count(len(rows), 'row')} ({listing(names, limit=4)})"
+def _named(study: Study, chosen: np.ndarray) -> str:
+    names = [
+        f"{study.participant_ids[i]} {study.sessions[i]}".strip() for i in np.flatnonzero(chosen)
+    ]
+    return f"{count(len(names), 'row')} ({listing(names, limit=4)})"

@@ -36,7 +36,7 @@ def define_common_study(
     kind's study has the same participants and clusters.
     """
     every = [own, *kinds]
-    matched = [_Kind(with_measures_of(kind, every), _places(own, kind)) for kind in kinds]
+    matched = [_Kind(with_measures_of(kind, every), match_scans(own, kind)) for kind in kinds]
     own, usable = with_measures_of(own, every), np.ones(len(own.edges), dtype=bool)
     for kind in matched:
         with hushed():
@@ -61,8 +61,11 @@ def define_common_study(
     )
 
 
-def _places(ours: Connectomes, theirs: Connectomes) -> np.ndarray:
-    """Sessions are told apart only where either kind has several for a participant."""
+def match_scans(ours: Connectomes | Study, theirs: Connectomes | Study) -> np.ndarray:
+    """For each of our rows, the same scan's row among theirs, or -1.
+
+    Sessions are told apart only where either has several for a participant.
+    """
     rows = match_ids(sorted(set(ours.participant_ids)), theirs.participant_ids)
     if not rows:
         raise ConnregError(
@@ -71,13 +74,13 @@ def _places(ours: Connectomes, theirs: Connectomes) -> np.ndarray:
             f"{listing(theirs.participant_ids, 3)}",
             "Build them with the same ids; see --id-pattern.",
         )
-    has_repeats = any(len(set(c.participant_ids)) < len(c.edges) for c in (ours, theirs))
+    has_repeats = any(len(set(c.participant_ids)) < len(c.sessions) for c in (ours, theirs))
     if has_repeats and not (any(ours.sessions) and any(theirs.sessions)):
         raise ConnregError(
             "one kind of connectome has several sessions for a participant, and another has none",
             "Build the first with --session, so that each participant has one of each kind.",
         )
-    places = np.full(len(ours.edges), -1)
+    places = np.full(len(ours.sessions), -1)
     for place, (who, session) in enumerate(zip(ours.participant_ids, ours.sessions, strict=True)):
         for row in rows.get(who, ()):
             if not has_repeats or session_key(theirs.sessions[row]) == session_key(session):
@@ -90,7 +93,7 @@ def with_measures_of(connectomes: Connectomes, kinds: Sequence[Connectomes]) -> 
     known = {column.name for column in measures_of(connectomes).values()}
     lent: dict[str, np.ndarray] = {}
     for kind in kinds:
-        places = _places(connectomes, kind)
+        places = match_scans(connectomes, kind)
         for column in measures_of(kind).values():
             if column.is_numeric and column.name not in {*known, *lent, *MEASURES}:
                 lent[column.name] = np.where(places < 0, np.nan, column.values[places])

@@ -26,7 +26,8 @@ def cv(cli, tmp_path, monkeypatch):
     second, order = load("second/connectomes.h5"), np.random.default_rng(0).permutation(120)
     for kind, rows in (("shuffled", order), ("fewer", order[2:])):
         (tmp_path / kind).mkdir()
-        ids = tuple(second.participant_ids[row] for row in rows)
+        prefix = "sub-" if kind == "fewer" else ""  # two kinds may spell their ids differently
+        ids = tuple(f"{prefix}{row}" for row in rows)
         own = replace(
             second, edges=second.edges[rows], participant_ids=ids, sessions=("",) * len(ids)
         )
@@ -105,6 +106,18 @@ def test_folds_from_takes_the_participants_and_every_split(cli, cv):
     cv("second", "--folds-from fewer.h5", "fewer", status=1)  # an input is never replaced
     cv("noise")
     assert "lacks 2 rows" in cv("fewer", "--folds-from noise.h5", "other")
+
+
+def test_folds_from_serves_a_change(cli, cv, tmp_path):
+    first = load("first/connectomes.h5")
+    visits = {
+        "participant_ids": first.participant_ids[:60] * 2,
+        "sessions": ("1",) * 60 + ("2",) * 60,
+    }
+    save(replace(first, **visits), tmp_path / "first" / "connectomes.h5")
+    cv("first", "--change 1,2")
+    cv("first", "--change 1,2 --folds-from first.h5 --seed 1 --standardize", "other")
+    assert compared(cli, "first", "other").n_participants == 60
 
 
 @pytest.mark.parametrize(

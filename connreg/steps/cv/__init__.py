@@ -11,13 +11,14 @@ import numpy as np
 from connreg.inference.prediction.tuning import Search, Tuning
 from connreg.messages import count, inform, warn
 from connreg.models.table import find_model
+from connreg.results.connectomes import Connectomes
 from connreg.results.cv import CrossValidation
 from connreg.steps.cv.reduction import reduce
 from connreg.steps.cv.settings import Settings
 from connreg.steps.cv.tasks import FoldPath, NestedFold, Permutation, Task, work
 from connreg.steps.inputs import Inputs, describe_study
 from connreg.store.files import load_as
-from connreg.study.alignment import rows_of, take_splits
+from connreg.study.alignment import scans_among, take_splits
 from connreg.study.checks import warn_of_unseen_levels
 from connreg.tasks.plan import Plan
 
@@ -72,7 +73,9 @@ def plan(settings: Settings) -> Plan:
 def _in_given_folds(settings: Settings, path: Path, search: Search) -> tuple[Inputs, Tuning]:
     """The study among the participants of the cv result at ``path``, tuned in its splits."""
     other = load_as(path, CrossValidation)
-    among = set(rows_of(other.study))
+    among = scans_among(
+        load_as(settings.connectomes, Connectomes), other.study, bool(settings.study.change)
+    )
     inputs = describe_study(
         settings.connectomes, settings.study, search.model, settings.seed, among
     )
