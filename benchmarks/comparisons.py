@@ -33,6 +33,7 @@ QUESTIONS = (
     "The lasso adds to ridge",
     "A second signal adds",
     "A signal beats noise",
+    "Ridge adds to the lasso",
 )
 
 
@@ -80,20 +81,22 @@ def answers(design: str, seed: int) -> dict[str, bool]:
         return Input(Tuning(own, search).run(), None)
 
     first, second, noise, copy = map(tuned, edges)
-    others = noise, copy, tuned("first", "lasso"), second
     against_noise = compare_scores([noise, first])
     with fewer_flips():
-        p_values = (
-            compare_scores([first, second]).p_values[0, 1],
-            *(judge_additions([first, other])[0, 1] for other in others),
-            against_noise.p_values[0, 1] if against_noise.low[0, 1] > 0 else 1,
-        )
+        others = noise, copy, tuned("first", "lasso"), second
+        adds = [judge_additions([first, other]) for other in others]
+    p_values = (
+        compare_scores([first, second]).p_values[0, 1],
+        *(own[0, 1] for own in adds),
+        against_noise.p_values[0, 1] if against_noise.low[0, 1] > 0 else 1,
+        adds[2][1, 0],
+    )
     return {question: bool(p <= ALPHA) for question, p in zip(QUESTIONS, p_values, strict=True)}
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("studies", type=int, nargs="?", default=80, help="of each design")
+    parser.add_argument("studies", type=int, nargs="?", default=70, help="of each design")
     count = parser.parse_args().studies
 
     def rows():

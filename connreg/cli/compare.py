@@ -6,11 +6,9 @@ from connreg.cli import options
 from connreg.cli.help_page import Command
 from connreg.cli.summary import print_summary
 
-_EXAMPLES = r"""
+_EXAMPLES = """
 connreg compare cv-ridge.h5 cv-spinner.h5
-connreg cv function.h5 --participants participants.tsv --outcome group \
-    --folds-from cv-structure.h5 -o cv-function.h5
-connreg compare cv-structure.h5 cv-function.h5
+connreg compare structure/cv.h5 rest/cv.h5 task/cv.h5 -o kinds.h5
 """
 
 

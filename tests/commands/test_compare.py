@@ -154,7 +154,7 @@ def test_level_and_power():
     studies = [
         comparisons.answers(comparisons.DESIGNS[seed % 4], 1000 + seed) for seed in range(12)
     ]
-    *false, adds, beats = (sum(study[q] for study in studies) for q in comparisons.QUESTIONS)
+    *false, adds, beats, _ = (sum(study[q] for study in studies) for q in comparisons.QUESTIONS)
     assert sum(false) <= 3  # of 48
     assert adds >= 9
     assert beats >= 4
