@@ -43,7 +43,13 @@ study = options.stack(
         help="The site or scanner: adjusted for, balanced over folds, and compared within.",
     ),
     options.list_option("--categorical", "Columns that are categories, though they hold numbers."),
-    click.option("--alongside", type=options.PATH, multiple=True, hidden=True),  # for `run`
+    click.option(
+        "--alongside",
+        type=options.PATH,
+        multiple=True,
+        hidden=True,
+        help="For `run`: use only those who can take part in these connectomes too.",
+    ),
     options.list_option("--networks", "Use only the nodes of these networks."),
     click.option(
         "--groups",

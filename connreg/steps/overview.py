@@ -90,7 +90,11 @@ def _summarise(outcome: OutcomeFiles, output: Path) -> OutcomeSummary:
 
 
 def _scores(cv: CrossValidation) -> dict[str, Any]:
+    """The table keeps `score`. The page leads with the mean AUC where there are several classes."""
+    metric, score, (low, high) = cv.leading_score
+    shown = {"metric": metric, "score": score, "low": low, "high": high}
     return {
+        "shown": shown | {"without": cv.baseline_metrics[metric], "is_mean": metric != cv.metric},
         "model": cv.model,
         "n": len(set(cv.participant_ids)),
         "metric": cv.metric,
