@@ -62,6 +62,10 @@ class CrossValidation(Analysis):
     repeat_folds: np.ndarray | None = field(default=None, repr=False)
     grid_eta: np.ndarray | None = field(default=None, repr=False)
     grid_edge_parts: np.ndarray | None = field(default=None, repr=False)
+    # With `--curve`: n, score, low, high and projected, for each number of training participants.
+    learning_curve: list[dict[str, Any]] = field(default_factory=list)
+    curve_verdict: str | None = None  # whether more participants would help
+    curve_method: str | None = None
 
     @property
     def metric(self) -> str:
@@ -84,6 +88,7 @@ class CrossValidation(Analysis):
 
     def summary(self) -> dict[str, Any]:
         classes = {"auc_interval": list(self.auc_interval or ()), "class_scores": self.class_scores}
+        curve = {"learning_curve": self.learning_curve, "curve_verdict": self.curve_verdict}
         return {
             "model": self.model,
             **self.study.summary(),
@@ -101,6 +106,7 @@ class CrossValidation(Analysis):
             "metrics": {name: v for name, v in self.metrics.items() if name != self.metric},
             **(classes if self.class_scores else {}),
             "site_scores": self.site_scores,
+            **(curve if self.curve_verdict else {}),
             "best_params": self.best_params,
             "n_unconverged": self.n_unconverged,
         }
@@ -110,6 +116,11 @@ class CrossValidation(Analysis):
         summary = self.summary() | {"site_scores": sites}
         if classes := self.class_scores.items():
             summary["class_scores"] = {name: _score_text(s["n"], s["auc"]) for name, s in classes}
+        if self.curve_verdict:
+            summary["learning_curve"] = {
+                f"n {p['n']}": f"{p['score']:.2f}" + (" (projected)" if p["projected"] else "")
+                for p in self.learning_curve
+            }
         return summary
 
     def next_command(self, path: Path) -> list[object]:

@@ -15,6 +15,7 @@ from connreg.prose.words import METRIC_NAMES, joined, settings_text
 from connreg.report.agreement import check_folds
 from connreg.report.blocks import Block, Details, Picture, Sections, TableBlock, Text
 from connreg.report.bundle import Bundle
+from connreg.report.curve import curve_blocks
 from connreg.report.figures import performance
 from connreg.report.methods import Methods
 from connreg.results.cv import CrossValidation
@@ -63,6 +64,8 @@ def headline(bundle: Bundle) -> Iterator[str]:
 def sections(bundle: Bundle) -> Sections:
     if cvs := bundle.every(CrossValidation):
         yield "Prediction", _prediction(cvs[0])
+        if cvs[0].curve_verdict:
+            yield "Learning curve", curve_blocks(cvs[0])
         if len(cvs) > 1:
             yield "Models compared", _comparison(cvs, _labels(bundle, cvs))
         yield "Confounds", _confounds(cvs[0])
@@ -71,6 +74,8 @@ def sections(bundle: Bundle) -> Sections:
 def methods(bundle: Bundle, text: Methods) -> None:
     if cvs := bundle.every(CrossValidation):
         text.add_stored(cvs[0].method, cvs[0].citations)
+        if cvs[0].curve_method:
+            text.paragraphs.append(cvs[0].curve_method)
         text.paragraphs += describe_further_models(cvs[0], cvs[1:], text.cite)
         text.works.update(work for cv in cvs for work in MODELS[cv.model].references)
 
