@@ -41,6 +41,7 @@ STEPS = {
         StepType("cv", "cv", "CrossValidation", sharded=True, sources=(BUILD,)),
         StepType("fit", "fit", "Fit", sources=("cv",)),
         StepType("bootstrap", "bootstrap", "Bootstrap", sharded=True, sources=("fit",)),
+        StepType("export", "model", "TrainedModel", sources=("fit",)),
         StepType("associate", "associations", "Associations", sharded=True, sources=(BUILD,)),
         StepType("compare", "comparison", "Comparison"),
         StepType("report", sources=("cv", "fit", "bootstrap", "associate")),

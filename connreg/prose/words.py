@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 
+from connreg.results.model import Blueprint
 from connreg.results.study import Study
 
 METRIC_NAMES = {
@@ -28,15 +29,15 @@ def joined(texts: Iterable[str]) -> str:
     return f"{', '.join(items[:-1])} and {items[-1]}" if len(items) > 1 else "".join(items)
 
 
-def target(study: Study) -> str:
+def target(study: Study | Blueprint) -> str:
     return study.kind.describe(outcome_name(study), study.levels)
 
 
-def outcome_name(study: Study) -> str:
+def outcome_name(study: Study | Blueprint) -> str:
     return f"the change in {study.outcome}" if study.outcome_is_change else study.outcome
 
 
-def subject(study: Study) -> str:
+def subject(study: Study | Blueprint) -> str:
     """What the edges are, as it stands within a sentence."""
     if not study.change:
         return "connectivity"

@@ -194,6 +194,27 @@ def natural_spline(values: np.ndarray, knots: Sequence[float]) -> np.ndarray:
     return np.column_stack([values, (d[:, :-1] - d[:, -1:]) / (t[-1] - t[0])])
 
 
+def regrid_spline(knots: Sequence[float]) -> tuple[list[float], np.ndarray]:
+    """Knots u on a fine grid, and T with natural_spline(x, knots) = natural_spline(x, u) @ T.
+
+    Each (x - t)_+ ** 3 becomes a mix of those of the four nearest u, with Lagrange's weights. That
+    is exact outside those four, and within them errs by less than the cube of the grid's step.
+    """
+    t = np.asarray(knots, dtype=float)
+    step = 10 ** np.floor(np.log10(np.diff(t).min() / 50))
+    near = np.arange(4) - 1.5  # midway between round numbers, which participants may have
+    u = ((np.round(t / step)[:, None] + near) * step).ravel()
+    offsets = t / step - np.round(t / step)
+    weights = np.vander(offsets, 4) @ np.linalg.inv(np.vander(near, 4))  # (K, 4)
+    # Each curved column as a sum of cubes, first at t and then at u.
+    d = (np.eye(len(t))[:, :-1] - np.eye(len(t))[:, -1:]) / (t[-1] - t[:-1])
+    cubes = np.repeat((d[:, :-1] - d[:, -1:]) / (t[-1] - t[0]), 4, axis=0) * weights.reshape(-1, 1)
+    change = np.zeros((len(u) - 1, len(t) - 1))
+    change[0, 0] = 1
+    change[1:, 1:] = cubes[:-2] * ((u[-1] - u[:-2]) * (u[-1] - u[0]))[:, None]
+    return u.tolist(), change
+
+
 def indicators_of(labels: np.ndarray) -> np.ndarray:
     """(n, distinct labels), as floats."""
     return (labels[:, None] == np.unique(labels)).astype(float)

@@ -42,6 +42,8 @@ class Fit(Analysis):
     harmonization: Harmonization | None = None
     # Shaped like coef: each stored edge's covariance with the prediction, net of the covariates.
     pattern: np.ndarray | None = None
+    # (distinct scans, 16) bytes: one-way digests of the training connectomes, sorted.
+    digests: np.ndarray | None = field(default=None, repr=False)
 
     @property
     def intercept(self) -> float | np.ndarray:

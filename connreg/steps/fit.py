@@ -9,12 +9,14 @@ from connreg.inference.prediction.predictor import Predictor
 from connreg.messages import listing, recording, warn
 from connreg.models.base import Axes, Model
 from connreg.models.table import find_model
+from connreg.results.connectomes import Connectomes
 from connreg.results.cv import CrossValidation
 from connreg.results.fit import Fit
 from connreg.steps.inputs import Inputs, as_stored, describe_study, inherit_study, warn_unconverged
 from connreg.store.container import check_result_path
 from connreg.store.files import expect_kind, load_as, save
 from connreg.store.provenance import record
+from connreg.study.digests import training_digests
 from connreg.study.options import StudyOptions
 
 
@@ -68,6 +70,7 @@ def _after_tuning(settings: Settings) -> tuple[Model, Axes, float, Inputs]:
 
 
 def _fit(model: Model, given: Axes, tol: float, inputs: Inputs) -> Fit:
+    digests = training_digests(inputs.study, load_as(inputs.upstream["connectomes"], Connectomes))
     problem = inputs.cohort.problem()
     grid = model.grid(problem, 2, given)
     if open_axes := {name: values for name, values in grid.axes.items() if len(values) > 1}:
@@ -95,6 +98,7 @@ def _fit(model: Model, given: Axes, tol: float, inputs: Inputs) -> Fit:
         edge_means=problem.preparation.edge_means,
         harmonization=problem.preparation.harmonization,
         pattern=activation_pattern(as_stored(inputs), edge_part),
+        digests=digests,
         objective=float(estimate.objective),
         gap=float(estimate.gap),
         converged=bool(estimate.converged),

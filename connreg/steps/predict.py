@@ -14,12 +14,12 @@ from connreg.preparation.learned import Preparation
 from connreg.report.exports import tsv
 from connreg.results.connectomes import Connectomes
 from connreg.results.fit import Fit
-from connreg.results.study import Study
+from connreg.results.model import Blueprint, TrainedModel
 from connreg.solvers.loss.families import FAMILIES
+from connreg.steps.models import model_of
 from connreg.store.container import check_result_path
-from connreg.store.files import load_as
+from connreg.store.files import expect_kind, load_as
 from connreg.store.predictions import write_predictions
-from connreg.store.provenance import warn_of_changes
 from connreg.study.change import find_sessions, new_outcome, pair_sessions
 from connreg.study.new_cohort import (
     apply_rules_to_new,
@@ -48,10 +48,10 @@ class Settings:
 
 def run(settings: Settings, output: Path) -> dict[str, Any]:
     """Write the predictions, and return a summary with scores if the outcome is known."""
-    fit, new = load_as(settings.fit, Fit), load_as(settings.connectomes, Connectomes)
+    fit, trained_ids = _load(settings.fit)
+    new = load_as(settings.connectomes, Connectomes)
     check_result_path(output, [settings.fit, settings.connectomes, *settings.participants])
-    warn_of_changes(fit, settings.fit)
-    study, roster = fit.study, Roster(new)
+    study, roster = fit.blueprint, Roster(new)
     order = edge_order(study, new.recipe, settings.connectomes)
     variables = _variables(settings, study, new)
     apply_rules_to_new(study, settings.where, variables, roster)
@@ -85,13 +85,23 @@ def run(settings: Settings, output: Path) -> dict[str, Any]:
         if study.change:
             outcome = new_outcome(outcome, variables, roster, study.outcome_is_change)
         sites = next((column.values for column in columns if column.name == study.site), None)
-        summary |= _scores(study, outcome, eta, [new.participant_ids[row] for row in rows], sites)
+        summary |= _scores(
+            study, outcome, eta, [new.participant_ids[row] for row in rows], sites, trained_ids
+        )
     records = _records(study, new, rows, eta)
     write_predictions(output, tsv(list(records[0]), records).encode())
     return summary
 
 
-def _variables(settings: Settings, study: Study, new: Connectomes) -> Variables:
+def _load(path: Path) -> tuple[TrainedModel, tuple[str, ...]]:
+    """The model and the ids that trained it, which only a fit knows."""
+    if expect_kind(path, "fit", "model") == "model":
+        return load_as(path, TrainedModel), ()
+    fit = load_as(path, Fit)
+    return model_of(fit, path), fit.study.participant_ids
+
+
+def _variables(settings: Settings, study: Blueprint, new: Connectomes) -> Variables:
     joining = Joining(
         settings.id_column,
         settings.session_column,
@@ -108,21 +118,26 @@ def _variables(settings: Settings, study: Study, new: Connectomes) -> Variables:
 
 
 def _scores(
-    study: Study, outcome: Column, eta: np.ndarray, ids: list[str], sites: np.ndarray | None
+    study: Blueprint,
+    outcome: Column,
+    eta: np.ndarray,
+    ids: list[str],
+    sites: np.ndarray | None,
+    trained_ids: tuple[str, ...],
 ) -> dict[str, Any]:
     y = code_known_outcome(study, outcome)
     if (known := ~np.isnan(y)).sum() < 2:
         return {}
     if not study.outcome_is_change:
         check_column(outcome.take(known))
-    if seen := len(set(np.array(ids)[known].tolist()) & set(study.participant_ids)):
+    if seen := len(set(np.array(ids)[known].tolist()) & set(trained_ids)):
         warn(
             f"{count(seen, 'id')} also occur in the training study, so the scores may be "
             "optimistic."
         )
     size = len(study.levels)
-    y, trained = study.kind.encode(y[known], size), study.kind.encode(study.y, size)
-    mean = np.broadcast_to(trained.mean(axis=0), y.shape)
+    y = study.kind.encode(y[known], size)
+    mean = np.broadcast_to(study.outcome_mean, y.shape)
     strata = None if sites is None else sites[known]
     scored = Predictions(FAMILIES[study.family], y, eta[known], mean, strata=strata)
     scores: dict[str, Any] = {"n_scored": len(y)}
@@ -133,13 +148,13 @@ def _scores(
         scores["class_aucs"] = dict(zip(study.levels, aucs, strict=True))
     scores |= metrics | scored.calibration()
     # The column of predictions has the likeliest class, which is another cut unless all are equal.
-    if cut := study.kind.describe_cut(trained.mean(axis=0), study.levels):
+    if cut := study.kind.describe_cut(study.outcome_mean.squeeze(), study.levels):
         scores["balanced_accuracy_cut"] = cut
     return scores
 
 
 def _records(
-    study: Study, new: Connectomes, rows: np.ndarray, eta: np.ndarray
+    study: Blueprint, new: Connectomes, rows: np.ndarray, eta: np.ndarray
 ) -> list[dict[str, object]]:
     records = []
     for row, mean in zip(rows, FAMILIES[study.family].mean(eta), strict=True):

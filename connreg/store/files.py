@@ -12,6 +12,7 @@ from connreg.results.base import Result
 from connreg.store.codec import read_fields, write_fields
 from connreg.store.container import creating
 from connreg.store.reading import opening
+from connreg.store.untrusted import check_model, check_self_contained, refusing
 
 R = TypeVar("R", bound=Result)
 
@@ -33,7 +34,13 @@ def load(path: str | PathLike[str]) -> Any:
         raise ConnregError(f"its kind, {kind!r}, is unknown here", "Upgrade connreg.", path)
     require_memory(path.stat().st_size, "loading it", "Ask for more memory.", path)
     with opening(path) as file:
-        return read_fields(file, KINDS[kind].result_class(), path.resolve().parent)
+        with refusing(path):
+            check_self_contained(file)
+        result = read_fields(file, KINDS[kind].result_class(), path.resolve().parent)
+    if kind == "model":
+        with refusing(path):
+            check_model(result)
+    return result
 
 
 def load_as(path: Path, cls: type[R]) -> R:

@@ -11,6 +11,7 @@ import h5py
 
 from connreg.errors import ConnregError
 from connreg.store.checksum import HEAD_BYTES, is_damaged
+from connreg.store.untrusted import check_model_storage, refusing
 
 FORMAT_VERSION = 3
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
@@ -52,10 +53,13 @@ def opening(path: Path) -> Iterator[h5py.File]:
             if str(file.attrs.get("format")) != "connreg":
                 raise foreign
             _check_version(int(file.attrs["format_version"]), path)
+            if file.attrs.get("kind") == "model":
+                with refusing(path):
+                    check_model_storage(file, path.stat().st_size)
             yield file
     except ConnregError:
         raise
-    except (OSError, KeyError, TypeError, ValueError, RuntimeError) as error:
+    except (OSError, KeyError, TypeError, ValueError, RuntimeError, AttributeError) as error:
         raise ConnregError("the file is truncated or damaged", _REMEDY, path) from error
 
 

@@ -13,6 +13,7 @@ from connreg.preparation.quality import MEASURES
 from connreg.readers.tables.table import spelling
 from connreg.results.connectomes import Connectomes, Nodes, Recipe
 from connreg.results.covariates import Product
+from connreg.results.model import Blueprint, TrainedModel
 from connreg.results.study import Study
 from connreg.study.coding.covariates import code_covariates
 from connreg.study.coding.outcome import rename_levels
@@ -23,17 +24,57 @@ from connreg.study.tables.columns import Column, level_key
 from connreg.study.tables.variables import Variables
 
 
-def edge_order(study: Study, theirs: Recipe, path: Path) -> np.ndarray:
+def edge_order(study: Blueprint, theirs: Recipe, path: Path) -> np.ndarray:
     """For each of the model's edges, its place among the new connectomes' edges."""
-    ours = study.recipe
     _check_comparable(study, theirs, path)
+    return edge_places(study.recipe, theirs, path)
+
+
+def edge_places(ours: Recipe, theirs: Recipe, path: Path | None) -> np.ndarray:
+    """For each of our edges, its place among theirs, by the nodes' names alone."""
+    if ours.layout == theirs.layout and _node_names(ours) == _node_names(theirs):
+        return np.arange(ours.layout.n_edges)
     rows = _node_order(ours.nodes, theirs.nodes, path)
     columns = _node_order(ours.columns, theirs.columns, path)
     places = theirs.layout.unpack(np.arange(theirs.layout.n_edges))
     return ours.layout.pack(places[np.ix_(rows, columns)])
 
 
-def _check_comparable(study: Study, theirs: Recipe, path: Path) -> None:
+def _node_names(recipe: Recipe) -> tuple[tuple[str, ...], ...]:
+    return recipe.nodes.names, recipe.columns.names
+
+
+def align_coefficients(model: TrainedModel, study: Study, stored: Recipe, path: Path) -> np.ndarray:
+    """The model's coef for this study's nodes, (p, q) or (levels, p, q), or else a refusal.
+
+    ``stored`` is the recipe of the study's connectomes, before any --networks. ``path`` is the
+    model's. An edge that the model's own --networks left out gets 0.
+    """
+    ours, theirs = model.blueprint, study.recipe
+    if ours.embedding != study.embedding:
+        raise ConnregError(
+            f"its embedding is {ours.embedding}, and this study's is {study.embedding}",
+            f"Give --embedding {ours.embedding}.",
+            path,
+        )
+    try:
+        _check_comparable(ours, stored, path)
+        places = edge_places(ours.recipe, theirs, path)
+    except ConnregError as error:
+        cause = f"it does not suit this study's connectomes file: {error.cause}"
+        raise ConnregError(cause, error.remedy, path) from None
+    if ours.embedded_from and len(places) != theirs.layout.n_edges:
+        raise ConnregError(
+            "it embedded fewer nodes than this study does, which changes every edge",
+            f"Give --networks {','.join(ours.networks)}.",
+            path,
+        )
+    edges = np.zeros((*model.coef.shape[:-2], theirs.layout.n_edges))
+    edges[..., places] = ours.recipe.layout.pack(model.coef)
+    return theirs.layout.unpack(edges)
+
+
+def _check_comparable(study: Blueprint, theirs: Recipe, path: Path) -> None:
     ours = study.recipe
 
     def form(n_rows: int, recipe: Recipe) -> str:
@@ -61,7 +102,7 @@ def _check_comparable(study: Study, theirs: Recipe, path: Path) -> None:
         warn(f"These connectomes were made otherwise than the model's. Those were: {ours.method}")
 
 
-def _node_order(ours: Nodes, theirs: Nodes, path: Path) -> list[int]:
+def _node_order(ours: Nodes, theirs: Nodes, path: Path | None) -> list[int]:
     place = {name: node for node, name in enumerate(theirs.names)}
     if absent := [name for name in ours.names if name not in place]:
         raise ConnregError(
@@ -73,7 +114,7 @@ def _node_order(ours: Nodes, theirs: Nodes, path: Path) -> list[int]:
     return [place[name] for name in ours.names]
 
 
-def new_edges(study: Study, new: Connectomes, roster: Roster, order: np.ndarray) -> np.ndarray:
+def new_edges(study: Blueprint, new: Connectomes, roster: Roster, order: np.ndarray) -> np.ndarray:
     """The roster's edges in the model's order: embedded and subtracted as the study's were."""
     rows = roster.scans
     edges = new.edges[np.ix_(rows, order)]
@@ -84,7 +125,7 @@ def new_edges(study: Study, new: Connectomes, roster: Roster, order: np.ndarray)
     return edges[n:] - edges[:n] if study.change else edges
 
 
-def _source(study: Study, new: Connectomes) -> str | None:
+def _source(study: Blueprint, new: Connectomes) -> str | None:
     """What the new edges are to the embedding. A few weak Fisher z look like correlations."""
     if study.embedded_from is None:
         return None
@@ -95,7 +136,7 @@ def _source(study: Study, new: Connectomes) -> str | None:
     return source
 
 
-def _diagonals(study: Study, new: Connectomes, rows: np.ndarray) -> np.ndarray | None:
+def _diagonals(study: Blueprint, new: Connectomes, rows: np.ndarray) -> np.ndarray | None:
     """In the order of the model's nodes, which ``edge_order`` has found to be there."""
     if new.diagonals is None:
         return None
@@ -104,7 +145,7 @@ def _diagonals(study: Study, new: Connectomes, rows: np.ndarray) -> np.ndarray |
 
 
 def apply_rules_to_new(
-    study: Study, given: Sequence[str], variables: Variables, roster: Roster
+    study: Blueprint, given: Sequence[str], variables: Variables, roster: Roster
 ) -> None:
     """Apply the rules given to predict or, without any, those of the training study.
 
@@ -141,7 +182,7 @@ def apply_rules_to_new(
             )
 
 
-def _forget_namesakes(study: Study, variables: Variables) -> None:
+def _forget_namesakes(study: Blueprint, variables: Variables) -> None:
     """A training table's column `density`, say, must not be replaced by the measured density."""
     used = (study.outcome, *study.coding, *(Rule.parse(rule).column for rule in study.where))
     for name in MEASURES:
@@ -149,14 +190,14 @@ def _forget_namesakes(study: Study, variables: Variables) -> None:
             variables.forget_measure(name)
 
 
-def read_covariate(study: Study, name: str, variables: Variables, rows: np.ndarray) -> Column:
+def read_covariate(study: Blueprint, name: str, variables: Variables, rows: np.ndarray) -> Column:
     """A new cohort that names no site is taken for one new site."""
     if name == study.site and not variables.has(name):
         return Column(name, np.full(len(rows), "unnamed"))
     return replace(variables.column(name, rows, as_text=bool(study.coding[name])), name=name)
 
 
-def code_new_covariates(study: Study, columns: Sequence[Column], n: int) -> np.ndarray:
+def code_new_covariates(study: Blueprint, columns: Sequence[Column], n: int) -> np.ndarray:
     """With the training study's levels and knots. A new site gets the average site's effect."""
     columns, new_site = list(columns), np.zeros(n, dtype=bool)
     for place, column in enumerate(columns):
@@ -174,15 +215,14 @@ def code_new_covariates(study: Study, columns: Sequence[Column], n: int) -> np.n
             columns[place] = replace(column, values=np.where(new_site, known[0], column.values))
     covariates = code_covariates(study.specification, columns, n)
     if study.site and new_site.any():
-        block = study.covariate_columns[study.site]
-        covariates[new_site, block] = study.covariates[:, block].mean(axis=0)
+        covariates[new_site, study.specification.terms[study.site].columns] = study.site_shares
         for term in study.specification.terms.values():
             if isinstance(term, Product):
                 covariates[:, term.columns] = term.recode(covariates)
     return covariates
 
 
-def code_known_outcome(study: Study, outcome: Column) -> np.ndarray:
+def code_known_outcome(study: Blueprint, outcome: Column) -> np.ndarray:
     """The outcome as the study coded it, with NaN where it is missing or of another level."""
     if study.levels:
         codes = dict.fromkeys(map(level_key, study.pooled_levels), 0)
