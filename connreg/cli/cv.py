@@ -34,6 +34,9 @@ connreg cv connectomes.h5 --participants participants.tsv --outcome iq \
 @options.number("--grid-size", 10, 2, "Values on each penalty's axis.")
 @click.option("--nested", is_flag=True, help="Score by tuning again inside each fold.")
 @options.number("--permutations", 0, 0, "Repeat the tuning on shuffled outcomes, for a p-value.")
+@click.option(
+    "--curve", is_flag=True, help="Score smaller training sets, and project to larger studies."
+)
 @options.seed
 @options.execution
 @options.verbosity

@@ -1,8 +1,8 @@
 """Dataclasses to HDF5 groups and to JSON, and back, guided by their annotations.
 
 Arrays and tuples of text become datasets, numbers and text attributes, dataclasses and typed
-dictionaries groups, and other dictionaries JSON text. None is left out. A field that a file lacks
-takes its default, so a field with a default can be added without a new format version.
+dictionaries groups, and other dictionaries and lists JSON text. None is left out. A field that a
+file lacks takes its default, so a field with a default can be added without a new format version.
 """
 
 import json
@@ -95,7 +95,7 @@ def _write(group: h5py.Group, name: str, value: Any, hint: Any, folder: Path) ->
         inner = group.create_group(name, track_order=True)
         for key, item in value.items():
             _write(inner, quote(key, safe=" "), item, member, folder)
-    elif isinstance(value, dict):
+    elif isinstance(value, dict) or get_origin(hint) is list:
         group[name] = json.dumps(value)
     elif isinstance(value, np.ndarray):
         write_array(group, name, value)
@@ -116,7 +116,7 @@ def _read(group: h5py.Group, name: str, hint: Any, folder: Path) -> Any:
         return read_fields(item, hint, folder)
     if (member := _member(hint)) is not None:
         return {unquote(key): _read(item, key, member, folder) for key in item}
-    if get_origin(hint) is dict:
+    if get_origin(hint) in (dict, list):
         return json.loads(item.asstr()[()])
     array = read_array(item)
     if get_origin(hint) is tuple:

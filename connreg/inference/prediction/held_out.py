@@ -18,6 +18,14 @@ class GridPredictions:
     eta: np.ndarray  # (grid points, n)
     gaps: np.ndarray  # (grid points, folds)
     edge_parts: np.ndarray  # shaped like eta
+    subsample: np.ndarray | None = None  # (folds, n): the rows trained on, if not all the others
+
+    @cached_property
+    def training(self) -> np.ndarray:
+        """(folds, n): whether each row is in each fold's training set."""
+        if self.subsample is not None:
+            return self.subsample
+        return self.folds != np.arange(self.folds.max() + 1)[:, None]
 
     def of(self, eta: np.ndarray) -> Predictions:
         cohort = self.cohort
@@ -45,17 +53,16 @@ class GridPredictions:
 
     def _without_edges(self, cohort: Cohort) -> np.ndarray:
         eta = np.empty_like(cohort.y)
-        for fold in range(self.folds.max() + 1):
+        for fold, training in enumerate(self.training):
             held_out = self.folds == fold
-            eta[held_out] = cohort.covariates[held_out] @ cohort.subset(~held_out).covariates_beta()
+            eta[held_out] = cohort.covariates[held_out] @ cohort.subset(training).covariates_beta()
         return eta
 
     @cached_property
     def _training_mean(self) -> np.ndarray:
         if self.cohort.site:
             return self.cohort.family.mean(self._without_edges(self.cohort.sites_only()))
-        y = self.cohort.y
-        means = [y[self.folds != fold].mean(axis=0) for fold in range(self.folds.max() + 1)]
+        means = [self.cohort.y[training].mean(axis=0) for training in self.training]
         return np.array(means)[self.folds]
 
 

@@ -13,6 +13,7 @@ from connreg.messages import count, inform, warn
 from connreg.models.table import find_model
 from connreg.results.connectomes import Connectomes
 from connreg.results.cv import CrossValidation
+from connreg.steps.cv.curve import with_curve
 from connreg.steps.cv.reduction import reduce
 from connreg.steps.cv.settings import Settings
 from connreg.steps.cv.tasks import FoldPath, NestedFold, Permutation, Task, work
@@ -53,7 +54,7 @@ def plan(settings: Settings) -> Plan:
     batches = [[number] for number in range(len(tasks))]
     batches += [[len(tasks) + number for number in batch] for batch in tuning.batches()]
     tasks += [FoldPath(fold, path) for fold, path in tuning.tasks]
-    return Plan(
+    plain = Plan(
         step="cv",
         settings=settings,
         shared=tuning,
@@ -68,6 +69,7 @@ def plan(settings: Settings) -> Plan:
         },
         worker_memory=inputs.cohort.worker_memory(model),
     )
+    return with_curve(plain, tuning) if settings.curve else plain
 
 
 def _in_given_folds(settings: Settings, path: Path, search: Search) -> tuple[Inputs, Tuning]:

@@ -20,3 +20,4 @@ class Settings:
     seed: int = 0
     repeats: int = 1
     folds_from: Path | None = None  # a cv file, whose participants and folds are used
+    curve: bool = False

@@ -8,6 +8,7 @@ import numpy as np
 from connreg.inference.cohort import PERMUTATIONS, make_rng
 from connreg.inference.nulls import Shuffler
 from connreg.inference.prediction.assessment import assess_gain
+from connreg.inference.prediction.subsamples import Subsample, fit_subsample
 from connreg.inference.prediction.tuning import Fold, Tuning
 from connreg.tasks.plan import Arrays
 
@@ -46,7 +47,18 @@ class Permutation:
         return {"gain": np.array(assess_gain(tuned)), "gaps": tuned.gaps.ravel()}
 
 
-Task = FoldPath | NestedFold | Permutation
+@dataclass(frozen=True)
+class SmallerFold:
+    """The whole grid on a part of one training set, for the learning curve."""
+
+    subsample: Subsample
+    fold: int
+
+    def run(self, tuning: Tuning) -> Arrays:
+        return fit_subsample(tuning, self.subsample, self.fold)
+
+
+Task = FoldPath | NestedFold | Permutation | SmallerFold
 
 
 def work(tuning: Tuning, batch: Sequence[Task]) -> list[Arrays]:
