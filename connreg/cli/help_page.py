@@ -10,7 +10,7 @@ _GROUPS = {
     "The question": "outcome labels positive family where networks change within by",
     "What is adjusted for": "covariates smooth categorical site groups",
     "Preparing the edges": "embedding harmonize standardize",
-    "The model": "model param tol weights sources orientations no-rescale",
+    "The model": "model param tol weights borrow sources orientations no-rescale",
     "Resampling": "folds repeats folds-from grid-size nested replicates permutations threshold "
     "threshold-free alpha",
     "Running": "output seed jobs shard dask slurm dry-run quiet verbose help",

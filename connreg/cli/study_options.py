@@ -90,4 +90,11 @@ def model(param_help: str, tol_default: str) -> options.Decorator:
         click.option(
             "--weights", type=options.PATH, metavar="MATRIX", help="Each edge's L1 weight."
         ),
+        click.option(
+            "--borrow",
+            type=options.PATH,
+            multiple=True,
+            metavar="MODEL",
+            help="Another study's fit or exported model, used as far as it helps. Repeatable.",
+        ),
     )

@@ -55,6 +55,7 @@ class Cohort:
     strata: np.ndarray | None = None  # see `Grouping`
     large_groups: np.ndarray | None = None
     harmonize: bool = False  # by ComBat, in each training set
+    borrowed: np.ndarray | None = None  # (models, n_edges): other studies' coefficients
 
     @property
     def kind(self) -> OutcomeKind:
@@ -247,4 +248,6 @@ class Cohort:
         if gram and model.bytes_per_pair and self.table.missing.nnz:
             copies += self.table.holed_bytes + 2 * gram  # to correct it for the filled edges
         squares = gram + 8 * pairs if model.bytes_per_pair else 0  # and one being made from it
+        if self.borrowed is not None:  # a Gram matrix, its eigenvectors and their workspace
+            squares += 64 * n**2
         return 2.5e8 + copies + squares + batch * each_fit

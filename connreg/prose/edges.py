@@ -8,7 +8,7 @@ from connreg.inference.cohort import Cohort
 from connreg.inference.prediction.kept import FALSE_SHARE, FEWEST_SHUFFLES, N_FLIPS
 from connreg.inference.prediction.verdict import ALPHA
 from connreg.messages import count
-from connreg.prose import design
+from connreg.prose import borrowing, design
 from connreg.prose.citations import Citations
 from connreg.prose.words import joined, p_text, pair_name
 from connreg.results.bootstrap import Bootstrap
@@ -47,7 +47,7 @@ def _where(recipe: Recipe, kept: np.ndarray) -> str:
 
 
 def _notes(result: Bootstrap) -> tuple[str, ...]:
-    notes = []
+    notes = [borrowing.OWN_EDGES] if result.study.borrowed else []
     if result.tested and result.edge_p_value is not None:
         p_value = p_text(result.edge_p_value, min(result.n_permutations, N_FLIPS))
         notes.append(f"The strongest edges, taken together, have {p_value} (edge_p_value).")
@@ -83,6 +83,8 @@ def _method(result: Bootstrap, cohort: Cohort, cite: Citations) -> str:
         f"The model was refitted to {result.n_replicates} bootstrap samples of "
         f"{design.describe_draws(study, cohort)}. An edge's value is its median over them."
     ]
+    if study.borrowed:
+        sentences.append("Nothing was borrowed in any refit, or in the fit whose edges were tested.")
     if not result.is_dense:
         sentence = (
             f"An edge that was non-zero in at least {result.threshold:.0%} of them is stable "

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from connreg.models.table import MODELS
 from connreg.outcomes import MANY_CLASSES
+from connreg.prose import borrowing
 from connreg.prose.citations import Citations
 from connreg.prose.preparation import describe_preparation
 from connreg.prose.words import joined, settings_text
@@ -54,6 +55,8 @@ def describe_model(analysis: Analysis, fit: Fit | None, cite: Citations) -> str:
             f"in the {measure}, {'within' if fit.converged else 'short of'} the "
             f"tolerance of {fit.tol:g}."
         )
+    if study.borrowed:
+        text += f" {borrowing.describe_method(study)}"
     if fit and fit.pattern is not None:
         text += (
             " Its pattern is each stored edge's covariance with the prediction, net of any "
@@ -73,6 +76,12 @@ def describe_further_models(
     by_class = list(dict.fromkeys(cv.model for cv in others if _is_by_class(cv)))
     if by_class and not _is_by_class(main):
         paragraphs[0] += f" For {joined(by_class)}, the classes had separate fits. {_BY_CLASS}"
+    for cv in others:
+        if cv.study.borrowed and not main.study.borrowed:
+            paragraphs.append(f"One run of {cv.model} borrowed. {borrowing.describe_method(cv.study)}")
+        elif cv.study.borrowed.keys() != main.study.borrowed.keys():
+            names = joined(cv.study.borrowed) if cv.study.borrowed else "no other study"
+            paragraphs.append(f"One run of {cv.model} borrowed from {names}.")
     usual = describe_preparation(main.study, Citations())
     for cv in others:
         if describe_preparation(cv.study, Citations()) != usual:

@@ -17,7 +17,7 @@ from connreg.inference.prediction.verdict import (
     detectable_correlation,
 )
 from connreg.models.table import MODELS
-from connreg.prose import classes, design
+from connreg.prose import borrowing, classes, design
 from connreg.prose.citations import Citations
 from connreg.prose.preparation import UNKNOWN_LENGTHS
 from connreg.prose.words import capital, joined, metric_name, p_text, subject, target
@@ -33,6 +33,8 @@ def with_account(
     notes = (*_notes_on_test(cv, adjustment, test), *_notes(cv, cohort))
     if cv.class_scores:
         verdict, notes = f"{verdict} {classes.describe_classes(cv)}", (classes.NOTE, *notes)
+    if cv.study.borrowed:
+        verdict = f"{verdict} {borrowing.describe_score(cv)}"
     method = _method(cv, cohort, test, cite)
     return replace(cv, verdict=verdict, notes=notes, method=method, citations=cite.keys)
 

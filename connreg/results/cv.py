@@ -66,6 +66,10 @@ class CrossValidation(Analysis):
     learning_curve: list[dict[str, Any]] = field(default_factory=list)
     curve_verdict: str | None = None  # whether more participants would help
     curve_method: str | None = None
+    # With borrowed models: the score of the same fits without them, and each model's weight in
+    # each training set, (training sets, models).
+    score_without_borrowing: float | None = None
+    borrowed_weights: np.ndarray | None = None
 
     @property
     def metric(self) -> str:
@@ -95,6 +99,7 @@ class CrossValidation(Analysis):
             "metric": self.metric,
             "score": self.score,
             "score_interval": list(self.score_interval),
+            **self._borrowing_summary(),
             "covariates_score": self.covariates_score,
             "gain_interval": list(self.gain_interval) if self.study.coding else None,
             "finding": self.finding,
@@ -109,6 +114,15 @@ class CrossValidation(Analysis):
             **(curve if self.curve_verdict else {}),
             "best_params": self.best_params,
             "n_unconverged": self.n_unconverged,
+        }
+
+    def _borrowing_summary(self) -> dict[str, Any]:
+        if self.borrowed_weights is None:
+            return {}
+        means = self.borrowed_weights.mean(axis=0).tolist()
+        return {
+            "score_without_borrowing": self.score_without_borrowing,
+            "borrowed_weights": dict(zip(self.study.borrowed, means, strict=True)),
         }
 
     def printed_summary(self) -> dict[str, Any]:

@@ -13,6 +13,15 @@ from connreg.results.reliability import Reliability
 
 
 @dataclass(frozen=True, eq=False)
+class Borrowed:
+    """Another study's model, aligned to this study's edges."""
+
+    outcome: str
+    n_participants: int
+    coef: np.ndarray  # (n_edges,)
+
+
+@dataclass(frozen=True, eq=False)
 class Study:
     recipe: Recipe
     rows: np.ndarray  # (n,): the rows of the connectomes file that take part
@@ -66,6 +75,7 @@ class Study:
     # density, mean_edge, similarity and outlier, (n,) each, if the connectomes' file has them.
     quality: dict[str, np.ndarray] = field(default_factory=dict)
     measured: tuple[str, ...] = ()  # of those four names, the ones that meant no table's column
+    borrowed: dict[str, Borrowed] = field(default_factory=dict)  # by the names of their files
 
     @property
     def specification(self) -> Specification:

@@ -72,6 +72,7 @@ def _cohort_on(table: EdgeTable, rows: np.ndarray, study: Study, seed: int) -> C
         sites=study.level_codes(study.site) if study.site in study.coding else None,
         groups_are_covariate=study.groups in study.coding,
     )
+    borrowed = [model.coef for model in study.borrowed.values()]
     return Cohort(
         table,
         rows,
@@ -87,6 +88,7 @@ def _cohort_on(table: EdgeTable, rows: np.ndarray, study: Study, seed: int) -> C
         strata=grouping.strata,
         large_groups=grouping.large_groups,
         harmonize=study.harmonize == "combat",
+        borrowed=np.array(borrowed) if borrowed else None,
     )
 
 

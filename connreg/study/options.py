@@ -29,6 +29,7 @@ class StudyOptions:
     by: str | None = None
     change: tuple[str, ...] = ()
     alongside: tuple[Path, ...] = ()
+    borrow: tuple[Path, ...] = ()
 
     def files(self) -> dict[str, Path]:
         """The files that the options name, by role."""
@@ -37,4 +38,5 @@ class StudyOptions:
             for number, path in enumerate(self.participants, 1)
         }
         named |= {f"alongside {number}": path for number, path in enumerate(self.alongside, 1)}
+        named |= {f"borrowed {number}": path for number, path in enumerate(self.borrow, 1)}
         return named | ({"weights": self.weights} if self.weights else {})

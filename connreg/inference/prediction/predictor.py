@@ -8,6 +8,7 @@ import numpy as np
 
 from connreg.inference.cohort import Cohort, PreparedProblem
 from connreg.preparation.learned import Preparation
+from connreg.solvers.borrowing import Addition
 from connreg.solvers.estimate import Estimate
 
 _BLOCK_BYTES = 8 << 20
@@ -29,7 +30,9 @@ class Predictor:
     beta: np.ndarray
 
     @classmethod
-    def of(cls, training: Cohort, problem: PreparedProblem, estimate: Estimate) -> "Predictor":
+    def of(
+        cls, training: Cohort, problem: PreparedProblem, estimate: Estimate | Addition
+    ) -> "Predictor":
         """Undo the centring and scaling under which the estimate was fitted."""
         coef, shift = problem.design.on_input_scale(estimate.coef)
         beta = training.with_average_levels(estimate.beta)

@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -13,6 +13,7 @@ from connreg.inference.prediction.predictor import Predictor, edge_parts
 from connreg.inference.prediction.repeats import Repeats
 from connreg.inference.resampling import assign_folds
 from connreg.models.base import Axes, Grid, Model, Params
+from connreg.solvers.borrowing import learn_addition
 from connreg.solvers.edges.shared_products import Routine, finish, finish_all
 
 
@@ -33,6 +34,13 @@ class PathFit:
     eta: np.ndarray  # (grid points, held-out rows)
     gaps: np.ndarray  # (grid points,)
     edge_parts: np.ndarray  # of eta
+    # With borrowed models: what they added to every grid point's eta and edge part, (2, held-out
+    # rows), and the weight of each.
+    added: np.ndarray = field(default_factory=lambda: np.empty(0))
+    borrowed_weights: np.ndarray = field(default_factory=lambda: np.empty(0))
+
+    def without_borrowing(self) -> "PathFit":
+        return PathFit(self.eta - self.added[0], self.gaps, self.edge_parts - self.added[1])
 
 
 class TrainingSet:
@@ -46,8 +54,26 @@ class TrainingSet:
     def _prepared(self) -> np.ndarray:
         return self.problem.preparation.apply(self.held_out.edges(), self.held_out.covariates)
 
+    @cached_property
+    def _borrowing(self) -> tuple[np.ndarray, np.ndarray]:
+        """``added`` and ``borrowed_weights``, which all the paths share."""
+        problem, borrowed = self.problem, self.training.borrowed
+        assert borrowed is not None
+        addition = learn_addition(problem.design, problem.glm, borrowed)
+        predictor = Predictor.of(self.training, problem, addition)
+        part = predictor.edge_part(self._prepared)
+        eta = part + predictor.covariate_part(self.held_out.covariates)
+        return np.array([eta, part]), addition.weights
+
     def fit_path(self, search: Search, points: Sequence[Params]) -> Routine[PathFit]:
         """Fit the grid points in turn, each from the one before, and predict the held-out rows."""
+        own = yield from self._fit_own_path(search, points)
+        if self.training.borrowed is None:
+            return own
+        added, weights = self._borrowing
+        return PathFit(own.eta + added[0], own.gaps, own.edge_parts + added[1], added, weights)
+
+    def _fit_own_path(self, search: Search, points: Sequence[Params]) -> Routine[PathFit]:
         # Harmonised training rows are a table of their own, which lacks the held-out rows.
         in_table = self.problem.design.table is self.held_out.table
         if in_table and (

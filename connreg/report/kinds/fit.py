@@ -7,6 +7,7 @@ from connreg.models.table import MODELS
 from connreg.prose.models import describe_model
 from connreg.report import exports
 from connreg.report.blocks import Sections
+from connreg.report.borrowing import borrowing_blocks
 from connreg.report.bundle import Bundle
 from connreg.report.edge_table import edge_table
 from connreg.report.methods import Methods
@@ -34,6 +35,8 @@ def headline(bundle: Bundle) -> Iterator[str]:
 
 
 def sections(bundle: Bundle) -> Sections:
+    if bundle.analysis and bundle.analysis.study.borrowed:
+        yield "Borrowed models", borrowing_blocks(bundle)
     if (edges := list_edges(bundle)) is not None:
         yield "Edges of the model", edge_blocks(bundle, edges)
 

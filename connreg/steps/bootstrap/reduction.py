@@ -1,7 +1,7 @@
 """From the refits to each edge's frequency and median, and to the kept edges."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
 
 import numpy as np
@@ -22,6 +22,8 @@ from connreg.tasks.plan import Arrays
 
 def reduce(settings: Settings, fit: Fit, refits: Refits, outputs: Iterator[Arrays]) -> Bootstrap:
     layout, gaps = fit.study.recipe.layout, []
+    if fit.own_coef is not None:  # the refits borrow nothing, and only this study's edges are tested
+        fit = replace(fit, coef=fit.own_coef)
 
     def take(count: int) -> Iterator[Arrays]:
         for output in islice(outputs, count):

@@ -30,7 +30,8 @@ def reduce(
 ) -> CrossValidation:
     permuted = list(islice(outputs, settings.permutations))
     outer = list(islice(outputs, len(tuning.folds) if settings.nested else 0))
-    tuned = tuning.collect([PathFit(**output) for output in outputs])
+    fits = [PathFit(**output) for output in outputs]
+    tuned = tuning.collect(fits)
     gaps = np.concatenate([tuned.gaps.ravel(), *(output["gaps"] for output in permuted + outer)])
     tol, best = tuning.search.tol, tuned.choose()
     warn_unconverged(int(np.sum(gaps > tol)), len(gaps), gaps.max(), tol)
@@ -79,7 +80,20 @@ def reduce(
         strata=tuning.cohort.strata,
         called=splits[0].called_classes() if len(study.levels) > 2 else None,
     )
+    if study.borrowed:
+        result = _add_borrowing(result, tuning, fits)
     return _add_verdict(result, scored, chosen)
+
+
+def _add_borrowing(cv: CrossValidation, tuning: Tuning, fits: list[PathFit]) -> CrossValidation:
+    """The result with the borrowed models' weights, and the score of the same fits without them."""
+    own = tuning.collect([fit.without_borrowing() for fit in fits])
+    tasks = zip(tuning.tasks, fits, strict=True)
+    return replace(
+        cv,
+        score_without_borrowing=assess(own).metrics[cv.metric],
+        borrowed_weights=np.array([fit.borrowed_weights for (_, path), fit in tasks if path == 0]),
+    )
 
 
 def _add_verdict(cv: CrossValidation, held_out: Repeats, chosen: int) -> CrossValidation:
