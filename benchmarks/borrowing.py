@@ -52,7 +52,7 @@ def measure_gain(folder):
         sys.exit("Set CONNREG_TEST_DATA.")
     options = replace(settings.study, site="SITE_ID", embedding="log")
     inputs = describe_study(settings.connectomes, options, RIDGE.model, 0)
-    whole, rng = inputs.cohort, np.random.default_rng(0)
+    whole, rng = inputs.cohort, np.random.default_rng(1)
     at_nyu = np.char.startswith(inputs.study.participant_ids, "NYU")
     others = whole.subset(~at_nyu)
     autism, params = fit_ridge(others)

@@ -4,7 +4,7 @@ from connreg.messages import count
 from connreg.prose.words import joined, metric_name
 from connreg.results.cv import CrossValidation
 from connreg.results.study import Study
-from connreg.solvers.borrowing import PRICE
+from connreg.solvers.borrowing import price
 
 OWN_EDGES = (
     "The bootstrap leaves the borrowed models out. Its medians, and any kept edge, come from fits "
@@ -44,7 +44,7 @@ def describe_method(study: Study) -> str:
         "In each training set, a borrowed model's score entered a linear mixed model of the "
         "outcome (linearised at the fit without edges) as a random effect, beside any covariates "
         "and a random effect of all edges. Variances were chosen by restricted likelihood, and a "
-        f"score was used only if it lowered the deviance by {PRICE:g}. The weighted score, less its "
-        "own ridge regression on the training set's edges and covariates, was added to the model "
-        "that had been fitted without it."
+        f"score was used only if it lowered the deviance by {price(len(study.borrowed)):.2g}. "
+        "The weighted score, less its own ridge regression on the training set's edges and "
+        "covariates, was added to the model that had been fitted without it."
     )

@@ -19,6 +19,7 @@ class Borrowed:
     outcome: str
     n_participants: int
     coef: np.ndarray  # (n_edges,)
+    digests: np.ndarray | None = None  # of the connectomes that trained it
 
 
 @dataclass(frozen=True, eq=False)

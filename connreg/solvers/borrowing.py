@@ -7,7 +7,7 @@ decides how far to trust it, beside all that ridge regression could learn from t
 
 z is the outcome or, for classes and counts, the working response at the covariates-only fit. s2 is
 the noise's variance. g and t maximise the restricted likelihood, and t[j] stays 0 unless it lowers
-the deviance by ``PRICE``. That model's prediction splits exactly into two terms,
+the deviance by its ``price``. That model's prediction splits exactly into two terms,
 
     ridge(z) + (S @ w - ridge(S @ w))
 
@@ -24,7 +24,6 @@ import numpy as np
 from connreg.solvers.edges.design import Design
 from connreg.solvers.loss.glm import Glm
 
-PRICE = 2.0  # in deviance, as in Akaike's criterion
 MOST_ROWS = 3_000  # each training set's Gram matrix is diagonalised
 _SIGNAL_TO_NOISE = np.array([0, *np.geomspace(0.01, 100, 13)])  # g times its mean eigenvalue
 
@@ -36,6 +35,11 @@ class Addition:
     coef: np.ndarray  # (p, q)
     beta: np.ndarray  # (d,)
     weights: np.ndarray  # (models,): w, for scores with unit variance net of the covariates
+
+
+def price(n_models: int) -> float:
+    """In deviance: Akaike's 2, and more for being the best of several (Foster and George, 1994)."""
+    return float(2 + 2 * np.log(n_models))
 
 
 def learn_addition(design: Design, glm: Glm, borrowed: np.ndarray) -> Addition:
@@ -84,7 +88,7 @@ def _weigh(data: np.ndarray, variances: np.ndarray) -> tuple[float, np.ndarray]:
         shares = left[waiting, -1] ** 2 / (left.diagonal()[waiting] * left[-1, -1])
         best, share = waiting[shares.argmax()], min(shares.max(), 1 - 1e-9)
         f = max((df - 1) * share / (1 - share), 1)
-        change = np.log(f) + df * np.log1p(-(1 - 1 / f) * share) + PRICE
+        change = np.log(f) + df * np.log1p(-(1 - 1 / f) * share) + price(n_models)
         if change >= 0:
             break
         deviance += change

@@ -10,6 +10,7 @@ from connreg.models.base import Model
 from connreg.models.table import check_suitable
 from connreg.results.connectomes import Connectomes
 from connreg.results.study import Analysis, Study
+from connreg.steps.borrowed import load_borrowed
 from connreg.store.files import load_as
 from connreg.store.provenance import verify_upstream, warn_of_changes
 from connreg.study.alongside import define_common_study
@@ -38,6 +39,8 @@ def describe_study(
     study = study_of(path, connectomes, options, among)
     warn_of_lookalikes(connectomes, study)
     study = replace(study, reliability=measure_reliability(connectomes, study))
+    if options.borrow:
+        study = replace(study, borrowed=load_borrowed(options.borrow, study, connectomes))
     upstream = {"connectomes": path, **options.files()}
     cohort = _cohort(study, connectomes, model, seed)
     warn_of_design(study, cohort)
