@@ -84,7 +84,9 @@ def _method(result: Bootstrap, cohort: Cohort, cite: Citations) -> str:
         f"{design.describe_draws(study, cohort)}. An edge's value is its median over them."
     ]
     if study.borrowed:
-        sentences.append("Nothing was borrowed in any refit, or in the fit whose edges were tested.")
+        sentences.append(
+            "Nothing was borrowed in any refit, or in the fit whose edges were tested."
+        )
     if not result.is_dense:
         sentence = (
             f"An edge that was non-zero in at least {result.threshold:.0%} of them is stable "

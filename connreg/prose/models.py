@@ -78,7 +78,9 @@ def describe_further_models(
         paragraphs[0] += f" For {joined(by_class)}, the classes had separate fits. {_BY_CLASS}"
     for cv in others:
         if cv.study.borrowed and not main.study.borrowed:
-            paragraphs.append(f"One run of {cv.model} borrowed. {borrowing.describe_method(cv.study)}")
+            paragraphs.append(
+                f"One run of {cv.model} borrowed. {borrowing.describe_method(cv.study)}"
+            )
         elif cv.study.borrowed.keys() != main.study.borrowed.keys():
             names = joined(cv.study.borrowed) if cv.study.borrowed else "no other study"
             paragraphs.append(f"One run of {cv.model} borrowed from {names}.")

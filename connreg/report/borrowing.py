@@ -31,6 +31,7 @@ def borrowing_blocks(bundle: Bundle) -> Iterator[Block]:
     if fit and any(fit.borrowed_weights.values()):
         yield Text(
             "The final fit's coefficients and its pattern include what was borrowed, so they are "
-            "not this study's evidence for any edge."
+            "not this study's evidence for any edge. Any parts or cliques of the model are those "
+            "of the study's own fit, before borrowing."
         )
     yield Text(borrowing.OVERLAP)

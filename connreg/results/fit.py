@@ -44,6 +44,10 @@ class Fit(Analysis):
     pattern: np.ndarray | None = None
     # (distinct scans, 16) bytes: one-way digests of the training connectomes, sorted.
     digests: np.ndarray | None = field(default=None, repr=False)
+    # With borrowed models: coef as fitted to this study alone, and each model's weight by name.
+    # The objective, the details and the components are of that fit.
+    own_coef: np.ndarray | None = None
+    borrowed_weights: dict[str, float] = field(default_factory=dict)
 
     @property
     def intercept(self) -> float | np.ndarray:
@@ -70,6 +74,7 @@ class Fit(Analysis):
             "converged": self.converged,
             "iterations": self.iterations,
             "details": self.details,
+            **({"borrowed_weights": self.borrowed_weights} if self.borrowed_weights else {}),
         }
 
     def next_command(self, path: Path) -> list[object]:

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from connreg.errors import ConnregError, UsageError
+from connreg.errors import ConnregError
 from connreg.messages import count, listing
 from connreg.outcomes import MANY_CLASSES
 from connreg.results.connectomes import Connectomes
@@ -21,13 +21,13 @@ def load_borrowed(
 ) -> dict[str, Borrowed]:
     """By the files' names, numbered where those repeat. The connectomes must be as stored."""
     if study.kind is MANY_CLASSES:
-        raise UsageError(
+        raise ConnregError(
             "--borrow cannot take an outcome with three or more classes",
             "Choose one class with --positive, or leave out --borrow.",
         )
     if len(study.y) > MOST_ROWS:
-        raise UsageError(
-            f"--borrow takes at most {MOST_ROWS:,} connectomes, and this study has {len(study.y):,}",
+        raise ConnregError(
+            f"--borrow takes at most {MOST_ROWS:,} connectomes, and there are {len(study.y):,}",
             "Leave it out.",
         )
     paths = list({path.resolve(): path for path in paths}.values())

@@ -3,6 +3,8 @@
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
+import numpy as np
+
 from connreg.errors import UsageError
 from connreg.inference.prediction.pattern import activation_pattern
 from connreg.inference.prediction.predictor import Predictor
@@ -12,6 +14,7 @@ from connreg.models.table import find_model
 from connreg.results.connectomes import Connectomes
 from connreg.results.cv import CrossValidation
 from connreg.results.fit import Fit
+from connreg.solvers.borrowing import learn_addition
 from connreg.steps.inputs import Inputs, as_stored, describe_study, inherit_study, warn_unconverged
 from connreg.store.container import check_result_path
 from connreg.store.files import expect_kind, load_as, save
@@ -82,10 +85,17 @@ def _fit(model: Model, given: Axes, tol: float, inputs: Inputs) -> Fit:
     (params,) = grid.points
     estimate = model.fit(problem, params, tol)
     warn_unconverged(not estimate.converged, 1, estimate.gap, tol)
-    predictor, components = (
-        Predictor.of(inputs.cohort, problem, estimate),
-        estimate.components,
-    )
+    own, components = estimate, estimate.components
+    own_coef, weights = None, {}
+    if inputs.cohort.borrowed is not None:
+        addition = learn_addition(problem.design, problem.glm, inputs.cohort.borrowed)
+        estimate = replace(own, coef=own.coef + addition.coef, beta=own.beta + addition.beta)
+        own_coef = problem.design.on_input_scale(own.coef)[0]
+        weights = dict(zip(inputs.study.borrowed, addition.weights.tolist(), strict=True))
+        # Those who trained a borrowed model have shaped this one too.
+        lent = (model.digests for model in inputs.study.borrowed.values())
+        digests = np.unique(np.vstack([digests, *(d for d in lent if d is not None)]), axis=0)
+    predictor = Predictor.of(inputs.cohort, problem, estimate)
     edge_part = problem.design.offsets(estimate.coef, problem.design.rows)
     return Fit(
         study=inputs.study,
@@ -103,6 +113,8 @@ def _fit(model: Model, given: Axes, tol: float, inputs: Inputs) -> Fit:
         gap=float(estimate.gap),
         converged=bool(estimate.converged),
         iterations=estimate.iterations,
-        details=model.describe(problem, params, estimate),
+        details=model.describe(problem, params, own),
+        own_coef=own_coef,
+        borrowed_weights=weights,
         components=None if components is None else problem.design.on_input_scale(components)[0],
     )

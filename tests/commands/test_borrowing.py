@@ -6,7 +6,6 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from helpers import cohort, symmetric, write_study
 
 import connreg
 from connreg.inference.adjustment import Adjustment
@@ -15,6 +14,7 @@ from connreg.inference.prediction.tuning import Search, Tuning
 from connreg.inference.prediction.verdict import judge_predictions
 from connreg.models.table import MODELS
 from connreg.solvers.borrowing import learn_addition
+from tests.helpers import cohort, symmetric, write_study
 
 P = 20
 TRUTH = symmetric(np.random.default_rng(0), 1, P)[0] * (1 - np.eye(P))
@@ -139,3 +139,30 @@ def test_a_borrowed_model_of_an_adjusted_confound_makes_no_finding():
 
     assert count_findings(0, 30) <= 4
     assert count_findings(2, 6) >= 5
+
+
+def test_an_exported_fit_still_recognises_those_who_trained_its_lender(cli, labs, tmp_path):
+    ours, useful, _ = labs
+    fixed, model = [*RIDGE, "--param", "lambda=300"], tmp_path / "model.h5"
+    cli("fit", *ours, *fixed, "--borrow", useful, "-o", tmp_path / "fit.h5")
+    shutil.rmtree(useful.parent)
+    cli("export", tmp_path / "fit.h5", "-o", model)
+    A, y, _ = draw(1, 500)
+    again = write_study(cli, tmp_path / "again", A[:40], y=y[:40])
+    refused = cli("fit", *again, *fixed, "--borrow", model, "-o", tmp_path / "f.h5", status=1)
+    assert "trained on 40 connectomes" in refused.output
+
+
+def test_run_borrows_and_notices_a_changed_model(cli, labs, tmp_path):
+    _, useful, noise = labs
+    study, model = tmp_path / "ours/study.toml", tmp_path / "ours/model.h5"
+    study.write_text(
+        'steps = ["cv"]\n[build-connectomes]\ninput = "stack.npz"\ninput-type = "matrix"\n'
+        '[study]\nparticipants = "participants.tsv"\noutcome = "y"\n'
+        '[cv]\nmodel = "ridge"\nembedding = "none"\nborrow = ["model.h5"]\n'
+    )
+    for fit in (useful, noise):
+        cli("export", fit, "-o", model)
+        cli("run", study, "-j1")
+        (cv,) = study.parent.rglob("cv.h5")
+        assert connreg.load(cv).study.borrowed["model.h5"].outcome == fit.stem

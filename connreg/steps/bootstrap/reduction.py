@@ -22,7 +22,9 @@ from connreg.tasks.plan import Arrays
 
 def reduce(settings: Settings, fit: Fit, refits: Refits, outputs: Iterator[Arrays]) -> Bootstrap:
     layout, gaps = fit.study.recipe.layout, []
-    if fit.own_coef is not None:  # the refits borrow nothing, and only this study's edges are tested
+    if (
+        fit.own_coef is not None
+    ):  # the refits borrow nothing, and only this study's edges are tested
         fit = replace(fit, coef=fit.own_coef)
 
     def take(count: int) -> Iterator[Arrays]:
