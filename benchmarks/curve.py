@@ -64,9 +64,10 @@ def rows_of(name: str, real: cv.Settings, seeds: range, folder: Path) -> list[li
         if points:
             own, score, low, high = np.transpose(points)
             row += [int(np.sum((low <= truth) & (truth <= high))), answers[True]]
-            figures = own.mean(), score.mean(), np.abs(score - truth).mean(), np.mean(high - low)
+            errors = np.abs([own - truth, score - truth]).mean(axis=1)
+            figures = own.mean(), score.mean(), *errors, np.mean(high - low)
             row += [f"{figure:.2f}" for figure in figures]
-        table.append(row + [""] * (10 - len(row)))
+        table.append(row + [""] * (11 - len(row)))
         print(row, file=sys.stderr)
     return table
 
@@ -82,7 +83,7 @@ def main() -> None:
             sys.exit("Set CONNREG_TEST_DATA to the folder of real data.")
         rows = [row for name in OUTCOMES for row in rows_of(name, real, seeds, Path(scratch))]
     header = ("Outcome", "Pilot", "Whole", "Projected", "Held", "Probably help", "Pilot's score")
-    print_table((*header, "Projection", "Error", "Width"), rows)
+    print_table((*header, "Projection", "Pilot's error", "Projection's error", "Width"), rows)
 
 
 if __name__ == "__main__":

@@ -20,9 +20,9 @@ def obstacle_to_projection(cv: CrossValidation, curve: Sequence[Measured]) -> st
         return "there is no verdict on whether connectivity predicts the outcome"
     if not cv.finding:
         return "connectivity was not shown to predict the outcome, and the curve may be noise"
-    if not curve[-1].score.value > curve[-1].baseline:
+    if not curve[-1].beats_baseline:  # a finding may rest on another model than this one
         rival = "the covariates alone" if cv.study.coding else "chance"
-        return f"{cv.model} scores no better than {rival}"
+        return f"{cv.model} scores within a standard error of {rival}, or worse"
     if len(curve) < 3:
         return "the study is too small to train on three different sizes"
     return None

@@ -38,6 +38,11 @@ class Measured:
     errors: np.ndarray  # (resamples,): by how much another study's score might differ
     baseline_errors: np.ndarray
 
+    @property
+    def beats_baseline(self) -> bool:
+        """Whether it does so by more than a standard error."""
+        return bool(self.score.value - self.baseline > np.std(self.errors - self.baseline_errors))
+
 
 @dataclass(frozen=True)
 class Projected:
