@@ -75,7 +75,7 @@ def rows_of(name: str, real: cv.Settings, seeds: range, folder: Path) -> list[li
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--pilots", type=int, default=10, help="of each outcome and size")
-    parser.add_argument("--first-seed", type=int, default=100)
+    parser.add_argument("--first-seed", type=int, default=200)
     chosen = parser.parse_args()
     seeds = range(chosen.first_seed, chosen.first_seed + chosen.pilots)
     with tempfile.TemporaryDirectory() as scratch:

@@ -84,8 +84,9 @@ def describe_method(cv: CrossValidation, curve: Sequence[Measured], is_projected
             "and was held constant beyond the largest size"
         )
     return (
-        f"{text} For n training participants, {scale} was fitted by least squares, weighted by n², "
-        f"with {formula}. A projection is the last measured score plus the median rise of such "
+        f"{text} With n the training participants less the model's unpenalised coefficients, "
+        f"{scale} was fitted by least squares, weighted by n², with "
+        f"{formula}. A projection is the last measured score plus the median rise of such "
         "fits to bootstrap resamples of the held-out participants, whose spread was widened for "
         "the folds' dependence. Its 95% interval assumes that form, and more participants of the "
         "same population and sites."

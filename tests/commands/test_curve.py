@@ -95,7 +95,8 @@ def test_a_curve_of_the_formula_is_extended_along_it(r0):
         "--outcome trait --site site --harmonize combat",
         "--outcome group --covariates age --nested",
         "--outcome level --repeats 2",
-        "--outcome count --family poisson --model lasso --groups site",
+        "--outcome count --family poisson",
+        "--outcome trait --model lasso --groups site",
     ],
 )
 def test_the_curve_rises_to_the_score_of_cv_and_is_projected(cv, options):
@@ -114,6 +115,13 @@ def test_what_the_covariates_predict_is_not_projected(cv):
     assert result.score > 0.8
     assert not any(point["projected"] for point in result.learning_curve)
     assert "not projected" in result.curve_verdict
+
+
+def test_a_finding_does_not_get_a_weak_model_projected(cv):
+    result = load(cv("--outcome count --family poisson --model lasso --groups site --curve"))
+    assert result.finding
+    assert not any(point["projected"] for point in result.learning_curve)
+    assert "within a standard error of chance" in result.curve_verdict
 
 
 def test_shards_agree_and_the_rest_of_cv_is_unchanged(cli, cv, tmp_path, text_reports):

@@ -5,6 +5,7 @@ With r0 the covariates' own score, connectivity explains a share of what they le
 
     r(n) ** 2 = r0(n) ** 2 + (1 - r0(n) ** 2) * a ** 2 / (1 + b / n),    0 <= a <= 1,  b >= 0
 
+n is the training participants less one for each coefficient of the covariates, such as a site's.
 Beyond the largest measured size r0 stays as it is, so only connectivity's part is projected.
 """
 
@@ -73,7 +74,7 @@ def measure(held_out: Repeats, is_tuned: bool) -> Measured:
     sizes = [len(np.unique(cohort.people[rows])) for s in held_out.splits for rows in s.training]
     return Measured(
         n=round(float(np.mean(sizes))),
-        score=Estimate(float(score), *interval_of(cohort, score, ours, is_tuned)),
+        score=Estimate(float(score), *interval_of(cohort, float(score), ours, is_tuned)),
         baseline=max(float(baseline), chance),
         errors=errors[0],
         baseline_errors=errors[1] * (baseline > chance),
@@ -107,8 +108,9 @@ def project(cohort: Cohort, curve: Sequence[Measured]) -> list[Projected]:
     baselines = np.column_stack([size.baseline + size.baseline_errors for size in curve])
     if is_auc:
         scores, baselines = _auc_to_r(scores), _auc_to_r(baselines)
-    sizes = np.array([size.n for size in curve])
-    fitted = extend(sizes, scores, baselines, np.array([last.n, *targets]))
+    spent = cohort.covariates.shape[1]
+    sizes = np.maximum(np.array([size.n for size in curve] + targets) - spent, 1)
+    fitted = extend(sizes[: len(curve)], scores, baselines, sizes[len(curve) - 1 :])
     if is_auc:
         fitted = _r_to_auc(fitted)
     projections, least = [], 0.0 if is_auc else -1.0
