@@ -45,7 +45,7 @@ STEPS = {
         StepType("associate", "associations", "Associations", sharded=True, sources=(BUILD,)),
         StepType("compare", "comparison", "Comparison"),
         StepType("report", sources=("cv", "fit", "bootstrap", "associate")),
-        StepType("predict"),
+        StepType("predict", "validation", "Validation"),
         StepType("localize", "sources", "Sources"),
     )
 }

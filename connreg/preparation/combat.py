@@ -77,6 +77,25 @@ def apply_combat(combat: Harmonization, edges: np.ndarray, covariates: np.ndarra
     return result
 
 
+def adapt_to_training(deviations: np.ndarray, spreads: np.ndarray | None) -> np.ndarray:
+    """One new site's deviations (n, n_edges) from what training expects, less its shift and scale.
+
+        (deviations - sigma * gamma) / sqrt(delta)
+
+    sigma is the training study's ``spreads``. Without them, only the plain mean is removed.
+    """
+    sizes = np.isfinite(deviations).sum(axis=0)
+    means = ratio(np.nansum(deviations, axis=0, dtype=float), sizes.astype(float))
+    if spreads is None:
+        return deviations - means
+    shift, scale = np.zeros_like(means), np.ones_like(means)
+    if (own := (spreads > 0) & (sizes >= FEWEST_AT_SITE)).any():
+        squares = np.nansum((deviations - means) ** 2, axis=0)[own] / spreads[own] ** 2
+        gamma, delta = _shrink(means[own] / spreads[own], squares, sizes[own])
+        shift[own], scale[own] = gamma * spreads[own], np.sqrt(delta)
+    return (deviations - shift) / scale
+
+
 def _shrink(
     gamma: np.ndarray, squares: np.ndarray, sizes: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:

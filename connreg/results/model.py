@@ -85,6 +85,8 @@ class TrainedModel(Result):
     beta: np.ndarray
     edge_means: np.ndarray
     harmonization: Harmonization | None = None
+    # (n_edges,): the training edges' standard deviations, for --adapt. None if they are unknown.
+    edge_spreads: np.ndarray | None = field(default=None, repr=False)
     digests: np.ndarray | None = field(default=None, repr=False)  # None if they are unknown
 
     def summary(self) -> dict[str, Any]:

@@ -13,7 +13,7 @@ from connreg.results.covariates import regrid_spline
 from connreg.results.fit import Fit
 from connreg.results.model import TrainedModel
 from connreg.results.study import Study
-from connreg.steps.models import model_of, warn_without_digests
+from connreg.steps.models import model_of, warn_without_digests, with_spreads
 from connreg.store.container import check_result_path
 from connreg.store.files import load_as, save
 from connreg.store.provenance import versions
@@ -31,7 +31,7 @@ def run(settings: Settings, output: Path) -> TrainedModel:
     check_result_path(output, [settings.fit])
     fit = load_as(settings.fit, Fit)
     _check_levels(fit.study, settings.fit)
-    model = _without_personal_rules(model_of(fit, settings.fit), fit.study)
+    model = _without_personal_rules(with_spreads(model_of(fit, settings.fit), fit), fit.study)
     warn_without_digests(model, settings.fit)
     for name in fit.study.knots:
         model = _with_knots_on_a_grid(model, name)

@@ -14,6 +14,8 @@ from connreg.results.model import Blueprint, TrainedModel, Training
 from connreg.results.study import Study
 from connreg.store.files import expect_kind, load, load_as
 from connreg.store.provenance import has_changed, warn_of_changes
+from connreg.study.adaptation import expected_edges
+from connreg.study.cohorts import cohort_of
 from connreg.study.digests import training_digests
 
 
@@ -38,6 +40,21 @@ def model_of(fit: Fit, path: Path) -> TrainedModel:
         harmonization=fit.harmonization,
         digests=digests,
     )
+
+
+def with_spreads(model: TrainedModel, fit: Fit) -> TrainedModel:
+    """With what --adapt needs of the fit's connectomes, if those are still in place."""
+    if not isinstance(source := _upstream(fit, "connectomes"), Connectomes):
+        return model
+    cohort = cohort_of(fit.study, source, fit.seed).harmonized_by(fit.harmonization)
+    squares, sizes = np.zeros((2, len(fit.edge_means)))
+    for edges, covariates in zip(cohort.edges(), cohort.covariates, strict=True):
+        deviations = edges - expected_edges(model, covariates)
+        squares += np.nan_to_num(deviations) ** 2
+        sizes += np.isfinite(deviations)
+    spreads = np.sqrt(squares / np.maximum(sizes, 1))
+    varies = spreads > 1e-6 * np.abs(fit.edge_means)
+    return replace(model, edge_spreads=np.where(varies, spreads, 0))
 
 
 def warn_without_digests(model: TrainedModel, path: Path) -> None:

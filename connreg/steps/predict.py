@@ -1,26 +1,30 @@
 """predict: a fitted model applied to new participants."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from connreg.errors import ConnregError, UsageError
-from connreg.inference.prediction.metrics import Predictions
 from connreg.inference.prediction.predictor import Predictor
-from connreg.messages import count, listing, warn
+from connreg.messages import count, inform, listing, recording, warn
 from connreg.preparation.learned import Preparation
 from connreg.report.exports import tsv
 from connreg.results.connectomes import Connectomes
 from connreg.results.fit import Fit
 from connreg.results.model import Blueprint, TrainedModel
+from connreg.results.validation import Validation
 from connreg.solvers.loss.families import FAMILIES
-from connreg.steps.models import model_of
+from connreg.steps.models import model_of, warn_without_digests, with_spreads
+from connreg.steps.validate import score_predictions, validate
 from connreg.store.container import check_result_path
-from connreg.store.files import expect_kind, load_as
+from connreg.store.files import expect_kind, kind_of, load_as, save
 from connreg.store.predictions import write_predictions
+from connreg.store.provenance import record
+from connreg.study.adaptation import adapt_sites
 from connreg.study.change import find_sessions, new_outcome, pair_sessions
+from connreg.study.digests import UNRECOGNISED, find_trained
 from connreg.study.new_cohort import (
     apply_rules_to_new,
     code_known_outcome,
@@ -29,11 +33,14 @@ from connreg.study.new_cohort import (
     new_edges,
     read_covariate,
 )
+from connreg.study.scored_cohort import NewRows, read_groups, warn_of_ignored_structure
 from connreg.study.selection.roster import Roster
 from connreg.study.tables.columns import Column
 from connreg.study.tables.participants import Joining
 from connreg.study.tables.plausibility import check_column
 from connreg.study.tables.variables import Variables
+
+_OF_VALIDATION = ("score_interval", "intervals", "finding", "finding_p_value", "site_scores")
 
 
 @dataclass(frozen=True)
@@ -44,13 +51,35 @@ class Settings:
     id_column: str | None = None
     session_column: str | None = None
     where: tuple[str, ...] = ()
+    validation: Path | None = None
+    adapt: bool = False
+    site: str | None = None
+    groups: str | None = None
 
 
 def run(settings: Settings, output: Path) -> dict[str, Any]:
     """Write the predictions, and return a summary with scores if the outcome is known."""
-    fit, trained_ids = _load(settings.fit)
+    inputs = [settings.fit, settings.connectomes, *settings.participants]
+    if settings.validation and settings.validation.resolve() == output.resolve():
+        raise UsageError("--validation and -o name one file", "Give each a name of its own.")
+    for path in filter(None, (output, settings.validation)):
+        check_result_path(path, inputs)
+    with recording() as warnings:
+        summary, records, validation = _predict(settings)
+    write_predictions(output, tsv(list(records[0]), records).encode())
+    if settings.validation and validation:
+        upstream = {kind_of(settings.fit): settings.fit, "new cohort": settings.connectomes}
+        upstream |= {f"participants {i}": path for i, path in enumerate(settings.participants, 1)}
+        provenance = record(settings, upstream, warnings, settings.validation)
+        save(replace(validation, provenance=provenance), settings.validation)
+    return summary
+
+
+def _predict(
+    settings: Settings,
+) -> tuple[dict[str, Any], list[dict[str, object]], Validation | None]:
+    fit, trained_ids = _load(settings)
     new = load_as(settings.connectomes, Connectomes)
-    check_result_path(output, [settings.fit, settings.connectomes, *settings.participants])
     study, roster = fit.blueprint, Roster(new)
     order = edge_order(study, new.recipe, settings.connectomes)
     variables = _variables(settings, study, new)
@@ -73,32 +102,116 @@ def run(settings: Settings, output: Path) -> dict[str, Any]:
     columns = [column.take(used) for column in columns]
     for column in columns:
         check_column(column)
-    covariates = code_new_covariates(study, columns, len(rows))
+    predicted = NewRows(new, rows, columns, *_structure(settings, study, variables, rows, columns))
+    covariates = code_new_covariates(study, columns, len(rows), settings.adapt)
+    edges = new_edges(study, new, roster, order)
+    adapted = adapt_sites(fit, predicted, edges, covariates) if settings.adapt else ()
     preparation = Preparation(study.recipe.layout, fit.edge_means, fit.harmonization)
-    eta = Predictor(preparation, fit.coef, fit.beta).linear_predictor(
-        new_edges(study, new, roster, order), covariates
-    )
+    predictor = Predictor(preparation, fit.coef, fit.beta)
+    eta = predictor.linear_predictor(edges, covariates)
 
     summary: dict[str, Any] = {"n_predicted": len(rows)}
-    if variables.has(study.outcome):
-        outcome = variables.column(study.outcome, rows, as_text=bool(study.levels))
-        if study.change:
-            outcome = new_outcome(outcome, variables, roster, study.outcome_is_change)
-        sites = next((column.values for column in columns if column.name == study.site), None)
-        summary |= _scores(
-            study, outcome, eta, [new.participant_ids[row] for row in rows], sites, trained_ids
+    y, validation = _known_outcome(study, variables, roster), None
+    if (known := ~np.isnan(y)).sum() >= 2:
+        scored = predicted.take(known)
+        warn_of_ignored_structure(study, scored, variables)
+        summary |= _scores(study, scored, y[known], eta[known])
+        if _are_unseen(settings, fit, trained_ids, new, roster, known):
+            edge_part = eta - predictor.covariate_part(covariates)
+            try:
+                validation = validate(fit, scored, y[known], eta[known], edge_part[known], adapted)
+            except ConnregError as error:
+                if settings.validation:
+                    raise
+                warn(f"The scores have no intervals and no test: {error}")
+    elif settings.validation:
+        raise ConnregError(
+            f"--validation needs the outcome, {study.outcome!r}, of two participants or more",
+            "Give a --participants table with that column, coded as in training.",
         )
-    records = _records(study, new, rows, eta)
-    write_predictions(output, tsv(list(records[0]), records).encode())
-    return summary
+    if validation:
+        shown = validation.printed_summary()
+        summary |= validation.metrics | validation.calibration
+        summary |= {key: shown[key] for key in _OF_VALIDATION}
+        summary["verdict"] = validation.verdict
+    return summary, _records(study, new, rows, eta), validation
 
 
-def _load(path: Path) -> tuple[TrainedModel, tuple[str, ...]]:
+def _load(settings: Settings) -> tuple[TrainedModel, tuple[str, ...]]:
     """The model and the ids that trained it, which only a fit knows."""
-    if expect_kind(path, "fit", "model") == "model":
-        return load_as(path, TrainedModel), ()
-    fit = load_as(path, Fit)
-    return model_of(fit, path), fit.study.participant_ids
+    if expect_kind(settings.fit, "fit", "model") == "model":
+        model = load_as(settings.fit, TrainedModel)
+        if n := model.training.n_rules_withheld:
+            inform(f"The export withheld {count(n, 'rule')} of its training study's --where.")
+        return model, ()
+    fit = load_as(settings.fit, Fit)
+    model = model_of(fit, settings.fit)
+    return with_spreads(model, fit) if settings.adapt else model, fit.study.participant_ids
+
+
+def _structure(
+    settings: Settings,
+    study: Blueprint,
+    variables: Variables,
+    rows: np.ndarray,
+    columns: list[Column],
+) -> tuple[Column | None, Column | None]:
+    """The sites and the groups: as given, or else the model's where the tables have them."""
+    site = next((column for column in columns if column.name == study.site), None)
+    if settings.site and not (site and variables.is_same_column(settings.site, site.name)):
+        site = variables.column(settings.site, rows, as_text=True)
+        if site.missing.any():
+            raise ConnregError(
+                f"{site.name!r} is missing for {count(int(site.missing.sum()), 'connectome')}",
+                f"Fill it in, or give --where '{site.name} != n/a'.",
+                site.path,
+            )
+    elif site and not variables.has(site.name):
+        site = None
+    groups = settings.groups
+    if not groups and study.groups and study.groups != study.site and variables.has(study.groups):
+        groups = study.groups
+    return site, read_groups(groups, variables, rows)
+
+
+def _known_outcome(study: Blueprint, variables: Variables, roster: Roster) -> np.ndarray:
+    """For each of the roster's rows, as the model codes it, or NaN."""
+    if not variables.has(study.outcome):
+        return np.full(len(roster.rows), np.nan)
+    outcome = variables.column(study.outcome, roster.rows, as_text=bool(study.levels))
+    if study.change:
+        outcome = new_outcome(outcome, variables, roster, study.outcome_is_change)
+    y = code_known_outcome(study, outcome)
+    if (known := ~np.isnan(y)).sum() >= 2 and not study.outcome_is_change:
+        check_column(outcome.take(known))
+    return y
+
+
+def _are_unseen(
+    settings: Settings,
+    model: TrainedModel,
+    trained_ids: tuple[str, ...],
+    new: Connectomes,
+    roster: Roster,
+    known: np.ndarray,
+) -> bool:
+    """Whether no scored connectome trained the model. If one did, a validation is refused."""
+    warn_without_digests(model, settings.fit)
+    if seen := len({new.participant_ids[row] for row in roster.rows[known]} & set(trained_ids)):
+        warn(
+            f"{count(seen, 'id')} also occur in the training study, so the scores may be "
+            "optimistic."
+        )
+    trained = roster.largest(find_trained(model, new, roster.scans, settings.connectomes)) & known
+    if not trained.any():
+        return True
+    who = listing(roster.names[row] for row in roster.rows[trained])
+    cause = f"{count(int(trained.sum()), 'connectome')} here trained the model ({who})"
+    remedy = f"Leave those participants out with --where. {UNRECOGNISED}"
+    if settings.validation:
+        raise ConnregError(f"{cause}, so this is no validation", remedy, settings.connectomes)
+    warn(f"{cause}, so the scores are optimistic, and get no intervals and no test. {remedy}")
+    return False
 
 
 def _variables(settings: Settings, study: Blueprint, new: Connectomes) -> Variables:
@@ -117,29 +230,9 @@ def _variables(settings: Settings, study: Blueprint, new: Connectomes) -> Variab
     return variables
 
 
-def _scores(
-    study: Blueprint,
-    outcome: Column,
-    eta: np.ndarray,
-    ids: list[str],
-    sites: np.ndarray | None,
-    trained_ids: tuple[str, ...],
-) -> dict[str, Any]:
-    y = code_known_outcome(study, outcome)
-    if (known := ~np.isnan(y)).sum() < 2:
-        return {}
-    if not study.outcome_is_change:
-        check_column(outcome.take(known))
-    if seen := len(set(np.array(ids)[known].tolist()) & set(trained_ids)):
-        warn(
-            f"{count(seen, 'id')} also occur in the training study, so the scores may be "
-            "optimistic."
-        )
+def _scores(study: Blueprint, new: NewRows, y: np.ndarray, eta: np.ndarray) -> dict[str, Any]:
     size = len(study.levels)
-    y = study.kind.encode(y[known], size)
-    mean = np.broadcast_to(study.outcome_mean, y.shape)
-    strata = None if sites is None else sites[known]
-    scored = Predictions(FAMILIES[study.family], y, eta[known], mean, strata=strata)
+    scored = score_predictions(study, y, eta, None if new.site is None else new.site.values)
     scores: dict[str, Any] = {"n_scored": len(y)}
     metrics = scored.metrics()
     if size > 2:  # the AUCs lead, since an accuracy hides small classes
@@ -158,9 +251,9 @@ def _records(
 ) -> list[dict[str, object]]:
     records = []
     for row, mean in zip(rows, FAMILIES[study.family].mean(eta), strict=True):
-        record: dict[str, object] = {"participant_id": new.participant_ids[row]}
-        record |= study.kind.prediction(mean, study.levels)
+        cells: dict[str, object] = {"participant_id": new.participant_ids[row]}
+        cells |= study.kind.prediction(mean, study.levels)
         if any(new.sessions) and not study.change:
-            record["session"] = new.sessions[row]
-        records.append(record)
+            cells["session"] = new.sessions[row]
+        records.append(cells)
     return records

@@ -90,6 +90,8 @@ def check_model(model: "TrainedModel") -> None:
         _check_array("scale", combat.scale, (n_sites, layout.n_edges))
         start = blueprint.specification.terms[blueprint.site or ""].start
         _require(combat.first_column == start and combat.scale.min() > 0, "its ComBat is none")
+    if model.edge_spreads is not None:
+        _check_array("edge_spreads", model.edge_spreads, (layout.n_edges,))
     if (digests := model.digests) is not None:
         _require(digests.dtype == np.uint8 and digests.shape[1:] == (16,), "its digests are none")
 

@@ -197,21 +197,31 @@ def read_covariate(study: Blueprint, name: str, variables: Variables, rows: np.n
     return replace(variables.column(name, rows, as_text=bool(study.coding[name])), name=name)
 
 
-def code_new_covariates(study: Blueprint, columns: Sequence[Column], n: int) -> np.ndarray:
+def at_new_site(study: Blueprint, site: Column) -> np.ndarray:
+    known = study.coding[site.name]
+    return ~np.isin(list(map(level_key, site.values)), list(map(level_key, known)))
+
+
+def code_new_covariates(
+    study: Blueprint, columns: Sequence[Column], n: int, adapting: bool = False
+) -> np.ndarray:
     """With the training study's levels and knots. A new site gets the average site's effect."""
     columns, new_site = list(columns), np.zeros(n, dtype=bool)
     for place, column in enumerate(columns):
         if column.name == study.site:
             known = study.coding[column.name]
-            new_site = ~np.isin(list(map(level_key, column.values)), list(map(level_key, known)))
+            new_site = at_new_site(study, column)
             if new_site.any():
                 warn(
                     f"The model never saw {column.name} = {listing(column.take(new_site).levels())}"
                     ", and gives it the average site's effect. Predictions there may all be "
                     "shifted alike; comparisons within a site are not affected."
                 )
-            if new_site.any() and study.harmonize != "none":
-                warn("ComBat knows nothing of a new site, whose edges were left as they are.")
+            if new_site.any() and study.harmonize != "none" and not adapting:
+                warn(
+                    "ComBat knows nothing of a new site, whose edges were left as they are. "
+                    "--adapt learns its shift and scale."
+                )
             columns[place] = replace(column, values=np.where(new_site, known[0], column.values))
     covariates = code_covariates(study.specification, columns, n)
     if study.site and new_site.any():

@@ -125,6 +125,23 @@ def interval_of(
     return float(low), float(high)
 
 
+def intervals_of_fixed_model(scored: Predictions, cohort: Cohort) -> dict[str, list[float]]:
+    """Of each metric, for a model that other participants trained. Nothing needs widening."""
+    metrics = scored.metrics()
+    if not np.ptp(scored.y, axis=0).any() or cohort.clusters.max() < 1:
+        return {name: [np.nan, np.nan] for name in metrics}
+    blocks = [scored.weighted_metrics(counts) for counts in _resamples(cohort, drawn=True)]
+    n_strata, intervals = 1 if scored.strata is None else len(np.unique(scored.strata)), {}
+    for name, value in metrics.items():
+        low, high = _widened(cohort, value, np.concatenate([b[name] for b in blocks]), 1)
+        if name == scored.metric:
+            least = _independent_interval(name, scored.y, value, n_strata, widening=1)
+            low, high = min(low, least[0]), max(high, least[1])
+        limits = {**_RANGES, "balanced_accuracy": (0, 1), "r_squared": (-np.inf, 1)}
+        intervals[name] = np.clip([low, high], *limits.get(name, (0, np.inf))).tolist()
+    return intervals
+
+
 def _assess_corrected(held_out: Repeats) -> Assessment:
     """The bootstrap bias correction of Tsamardinos et al. (2018).
 
@@ -205,14 +222,14 @@ def _narrowest_interval(predictions: Predictions, score: float) -> tuple[float, 
 
 
 def _independent_interval(
-    metric: str, y: np.ndarray, score: float, n_strata: int = 1
+    metric: str, y: np.ndarray, score: float, n_strata: int = 1, widening: float = WIDENING
 ) -> tuple[float, float]:
     """What independent rows would give. Resamples of a perfect or an empty model do not vary.
 
-    It holds each value t with (score - t) ** 2 <= 2.5 * 1.96 ** 2 * variance(t), as Wilson's does.
+    It holds each value t with (score - t) ** 2 <= widening * 1.96 ** 2 * variance(t), as Wilson's.
     The AUC's variance is that of Hanley and McNeil (1982), and r is taken on Fisher's scale.
     """
-    bound = WIDENING * _NORMAL_QUANTILE**2
+    bound = widening * _NORMAL_QUANTILE**2
     if np.isnan(score):
         return np.nan, np.nan
     if metric == "r":

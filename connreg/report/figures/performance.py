@@ -9,6 +9,9 @@ from connreg.inference.prediction.metrics import chance_level
 from connreg.prose.words import METRIC_NAMES
 from connreg.report.figures import style
 from connreg.results.cv import CrossValidation
+from connreg.results.model import Blueprint
+from connreg.results.study import Study
+from connreg.results.validation import Validation
 
 
 def predictions(cv: CrossValidation) -> Figure:
@@ -31,10 +34,10 @@ def _roc(axes: Any, cv: CrossValidation) -> None:
 
     axes.plot([0, 1], [0, 1], ":", color=style.GREY, label="Chance")
     if cv.study.coding:
-        curve = roc_curve(cv.study.y, _rank_within_strata(cv, cv.baseline_lift))[:2]
+        curve = roc_curve(cv.study.y, rank_within_strata(cv.strata, cv.baseline_lift))[:2]
         axes.plot(*curve, "--", color=style.POSITIVE_BETWEEN, label="Covariates only")
     axes.plot(
-        *roc_curve(cv.study.y, _rank_within_strata(cv, cv.lift))[:2],
+        *roc_curve(cv.study.y, rank_within_strata(cv.strata, cv.lift))[:2],
         color=style.NEGATIVE,
         label=cv.model,
     )
@@ -50,30 +53,33 @@ def _class_rocs(axes: Any, cv: CrossValidation) -> None:
     curves, labels = [], []
     for level, (name, scores) in enumerate(cv.class_scores.items()):
         if scores["auc"] is not None:
-            ranks = _rank_within_strata(cv, cv.class_lift[:, level])
+            ranks = rank_within_strata(cv.strata, cv.class_lift[:, level])
             curves += axes.plot(*roc_curve(cv.study.y == level, ranks)[:2])
             labels.append(style.short(name))
     axes.set(xlabel="False positive rate", ylabel="True positive rate", aspect="equal")
     axes.legend(curves, labels, loc="lower right", title="Against the rest", fontsize="small")
 
 
-def _rank_within_strata(cv: CrossValidation, values: np.ndarray) -> np.ndarray:
+def rank_within_strata(strata: np.ndarray | None, values: np.ndarray) -> np.ndarray:
     """With strata, each row's quantile within its own."""
     from scipy.stats import rankdata
 
-    if cv.strata is None:
+    if strata is None:
         return values
     quantiles = np.empty(len(values))
-    for stratum in np.unique(cv.strata):
-        rows = cv.strata == stratum
+    for stratum in np.unique(strata):
+        rows = strata == stratum
         quantiles[rows] = (rankdata(values[rows].round(9)) - 0.5) / rows.sum()
     return quantiles
 
 
 def sites(cv: CrossValidation) -> Figure:
+    return site_scores(cv, chance_level(cv.metric, cv.baseline_metrics[cv.metric]))
+
+
+def site_scores(cv: CrossValidation | Validation, chance: float) -> Figure:
     figure = style.new_figure(7, 1.3 + 0.26 * len(cv.site_scores))
     axes, largest = figure.add_subplot(), max(site["n"] for site in cv.site_scores.values())
-    chance = chance_level(cv.metric, cv.baseline_metrics[cv.metric])
     axes.axvspan(*cv.score_interval, color=style.NEGATIVE, alpha=0.1, linewidth=0)
     axes.axvline(cv.score, color=style.NEGATIVE, label="All sites, with the 95% interval")
     axes.axvline(chance, linestyle=":", color=style.GREY, label="Chance")
@@ -90,9 +96,13 @@ def sites(cv: CrossValidation) -> Figure:
 
 
 def _calibration(axes: Any, cv: CrossValidation) -> None:
-    probabilities, y = cv.predictions.ravel(), cv.study.y
-    if cv.predictions.ndim == 2:
-        y = np.eye(cv.predictions.shape[1])[y.astype(int)].ravel()
+    draw_calibration(axes, cv.study.y, cv.predictions)
+
+
+def draw_calibration(axes: Any, y: np.ndarray, predicted: np.ndarray) -> None:
+    probabilities = predicted.ravel()
+    if predicted.ndim == 2:
+        y = np.eye(predicted.shape[1])[y.astype(int)].ravel()
     bins = np.array_split(np.argsort(probabilities), int(np.clip(len(y) // 20, 2, 10)))
     axes.plot([0, 1], [0, 1], ":", color=style.GREY)
     axes.plot(
@@ -119,12 +129,16 @@ def _confusion(axes: Any, cv: CrossValidation) -> None:
 
 
 def _scatter(axes: Any, cv: CrossValidation) -> None:
-    y, name = cv.study.y, style.short(cv.study.outcome)
-    if cv.study.outcome_is_change:
+    draw_scatter(axes, cv.study.y, cv.predictions, cv.study)
+
+
+def draw_scatter(axes: Any, y: np.ndarray, predicted: np.ndarray, study: Study | Blueprint) -> None:
+    name = style.short(study.outcome)
+    if study.outcome_is_change:
         name = f"change in {name}"
     axes.plot([y.min(), y.max()], [y.min(), y.max()], ":", color=style.GREY)
     axes.scatter(
-        y, cv.predictions, 14, style.NEGATIVE, alpha=0.6, linewidths=0, rasterized=len(y) > 2000
+        y, predicted, 14, style.NEGATIVE, alpha=0.6, linewidths=0, rasterized=len(y) > 2000
     )
     axes.set(xlabel=f"Observed {name}", ylabel=f"Predicted {name}")
 

@@ -1,0 +1,56 @@
+"""An external validation in a report."""
+
+from collections.abc import Iterator
+
+from connreg.prose.training import describe_training
+from connreg.prose.words import METRIC_NAMES
+from connreg.report.blocks import Block, Picture, Sections, TableBlock, Text
+from connreg.report.bundle import Bundle
+from connreg.report.figures import performance, validation
+from connreg.report.methods import Methods
+from connreg.results.validation import Validation
+
+_NAMES = METRIC_NAMES | {"mean_predicted": "Mean prediction", "mean_observed": "Mean outcome"}
+
+
+def headline(bundle: Bundle) -> Iterator[str]:
+    if result := bundle.main(Validation):
+        yield result.verdict
+
+
+def sections(bundle: Bundle) -> Sections:
+    if result := bundle.main(Validation):
+        yield "Validation in new participants", _blocks(result)
+
+
+def methods(bundle: Bundle, text: Methods) -> None:
+    if result := bundle.main(Validation):
+        text.add_stored(result.method, result.citations)
+
+
+def _blocks(result: Validation) -> Iterator[Block]:
+    yield Text(describe_training(result.blueprint, result.training))
+    rows = [
+        [_NAMES[name], value, "{:.3g} to {:.3g}".format(*result.intervals[name])]
+        for name, value in result.metrics.items()
+    ]
+    yield TableBlock(["In the new participants", "Value", "95% interval"], rows)
+    caption = "The predictions against the new participants' outcomes."
+    if result.site and result.blueprint.kind.has_classes:
+        caption += f" The ROC curves rank participants within the levels of {result.site}."
+    yield Picture("validation", validation.predictions(result), caption)
+    if result.calibration:
+        yield TableBlock(
+            ["Calibration", "Value"],
+            [[_NAMES[name], value] for name, value in result.calibration.items()],
+            "A calibrated model has a slope of 1, and the outcome's mean. A slope below 1 means "
+            "that the predictions are too extreme.",
+        )
+    if classes := result.class_scores.items():
+        rows = [[name, each["n"], each["auc"]] for name, each in classes]
+        yield TableBlock(["Class", "n", "AUC against the rest"], rows)
+    if sites := result.site_scores.items():
+        figure = performance.site_scores(result, result.chance)
+        yield Picture("validation-sites", figure, "Each site's score. A small site's is noisy.")
+        rows = [[name, each["n"], each["score"]] for name, each in sites]
+        yield TableBlock(["Site", "n", _NAMES[result.metric]], rows)
