@@ -21,8 +21,8 @@ def read_abide():
     stack = np.load(folder / "multisite.npz")
     people = pd.read_csv(folder / "Phenotypic_V1_0b_preprocessed1.csv").set_index("FILE_ID")
     ids, matrices = stack["participant_id"], stack["correlation"]
-    layout = Layout(200, 200, True)
-    edges = (layout.pack(matrices) if matrices.ndim == 3 else matrices).astype(np.float32)
+    layout = Layout(*matrices.shape[1:], True)
+    edges = layout.pack(matrices).astype(np.float32)
     embed(layout, edges, None, detect_source(layout, edges, None), ids)
     return edges, people.loc[ids]
 

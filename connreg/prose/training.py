@@ -12,6 +12,8 @@ def describe_training(blueprint: Blueprint, training: Training) -> str:
         f"{count(training.n_participants, 'participant')} to predict {target(blueprint)} from "
         f"{inputs}."
     )
+    if training.n_borrowed:
+        text += f" It could borrow from {count(training.n_borrowed, 'model')} of other studies."
     if training.metric and training.score is not None and training.score_interval:
         low, high = training.score_interval
         text += (

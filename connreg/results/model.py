@@ -66,6 +66,7 @@ class Training:
     metric: str | None = None
     score: float | None = None
     score_interval: tuple[float, float] | None = None
+    n_borrowed: int = 0  # other studies' models that it was offered
     n_rules_withheld: int = 0  # rules of --where that could single somebody out
 
     def summary(self) -> dict[str, Any]:

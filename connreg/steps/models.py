@@ -68,17 +68,19 @@ def warn_without_digests(model: TrainedModel, path: Path) -> None:
 
 def _blueprint(study: Study) -> Blueprint:
     shared = {f.name: getattr(study, f.name) for f in fields(Blueprint) if hasattr(study, f.name)}
+    shared["recipe"] = replace(study.recipe, quality={}, exclusions={})
+    shared["where"] = tuple(study.where)
     site_columns = study.covariate_columns.get(study.site or "")
     return Blueprint(
-        **shared
-        | {"recipe": replace(study.recipe, quality={}, exclusions={}), "where": tuple(study.where)},
+        **shared,
         outcome_mean=np.atleast_1d(study.kind.encode(study.y, len(study.levels)).mean(axis=0)),
         site_shares=study.covariates[:, site_columns].mean(axis=0) if site_columns else None,
     )
 
 
 def _training(fit: Fit) -> Training:
-    training = Training(fit.model, fit.params, len(set(fit.study.participant_ids)))
+    n = len(set(fit.study.participant_ids))
+    training = Training(fit.model, fit.params, n, n_borrowed=len(fit.study.borrowed))
     cv = _upstream(fit, "cv")
     if not isinstance(cv, CrossValidation) or fit.provenance.settings.get("params"):
         return training

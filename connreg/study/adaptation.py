@@ -9,7 +9,7 @@ from connreg.study.new_cohort import at_new_site
 from connreg.study.scored_cohort import NewRows
 
 FEWEST_TO_ADAPT = 5
-ENOUGH_TO_ADAPT = 20  # see benchmarks/adapt.py
+ENOUGH_TO_ADAPT = 20  # below this, a site's mean is uncertain by over 0.22 standard deviations
 
 
 def expected_edges(model: TrainedModel, covariates: np.ndarray) -> np.ndarray:

@@ -12,6 +12,7 @@ import pytest
 from scipy.stats import pearsonr
 from sklearn.metrics import roc_auc_score
 
+from benchmarks.validation import simulate
 from connreg import ConnregError, load
 from connreg.layout import Layout
 from connreg.steps.models import load_model
@@ -115,6 +116,11 @@ def test_the_score_is_plain_and_training_connectomes_are_recognised(cli):
     digests = load("fit.h5").digests
     save(replace(load("fit.h5"), digests=None), Path("earlier.h5"))
     assert np.array_equal(load_model(Path("earlier.h5")).digests, digests)
+
+
+def test_the_test_ignores_confounds_and_finds_an_effect():
+    (level, coverage), (power, _) = simulate("gaussian", 0, 40), simulate("gaussian", 0.5, 10)
+    assert level <= 0.1 and coverage >= 0.85 and power >= 0.8
 
 
 def test_digests_ignore_order_and_transform_and_tell_people_apart():
