@@ -29,11 +29,24 @@ class OutcomeSummary:
 def overview_files(outcomes: Sequence[OutcomeSummary], conclusion: str) -> dict[str, bytes]:
     environment = make_environment()
     page = environment.get_template("index.html").render(
-        outcomes=outcomes, conclusion=conclusion, metrics=METRIC_NAMES, position=_position
+        outcomes=outcomes,
+        conclusion=conclusion,
+        metrics=METRIC_NAMES,
+        position=_position,
+        ranked=_ranked(outcomes),
     )
     columns = (*COLUMNS, "connectomes") if outcomes[0].rows[0]["connectomes"] else COLUMNS
     table = tsv(columns, (row for outcome in outcomes for row in outcome.rows))
     return {"summary.tsv": table.encode(), "index.html": page.encode()}
+
+
+def _ranked(outcomes: Sequence[OutcomeSummary]) -> dict[str, list[OutcomeSummary]]:
+    """For the figure: the scored outcomes of each metric, the best first. Two need no figure."""
+    scored = [outcome for outcome in outcomes if outcome.rows[0]["score"] is not None]
+    by_metric: dict[str, list[OutcomeSummary]] = {}
+    for outcome in sorted(scored, key=lambda outcome: -outcome.rows[0]["shown"]["score"]):
+        by_metric.setdefault(outcome.rows[0]["shown"]["metric"], []).append(outcome)
+    return by_metric if len(scored) > 2 else {}
 
 
 def _position(row: dict[str, Any], value: float) -> str:

@@ -13,6 +13,7 @@ from connreg.messages import count
 from connreg.prose.words import joined
 from connreg.report.overview import COLUMNS, GENERATOR, OutcomeSummary, overview_files
 from connreg.results.cv import CrossValidation
+from connreg.results.validation import Validation
 from connreg.safe import write_all
 from connreg.store.files import load
 from connreg.store.report_folder import PAGE
@@ -75,9 +76,13 @@ def _summarise(outcome: OutcomeFiles, output: Path) -> OutcomeSummary:
         blank["association_p"] = tested.p_value
     # The fitted model keeps its place even without a result, so that no other passes for it.
     rows = [blank | (_scores(cv) if cv else {}) for cv in (cvs[0], *filter(None, cvs[1:]))]
+    if validation := loaded(outcome.outputs.get("predict")):
+        rows = [blank | _validated(validation)]
     rows[0]["n_kept"] = resampled.n_kept if resampled else None
     verdicts = [
-        result.verdict for result in (cvs[0], tested, resampled) if result and result.verdict
+        result.verdict
+        for result in (cvs[0], tested, resampled, validation)
+        if result and result.verdict
     ]
     if outcome.connectomes:
         verdicts = [f"{outcome.connectomes}: {verdict}" for verdict in verdicts]
@@ -104,6 +109,18 @@ def _scores(cv: CrossValidation) -> dict[str, Any]:
         "covariates_score": cv.baseline_metrics[cv.metric],
         "finding": cv.finding,
         "p_value": cv.finding_p_value,
+    }
+
+
+def _validated(result: Validation) -> dict[str, Any]:
+    low, high = result.score_interval
+    score = {"metric": result.metric, "score": result.score, "low": low, "high": high}
+    return score | {
+        "shown": score | {"without": result.chance, "is_mean": False},
+        "model": "another study's",
+        "n": len(set(result.participant_ids)),
+        "finding": result.finding,
+        "p_value": result.finding_p_value,
     }
 
 

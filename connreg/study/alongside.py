@@ -42,11 +42,9 @@ def define_common_study(
         with hushed():
             roster = select_participants(kind.connectomes, options).roster
         usable &= np.isin(kind.places, roster.scans)
-    if among is not None:
-        spelled = list(zip(kinds[0].participant_ids, kinds[0].sessions, strict=True))
-        usable &= np.array([spelled[place] in among for place in matched[0].places])
     keys = zip(own.participant_ids, own.sessions, usable, strict=True)
-    study = define_study(own, options, among={(who, visit) for who, visit, kept in keys if kept})
+    common = {(who, session) for who, session, kept in keys if kept}
+    study = define_study(own, options, common if among is None else common.intersection(among))
 
     first, copies = matched[0], list[Duplicates]()
     for kind in matched:

@@ -54,10 +54,15 @@ class Step:
     def products(self) -> list[Path]:
         """If one of these files is missing, the step is done again."""
         if self.command == "report":
-            return [self.output / "report.html", self.output / "edges.tsv"]
+            return [self.output / "report.html"]
         if self.command == "overview":
             return [self.output / "index.html", self.output / "summary.tsv"]
         return [self.output]
+
+    @property
+    def output_option(self) -> str:
+        """predict's own output is a table, and its result is the validation."""
+        return "--validation" if self.command == "predict" else "--output"
 
     def ancestors(self) -> set["Step"]:
         return {each for step in self.waits_for for each in (step, *step.ancestors())}
@@ -122,6 +127,14 @@ def outcome_steps(
     return steps
 
 
+def validation_step(build: Step, model: Path, options: Options, folder: str) -> Step:
+    place = build.output.parent / folder
+    words = as_word(model), as_word(build.output), f"--output={place / 'predictions.tsv'}"
+    options = Options((*words, *options.words), (model, *options.files))
+    output = place / STEPS["predict"].output_name
+    return Step(f"{folder}/predict", "predict", output, options, needs=(build,))
+
+
 def closing_steps(
     output: Path,
     steps: Sequence[Step],
@@ -136,7 +149,8 @@ def closing_steps(
     """
     prefix, closing = f"{folder}/" if folder else "", []
     optional = tuple(step for step in steps if step.is_optional)
-    certain = tuple(step for step in steps if not step.is_optional)
+    reported = (*STEPS["report"].sources, "predict")
+    certain = tuple(step for step in steps if step.command in reported and not step.is_optional)
     fitted = tuple(step for step in certain if step.command == "cv")
     if len(fitted) > 1 or optional:
         result = output / folder / STEPS["compare"].output_name

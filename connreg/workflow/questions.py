@@ -35,6 +35,8 @@ OF_THE_MODELS = ("model", "param", "embedding")
 # The commands that describe a study. The others inherit theirs.
 DESCRIBING = tuple(name for name in OUTCOME_STEPS if BUILD in STEPS[name].sources)
 OF_THE_TESTS = ("within", "by")  # either makes a question one for associate alone
+# The keys of [study] that say how to read a cohort on which another study's model is validated.
+_OF_A_COHORT = ("participants", "id-column", "session-column", "where")
 _ONE_COLUMN = ("outcome", "site", "groups", "id-column", "session-column", "by")
 _SEVERAL_COLUMNS = ("covariates", "smooth", "categorical")
 
@@ -63,7 +65,14 @@ def read_questions(
     names = _names(study, own_tables)
     keys = shared_keys(commands) | {key: keys_of(commands["cv"])[key] for key in OF_THE_MODELS}
     keys |= {key: keys_of(commands["associate"])[key] for key in OF_THE_TESTS}
-    usual_steps = _steps(document.get("steps", OUTCOME_STEPS), "steps")
+    keys |= {
+        "borrow": keys_of(commands["cv"])["borrow"],
+        "adapt": keys_of(commands["predict"])["adapt"],
+    }
+    keys["validate"] = next(each for each in commands["predict"].params if each.name == "fit")
+    # A model is made for sharing only where the file asks for it.
+    default_steps = [step for step in OUTCOME_STEPS if step != "export" or step in document]
+    usual_steps = _steps(document.get("steps", default_steps), "steps")
     shared = {key: study[key] for key in OF_AN_OUTCOME if key in study}
     questions, could_apply = [], set()
     for name in names:
@@ -71,12 +80,17 @@ def read_questions(
         if isinstance(table, dict) and "steps" in table:
             steps, table = _steps(table["steps"], f"steps in {title}"), without(table, ["steps"])
         own = {"outcome": [name]} | read_values(table, title, keys, lists=("model",))
+        if "validate" in own or "adapt" in own:
+            questions.append(
+                Question(name, _validation(study | own, own, title), {}, is_alone=True)
+            )
+            continue
         if own.get("within") == ["true"] or "by" in own:
             steps = ["associate", *(step for step in steps if step == "report")]
         values = {command: tables[command] for command in steps}
         for command in (command for command in DESCRIBING if command in steps):
             # A model's embedding is no reason to test other edges than those that were measured.
-            ignored = OF_THE_TESTS if command == "cv" else OF_THE_MODELS
+            ignored = OF_THE_TESTS if command == "cv" else (*OF_THE_MODELS, "borrow")
             merged = without(study, [*OF_AN_OUTCOME, *ignored]) | tables[command]
             merged |= without(own, ignored)
             preview = _check_columns(merged)
@@ -94,6 +108,20 @@ def read_questions(
             "Correct it, or give it to one outcome under [outcome.NAME].",
         )
     return questions
+
+
+def _validation(values: Values, own: Values, title: str) -> dict[str, Values]:
+    """The model says what is predicted, and what is adjusted for."""
+    keys = ("validate", "adapt", *_OF_A_COHORT)
+    if "validate" not in own:
+        raise UsageError(f"adapt in {title} needs a model", 'Add validate = "model.h5".')
+    if extra := set(own) - {"outcome", *keys}:
+        raise UsageError(
+            f"{title} validates a model, which fixes {listing(sorted(extra))}", "Leave that out."
+        )
+    chosen = {key: values[key] for key in keys if key in values}
+    _check_columns(chosen)
+    return {"predict": chosen, "report": {}}
 
 
 def _names(study: Values, own_tables: Any) -> list[str]:
@@ -115,7 +143,7 @@ def _names(study: Values, own_tables: Any) -> list[str]:
 
 
 def _steps(value: Any, place: str) -> list[str]:
-    names = texts_of(list(value) if isinstance(value, tuple) else value, place)
+    names = texts_of(value, place)
     names = ["cv" if name == "compare" else name for name in names]  # it follows cv by itself
     if not names or set(names) - {BUILD, *OUTCOME_STEPS}:
         raise UsageError(

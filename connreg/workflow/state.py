@@ -73,9 +73,11 @@ class State:
             _write(self.file(step, "stamp"), "changed while the job waited")
 
     def written(self, step: Step) -> reads.Reads:
-        """The stamps of the files that a finished report wrote in its folder."""
-        seen = _read_reads(self.file(step, "reads")) if step.command == "report" else {}
-        folder = step.output.absolute()
+        """The stamps of the files that a step with several outputs wrote in their folder."""
+        folder = {"report": step.output, "predict": step.output.parent}.get(step.command)
+        if folder is None:
+            return {}
+        seen, folder = _read_reads(self.file(step, "reads")), folder.absolute()
         return {key: seen[key] for key in seen if Path(key).absolute().is_relative_to(folder)}
 
     def forget_reads(self, step: Step) -> None:

@@ -13,7 +13,14 @@ from connreg.errors import UsageError
 from connreg.messages import inform, warn
 from connreg.workflow import slurm
 from connreg.workflow.choices import RequestedModels
-from connreg.workflow.graph import Options, Step, build_step, closing_steps, outcome_steps
+from connreg.workflow.graph import (
+    Options,
+    Step,
+    build_step,
+    closing_steps,
+    outcome_steps,
+    validation_step,
+)
 from connreg.workflow.keys import (
     EXECUTION,
     Commands,
@@ -183,6 +190,14 @@ def _branch(question: Question, folder: str, builds: dict[str, Step], commands: 
         if any(of_cv.get(key) != of_tests.get(key) for key in keys):
             inform(f"[associate] describes another study, so the report of {folder} leaves it out.")
             unreported.append("associate")
+    model = values["predict"]["validate"][0] if "predict" in values else None
+    if model:
+        values["predict"] = without(values["predict"], ["validate"])
+        if len(builds) > 1:
+            raise UsageError(
+                f"{question.name!r} validates a model, which is of one kind of connectome",
+                "Give it a study file with that kind alone.",
+            )
     options = {name: as_options(own, commands[name]) for name, own in values.items()}
     described = {
         name: sorted(without(own, EXECUTION).items())
@@ -207,6 +222,8 @@ def _branch(question: Question, folder: str, builds: dict[str, Step], commands: 
     for kind, build in builds.items():
         place = f"{folder}/{build.name.removeprefix('connectomes-')}" if kind else folder
         by_kind[kind] = outcome_steps(build, options, place, compared, chooser, first_cv)
+        if model:
+            by_kind[kind] = [validation_step(build, Path(model), options["predict"], folder)]
         first_cv = first_cv or next((step for step in by_kind[kind] if step.command == "cv"), None)
     shown = [step for steps in by_kind.values() for step in steps if step.command not in unreported]
     closing = closing_steps(output, shown, options.get("report"), folder, chooser)

@@ -135,7 +135,7 @@ class Worker:
             if shard is not None:
                 words.append(f"--shard={shard}/{total}")
                 output = self.state.shard(step, shard)
-            self.invoke(step.command, [*words, f"--output={output}"])
+            self.invoke(step.command, [*words, f"{step.output_option}={output}"])
 
     def _choose(self, chooser: Step | None) -> dict[str, Choice]:
         branch = next(each for each in self.study.branches if each.chooser is chooser)
@@ -156,9 +156,8 @@ class Worker:
             cvs = [step.output for step in done if step.command == "cv" and own[0] in done]
             name, asked = branch.question.name, branch.question.values
             error = failures.get(name)
-            return OutcomeFiles(
-                name, "cv" in asked, "associate" in asked, cvs, outputs, error, kind
-            )
+            is_predicted = "cv" in asked or "predict" in asked
+            return OutcomeFiles(name, is_predicted, "associate" in asked, cvs, outputs, error, kind)
 
         set_aside(self.state, self._unfinished)
         failures = self.failures()

@@ -88,6 +88,11 @@ def test_outcomes_get_what_fits_them_and_fail_alone(cli, file):
     printed = cli("run", file, status=1).stderr
     assert "'same' did not finish" in printed and "Next:" not in printed
     rows = {row["outcome"]: row for row in summary(file)}
+    page = (file.parent / "results/index.html").read_text()
+    figure = page[page.index('<figure id="outcomes">') : page.index("</figure>")]
+    order = sorted(("group", "kind"), key=lambda name: figure.index(f">{name}<"))
+    aucs = [load(file.parent / f"results/{name}/cv.h5").metrics["auc"] for name in order]
+    assert aucs == sorted(aucs, reverse=True) and ">age<" in figure and ">same<" not in figure
     assert "for everyone" in rows["same"]["error"] and rows["kind"]["model"] == "ridge"
     assert load(file.parent / "results/group/cv.h5").study.levels == ("patient", "control")
     age = load(file.parent / "results/age/cv.h5").study

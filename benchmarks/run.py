@@ -1,0 +1,71 @@
+"""The default `connreg run` on 680 participants of ABIDE, as a user would run it.
+
+python -m benchmarks.run [--against CHECKOUT] [two] [one] [complete]
+
+The study has sites, three covariates, and 4% of participants who lack one to five regions. `two`
+runs it on two cores, `one` on one, and `complete` on two without the missing regions.
+"""
+
+import argparse
+import os
+import re
+import tempfile
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.common import HERE, print_table, real_data, watched
+from connreg.layout import Layout
+
+STUDY = """
+[build-connectomes]
+input = "edges.npz"
+triangle = "upper"
+[study]
+participants = "{table}"
+id-column = "FILE_ID"
+outcome = "DX_GROUP"
+positive = "1"
+site = "SITE_ID"
+covariates = ["AGE_AT_SCAN", "SEX", "func_mean_fd"]
+"""
+STEPS = ("connectomes", "choose", "cv", "cv-ridge", "fit", "bootstrap", "associate", "report")
+
+
+def write_study(folder: Path, lacking: float = 0.04) -> Path:
+    if (data := real_data()) is None:
+        raise SystemExit("Set CONNREG_TEST_DATA to the folder of real data.")
+    with np.load(data / "abide/multisite.npz") as stored:
+        ids, edges = sorted((stored[name] for name in stored), key=lambda values: values.ndim)
+    rng, (a, b), edges = np.random.default_rng(0), Layout(200, 200, True).pairs, edges.astype("f4")
+    for row in rng.permutation(len(edges))[: round(lacking * len(edges))]:
+        lost = rng.permutation(200)[: rng.integers(1, 6)]
+        edges[row, np.isin(a, lost) | np.isin(b, lost)] = np.nan
+    np.savez(folder / "edges.npz", matrices=edges, participant_id=ids)
+    table = data.resolve() / "abide/Phenotypic_V1_0b_preprocessed1.csv"
+    (folder / "study.toml").write_text(STUDY.format(table=table))
+    return folder / "study.toml"
+
+
+def timed(checkout: Path, jobs: int, lacking: float) -> list[object]:
+    """Wall seconds and peak GB of the whole, the seconds of each step, and the fitted AUC."""
+    os.environ["PYTHONPATH"] = str(checkout.resolve())
+    with tempfile.TemporaryDirectory() as name:
+        study = write_study(Path(name), lacking)
+        seconds, peak = watched(["-P", "-m", "connreg", "run", study, f"--jobs={jobs}"])
+        log = (study.parent / "results/run.log").read_text()
+        score = (study.parent / "results/summary.tsv").read_text().splitlines()[1].split("\t")[4]
+    took = dict(re.findall(r"([\w-]+) took ([\d.]+) s", log))
+    return [seconds, peak / 1e9, *(took.get(step, "") for step in STEPS), f"{float(score):.4f}"]
+
+
+if __name__ == "__main__":
+    runs = {"two": (2, 0.04), "one": (1, 0.04), "complete": (2, 0.0)}
+    parser = argparse.ArgumentParser()
+    parser.add_argument("--against", type=Path, help="another checkout, run on two cores")
+    parser.add_argument("parts", nargs="*", default=list(runs))
+    given = parser.parse_args()
+    cases = [(part, HERE, *runs[part]) for part in given.parts]
+    cases += [("the other checkout", given.against, *runs["two"])] if given.against else []
+    rows = ((name, *timed(*case)) for name, *case in cases)
+    print_table(("Run", "Wall s", "Peak GB", *STEPS, "AUC"), rows)
