@@ -27,10 +27,11 @@ def test_a_model_travels_between_study_files(cli, tmp_path, monkeypatch):
     assert summary.score["external"] == pytest.approx(validation.score) and validation.score > 0.6
     assert len(pd.read_csv(results / "external/predictions.tsv", sep="\t")) == 40
     assert (results / "external/report/report.html").exists()
-    assert "borrow" in load(results / "group/cv.h5").method.lower()
+    assert load(results / "group/cv.h5").score_without_borrowing is not None
     assert "up to date" in cli("run", "ours/study.toml").stdout
 
-    (tmp_path / "theirs/study.toml").write_text(f'steps = "export"\n{TINY_STUDY}[fit]\ntol = 0.01')
+    by_age = TINY_STUDY.replace('["age", "sex"]', '["age"]')
+    (tmp_path / "theirs/study.toml").write_text(f'steps = "export"\n{by_age}')
     cli("run", "theirs/study.toml")
     printed = cli("run", "ours/study.toml").stderr
     assert "== group/cv" in printed and "== external/predict" in printed
