@@ -26,6 +26,8 @@ def set_aside(state: State, steps: Collection[Step]) -> None:
     """The pages go first, so that a kill leaves none that speaks of results which have moved."""
     output, moved = state.output, False
     for step in sorted(steps, key=lambda step: step.output.suffix == ".h5"):
+        if step.command == "choose":  # its file is no result, and nobody's but run's
+            step.output.unlink(missing_ok=True)
         written = state.written(step)
         intact = set(map(Path, written.keys() - changed(written)))
         for path in [*_own_files(step, step.output), *intact]:
