@@ -3,10 +3,14 @@
 import os
 import re
 from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from itertools import product
 from pathlib import Path
 
 from connreg.errors import MachineError
+
+_jobs: ContextVar[int | None] = ContextVar("jobs", default=None)
 
 
 def allowed_cores() -> int:
@@ -24,6 +28,20 @@ def allowed_cores() -> int:
         if quota.isdigit():
             limits.append(-(-int(quota) // int(period)))
     return min(limit for limit in limits if limit > 0)
+
+
+@contextmanager
+def keeping_to(jobs: int | None) -> Iterator[None]:
+    """Inside the block, work that is not made of tasks follows --jobs too."""
+    token = _jobs.set(jobs or _jobs.get())
+    try:
+        yield
+    finally:
+        _jobs.reset(token)
+
+
+def usable_cores() -> int:
+    return _jobs.get() or allowed_cores()
 
 
 def allowed_memory() -> int:

@@ -20,7 +20,7 @@ from tests.helpers import ROOT, TINY_STUDY
 LAYERS = (
     "__main__ cli workflow failures steps legacy estimators report prose tasks store study "
     "inference localization connectomes simulate preparation models readers solvers results "
-    "outcomes layout safe reads machine messages version chain errors"
+    "outcomes layout safe reads machine progress messages version chain errors"
 )
 
 

@@ -11,7 +11,6 @@ from collections.abc import Sequence
 from typing import NoReturn
 
 import numpy as np
-from scipy.linalg.lapack import dsyevd
 
 from connreg.errors import ConnregError
 from connreg.layout import Layout
@@ -105,7 +104,7 @@ def _logarithm(matrix: np.ndarray, name: object) -> np.ndarray:
 def _complete_logarithm(matrix: np.ndarray, name: object) -> np.ndarray:
     if np.abs(matrix).max() > 1.01:
         refuse_embedding(f"the matrix of {name} gives correlations beyond 1")
-    values, vectors, _ = dsyevd(matrix.T, lower=True)
+    values, vectors = np.linalg.eigh(matrix)  # unlike scipy's, it lets other threads run
     if values[0] < _LEAST_EIGENVALUE:
         refuse_embedding(
             f"the matrix of {name} has an eigenvalue of {values[0]:.2g}, as no correlation matrix "
@@ -118,7 +117,7 @@ def _complete(matrix: np.ndarray, holes: np.ndarray) -> np.ndarray:
     """Fill the holes so that the matrix is a correlation matrix, by alternating projections."""
     filled = np.where(holes, np.nanmean(matrix), matrix)
     for _ in range(20):
-        values, vectors, _ = dsyevd(filled.T, lower=True)
+        values, vectors = np.linalg.eigh(filled)
         filled[holes] = np.clip((vectors * np.maximum(values, 0.05)) @ vectors.T, -1, 1)[holes]
         if values[0] > 0:
             break

@@ -4,6 +4,7 @@ import os
 import re
 from collections import defaultdict
 from collections.abc import Callable, Sequence
+from functools import lru_cache
 from pathlib import Path
 
 from connreg.errors import ConnregError, UsageError
@@ -44,6 +45,8 @@ VISIT_WORDS = (
     r"|(?:ses|sess|session|visit|scan|rest|run|tp|time|timepoint|wave)[-_]?\d{1,2}"
     r"|(?:day|week|month|year)[-_]?\d{1,3}"
 )
+# Each step of each outcome matches the same ids again.
+_remembered = lru_cache(maxsize=1 << 16)
 
 
 def ids_from_paths(paths: Sequence[Path], pattern: str | None = None) -> list[str]:
@@ -121,22 +124,26 @@ def _by_pattern(path: Path, pattern: str) -> str:
     return found
 
 
+@_remembered
 def without_prefix(text: str) -> str:
     """A table may also name a participant after the file that CONN or DPABI wrote."""
     tools = r"(results)?roi_subject|roisignals_|roicorrelation_(fisherz_)?|subject(?=\d+$)"
     return re.sub(rf"^({tools})?((sub|ses)[-_])?", "", text.strip().casefold())
 
 
+@_remembered
 def without_zeros(text: str) -> str:
     """Also undoes a spreadsheet's 7.0 for 7."""
     return re.sub(r"(?<!\d)0+(?=\d)", "", re.sub(r"^(\d+)\.0+$", r"\1", without_prefix(text)))
 
 
+@_remembered
 def _without_separators(text: str) -> str:
     """BIDS labels have none: NDAR_INV0001 is scanned as sub-NDARINV0001."""
     return re.sub(r"(?<=.)[-_ ]", "", without_prefix(text))
 
 
+@_remembered
 def _subject_number(text: str) -> str:
     """CONN numbers its participants, as in Subject001 or resultsROI_Subject001."""
     pattern = r"(?:(?:results)?roi_)?subj(?:ect)?[-_ ]?(\d+)(?:_condition\d+)?"

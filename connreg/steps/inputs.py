@@ -42,7 +42,7 @@ def describe_study(
     if options.borrow:
         study = replace(study, borrowed=load_borrowed(options.borrow, study, connectomes))
     upstream = {"connectomes": path, **options.files()}
-    cohort = _cohort(study, connectomes, model, seed)
+    cohort = _cohort(study, connectomes, path, model, seed)
     warn_of_design(study, cohort)
     warn_of_outliers(study, cohort)
     return Inputs(study, cohort, upstream)
@@ -66,16 +66,18 @@ def inherit_study(result: Analysis, path: Path, model: Model, seed: int) -> Inpu
     warn_of_changes(result, path)
     for text in result.provenance.warnings:
         warn(text, quietly=True)
-    cohort = _cohort(result.study, load_as(source, Connectomes), model, seed)
+    cohort = _cohort(result.study, load_as(source, Connectomes), source, model, seed)
     return Inputs(result.study, cohort, {result.kind: path, "connectomes": source})
 
 
-def _cohort(study: Study, connectomes: Connectomes, model: Model | None, seed: int) -> Cohort:
+def _cohort(
+    study: Study, connectomes: Connectomes, path: Path, model: Model | None, seed: int
+) -> Cohort:
     if model:
         check_suitable(model, study.family, study.recipe.layout, study.edge_weights is not None)
     for text in connectomes.provenance.warnings:
         warn(text, quietly=True)
-    cohort = cohort_of(study, connectomes, seed)
+    cohort = cohort_of(study, connectomes, seed, path, bool(model and model.bytes_per_pair))
     if model:
         needed, purpose = cohort.worker_memory(model), f"fitting {model.name}"
     else:  # the standardised edges, a block of their draws, and each class's effects

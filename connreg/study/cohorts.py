@@ -1,6 +1,7 @@
 """From a study to the arrays that inference works on."""
 
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 
@@ -8,13 +9,13 @@ from connreg.inference.cohort import Cohort
 from connreg.inference.confounds import CURVED, curvature_p_value, slopes_p_value
 from connreg.inference.grouping import find_grouping, renumber
 from connreg.messages import inform, listing, warn
-from connreg.preparation.embedding import detect_source, embed, refuse_embedding
+from connreg.preparation.embedding import detect_source, refuse_embedding
 from connreg.results.connectomes import Connectomes
 from connreg.results.covariates import Category, Line, Spline, Term
 from connreg.results.study import Study
 from connreg.solvers.edges.edge_table import EdgeTable
 from connreg.solvers.loss.families import FAMILIES
-from connreg.study.selection.networks import select_edges
+from connreg.study.embedded import embed_study, table_with_gram
 from connreg.study.tables.roles import looks_like_codes
 
 
@@ -34,18 +35,21 @@ def source_of(connectomes: Connectomes) -> str:
     return source
 
 
-def cohort_of(study: Study, connectomes: Connectomes, seed: int) -> Cohort:
-    """The edges are too large to copy, so the cohort takes them over from the connectomes."""
-    edges = select_edges(connectomes, study.node_mask)
-    edges.flags.writeable = True
-    if study.embedded_from:
-        diagonals = connectomes.diagonals
-        if diagonals is not None and study.node_mask is not None:
-            diagonals = diagonals[:, study.node_mask]
-        names = connectomes.participant_ids
-        scans = study.rows if study.later_rows is None else np.r_[study.rows, study.later_rows]
-        embed(study.recipe.layout, edges, diagonals, study.embedded_from, names, scans)
+def cohort_of(
+    study: Study,
+    connectomes: Connectomes,
+    seed: int,
+    path: Path | None = None,
+    needs_gram: bool = False,
+) -> Cohort:
+    """The edges are too large to copy, so the cohort takes them over from the connectomes.
+
+    Given the ``path`` of their file, what is slow to compute is cached beside it.
+    """
+    edges, entry = embed_study(study, connectomes, path)
     rows = study.rows
+    if needs_gram and entry and (table := table_with_gram(study, edges, entry)):
+        return _cohort_on(table, np.arange(len(rows)), study, seed)
     if study.later_rows is not None:
         for row, later in zip(rows, study.later_rows, strict=True):
             edges[row] = edges[later] - edges[row]

@@ -7,7 +7,9 @@ from dataclasses import replace
 from pathlib import Path
 
 from connreg import reads
+from connreg.machine import keeping_to
 from connreg.messages import inform, recording, warn
+from connreg.progress import track_progress
 from connreg.results.base import Result
 from connreg.safe import make_way
 from connreg.store.codec import to_plain
@@ -19,7 +21,6 @@ from connreg.tasks.fingerprint import fingerprint
 from connreg.tasks.journal import Journal
 from connreg.tasks.local import run_locally
 from connreg.tasks.plan import Arrays, Execution, Plan
-from connreg.tasks.progress import track_progress
 from connreg.tasks.shards import Shard, write_shard
 from connreg.tasks.worker import READS, WARNINGS
 
@@ -27,7 +28,7 @@ from connreg.tasks.worker import READS, WARNINGS
 def execute(make_plan: Callable[[], Plan], output: Path, execution: Execution) -> Result | Shard:
     """Run the tasks that no earlier attempt finished, and write the result or the shard."""
     check_result_path(output)
-    with recording() as warnings:
+    with recording() as warnings, keeping_to(execution.jobs):
         plan = make_plan()
         check_result_path(output, plan.files)
         number, total = execution.shard or (1, 1)

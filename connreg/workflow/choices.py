@@ -17,7 +17,7 @@ from connreg.results.study import Study
 from connreg.steps.inputs import study_of
 from connreg.store.files import load_as
 from connreg.study.alongside import with_measures_of
-from connreg.study.cohorts import cohort_of
+from connreg.study.embedded import embed_study
 from connreg.study.options import StudyOptions
 from connreg.study.shared_options import fitting
 from connreg.workflow.graph import Step, as_word
@@ -144,9 +144,9 @@ def _define(path: Path, options: StudyOptions, embedding: str | None) -> Study:
         with recording(silent=True), only_warnings():  # cv says all this again
             connectomes = load_as(path, Connectomes)
             study = study_of(path, connectomes, replace(options, embedding=embedding or "log"))
-            if embedding is None:
-                cohort_of(study, connectomes, seed=0)  # a single matrix may be refused
-            return study
+        if embedding is None:
+            embed_study(study, connectomes, path)  # a single matrix may be refused
+        return study
     except NotEmbeddable as error:
         if embedding:
             raise

@@ -10,6 +10,7 @@ from pathlib import Path
 import click
 
 from connreg.errors import ConnregError, UsageError
+from connreg.machine import keeping_to
 from connreg.messages import inform, listing, recording
 from connreg.workflow import slurm
 from connreg.workflow.graph import Step, as_word
@@ -36,7 +37,7 @@ def run(settings: Settings, commands: Commands) -> None:
         text = path.read_text(encoding="utf-8-sig")
     except UnicodeDecodeError:
         raise UsageError("it is not UTF-8 text", "Give the study's TOML file.", path) from None
-    with chdir(path.parent):
+    with chdir(path.parent), keeping_to(settings.jobs):
         try:
             study = read_study(text, commands)
         except UsageError as error:
@@ -76,7 +77,7 @@ def run_job(
     if step in study.builds:
         worker.state.confirm(step)
     worker.log.resume()
-    with worker.log.listening():
+    with worker.log.listening(), keeping_to(jobs):
         succeeded = worker.perform(step, shard, merge)
     if step is study.overview:
         (study.output / "jobs" / "ids").write_text("")  # all the other jobs have ended

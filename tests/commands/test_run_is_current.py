@@ -86,7 +86,8 @@ def shown(folder):
     return {
         name.as_posix(): path.read_bytes()
         for name, path in names.items()
-        if name.parts[0] not in ("jobs", "_outdated", "run.log") and ".bak" not in name.suffix
+        if name.parts[0] not in ("jobs", "_outdated", "run.log", ".connreg-cache")
+        and ".bak" not in name.suffix
     }
 
 

@@ -49,6 +49,26 @@ class EdgeTable:
         layout = Layout.of(matrices)
         return cls.adopt(layout, layout.pack(matrices).astype(np.float32))
 
+    def narrow(self, rows: np.ndarray, gram: np.ndarray) -> "EdgeTable":
+        """The table of these ascending rows, which are moved in place: this one is spent.
+
+        Its Gram matrix follows from this one's, ``gram``. With d the change in the mean and M the
+        marks of the holes, its X is this X[rows] - D, where D = 1 d' - M * d. So its X X' is
+
+            gram[rows, rows] - D X' - X D' - D D'
+        """
+        old_mean = self.mean.astype(float)
+        for place, row in enumerate(rows):
+            self.values[place] = self.values[row]
+        table = EdgeTable(self.layout, self.values[: len(rows)], self.missing[rows])
+        d = table.mean - old_mean
+        half = table.forward(d[None]) + d @ d / 2  # with its transpose, all that is subtracted
+        if table.missing.nnz:
+            fills = sparse.csr_array(table.missing * d)
+            half = half - table.times_filled(fills) - fills @ d + (fills @ fills.T).toarray() / 2
+        vars(table)["gram"] = gram[np.ix_(rows, rows)] - (half + half.T)
+        return table
+
     def __getstate__(self) -> dict[str, object]:
         """A worker makes its copies of the edges again, sooner than it could receive them."""
         return {name: own for name, own in vars(self).items() if name not in ("_tiles", "_holed")}
