@@ -18,7 +18,7 @@ from tests.helpers import ROOT, TINY_STUDY
 
 # Each may import only from those after it.
 LAYERS = (
-    "__main__ cli workflow failures steps legacy estimators report prose tasks store study "
+    "__main__ cli workflow failures steps legacy estimators report prose tasks study store "
     "inference localization connectomes simulate preparation models readers solvers results "
     "outcomes layout safe reads machine progress messages version chain errors"
 )

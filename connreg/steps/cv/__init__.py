@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
+from connreg.inference.cohort import Cohort
 from connreg.inference.prediction.tuning import Search, Tuning
 from connreg.messages import count, inform, warn
 from connreg.models.table import find_model
@@ -68,8 +69,17 @@ def plan(settings: Settings) -> Plan:
             "the grid": json.dumps(tuning.grid.axes),
         },
         worker_memory=inputs.cohort.worker_memory(model),
+        is_brief=_is_brief(settings, inputs.cohort),
     )
     return with_curve(plain, tuning) if settings.curve else plain
+
+
+def _is_brief(settings: Settings, cohort: Cohort) -> bool:
+    """Ridge on parts of one Gram matrix is done before workers would have started."""
+    has_more_fits = settings.permutations or settings.nested or settings.curve
+    if settings.model != "ridge" or has_more_fits or cohort.standardize or cohort.harmonize:
+        return False
+    return settings.repeats * settings.folds * cohort.y.size * cohort.n**2 < 1e10
 
 
 def _in_given_folds(settings: Settings, path: Path, search: Search) -> tuple[Inputs, Tuning]:
