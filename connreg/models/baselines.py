@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from connreg.models.base import Axes, Model, Parameter, Params, PathFits, Problem, penalty_axis
-from connreg.solvers.cpm import screen_edges, solve_cpm
+from connreg.solvers.cpm import ranked_p_value, solve_cpm
 from connreg.solvers.edges.edge_span import squared_row_norms
 from connreg.solvers.edges.shared_products import Routine, finish
 from connreg.solvers.estimate import Estimate
@@ -77,12 +77,18 @@ class Cpm(Model):
 
     def tuned_axes(self, problem: Problem, size: int, given: Axes) -> Axes:
         """From a threshold that selects about ten edges, up to 0.1."""
-        p_values = np.sort(screen_edges(problem.design, problem.glm).p_values)
-        smallest = float(np.clip(p_values[:10][-1], 1e-8, 1e-3))
+        smallest = float(np.clip(ranked_p_value(problem.design, problem.glm, 10), 1e-8, 1e-3))
         return {"p_threshold": [float(f"{p:.2g}") for p in np.geomspace(smallest, 0.1, size)]}
 
     def fit(
         self, problem: Problem, params: Params, tol: float, warm: Estimate | None = None
     ) -> Estimate:
-        screen = warm.warm if warm else None
-        return solve_cpm(problem.design, problem.glm, float(params["p_threshold"]), tol, screen)
+        thresholds = [float(params["p_threshold"])]
+        return solve_cpm(problem.design, problem.glm, thresholds, tol).estimate(0, tol)
+
+    def fit_at_once(
+        self, problem: Problem, points: Sequence[Params], tol: float
+    ) -> Routine[PathFits | None]:
+        yield from ()
+        thresholds = [float(params["p_threshold"]) for params in points]
+        return solve_cpm(problem.design, problem.glm, thresholds, tol)

@@ -4,6 +4,7 @@ from scipy.stats import pearsonr
 from sklearn.linear_model import LinearRegression, LogisticRegression, PoissonRegressor, Ridge
 
 from connreg.models.table import MODELS
+from connreg.solvers.edges.shared_products import finish
 from connreg.solvers.marginal import partial_correlations
 from tests.helpers import draw, linear_predictor, problem
 
@@ -33,6 +34,18 @@ def test_cpm_equals_the_protocol_written_out():
     expected = LinearRegression().fit(sums, y).predict(sums)
     assert sums.any(axis=0).all()
     assert linear_predictor(A, X[:, :1], estimate) == pytest.approx(expected, abs=1e-5)
+
+
+@pytest.mark.parametrize("family", ["gaussian", "binomial", "poisson"])
+def test_cpm_predicts_alike_with_its_thresholds_together_and_alone(family):
+    A, y, X = draw(family)
+    study, model = problem(A, y, X, family), MODELS["cpm"]
+    points = [{"p_threshold": p} for p in (1e-300, 0.05, 0.3, 1)]
+    fits = finish(model.fit_at_once(study, points, 1e-8))
+    together = fits.edge_parts(np.arange(60)) + (study.glm.covariates @ fits.beta).T
+    alone = [linear_predictor(A, X, model.fit(study, point, 1e-8)) for point in points]
+    assert together == pytest.approx(np.array(alone), abs=1e-5)
+    assert together[0] == pytest.approx(study.glm.null_eta, abs=1e-5)
 
 
 def test_partial_correlations_are_those_of_residuals():
