@@ -12,7 +12,7 @@ but not in both, so proximal descent on each in turn finds a local minimum.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import minimize_scalar
+import scipy  # which loads its slow `optimize` only when that is used
 
 from connreg.solvers.edges.design import Design
 from connreg.solvers.estimate import Estimate
@@ -151,7 +151,9 @@ def _better_ratio(nets: list[_ElasticNet], u: np.ndarray, v: np.ndarray) -> floa
     if nets[0] == nets[1]:  # exact for squared norms alone, and half the way for L1 norms
         ratio = (of_v / of_u) ** 0.25
     else:
-        ratio = np.exp(minimize_scalar(lambda t: penalty(np.exp(t)), bounds=(-20, 20)).x)
+        ratio = np.exp(
+            scipy.optimize.minimize_scalar(lambda t: penalty(np.exp(t)), bounds=(-20, 20)).x
+        )
     return ratio if penalty(ratio) < of_u + of_v else 1.0
 
 

@@ -7,8 +7,8 @@ without its nuclear norm.
 """
 
 import numpy as np
+import scipy  # which loads its slow `optimize` only when that is used
 from scipy.linalg import LinAlgError, cho_factor, cho_solve, cholesky, solve_triangular
-from scipy.optimize import nnls
 
 from connreg.errors import ConnregError
 from connreg.solvers.edges.design import Design
@@ -143,4 +143,4 @@ def _nonnegative_minimum(hessian: np.ndarray, pull: np.ndarray) -> np.ndarray:
     upper = cholesky(hessian / np.outer(unit, unit), check_finite=False)
     right = solve_triangular(upper, pull / unit, trans="T", check_finite=False)
     size = np.linalg.norm(right) or 1.0
-    return nnls(upper, right / size, maxiter=30 * len(pull))[0] * size / unit
+    return scipy.optimize.nnls(upper, right / size, maxiter=30 * len(pull))[0] * size / unit

@@ -1,7 +1,7 @@
 """Whether unpenalised terms can fit some outcomes perfectly, so that no best fit exists."""
 
 import numpy as np
-from scipy.optimize import linprog
+import scipy  # which loads its slow `optimize` only when that is used
 
 from connreg.solvers.loss.glm import Glm
 
@@ -25,7 +25,7 @@ def _has_direction(rising: np.ndarray, level: np.ndarray | None) -> bool:
     """Whether some b has rising @ b >= 0, not all zero, and level @ b == 0."""
     if not len(rising):
         return False
-    program = linprog(
+    program = scipy.optimize.linprog(
         -rising.sum(axis=0),
         A_ub=-rising,
         b_ub=np.zeros(len(rising)),
