@@ -98,8 +98,7 @@ def study(cli, built_once):
 @pytest.fixture
 def text_reports(monkeypatch):
     """Reports made in this process have all their text, tables and files, but empty pictures."""
-    monkeypatch.setattr("connreg.report.page._render_picture", lambda figure: (b"", b""))
-    monkeypatch.setattr("connreg.report.figures.brain._axes", lambda figure, _: figure.subplots(4))
+    monkeypatch.setattr("connreg.report.page._render_picture", lambda figure: b"")
 
 
 @pytest.fixture

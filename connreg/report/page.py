@@ -21,6 +21,7 @@ from connreg.results.study import Study
 
 _DPI = 130
 _MARGIN = 0.1  # inches around a figure
+_FORBIDDEN_IN_XML = bytes(set(range(32)) - set(b"\t\n\r"))  # one in a name would blank the figure
 
 
 def render(bundle: Bundle) -> tuple[dict[str, bytes], list[str]]:
@@ -31,8 +32,8 @@ def render(bundle: Bundle) -> tuple[dict[str, bytes], list[str]]:
         contents = gather_contents(bundle)
         parts = [s for s in (*contents.sections, *_last_sections(bundle, methods)) if s.blocks]
         for picture in pictures(block for section in parts for block in section.blocks):
-            files[f"figures/{picture.name}.svg"], png = _render_picture(picture.figure)
-            images[picture.name] = base64.b64encode(png).decode()
+            files[f"figures/{picture.name}.svg"] = svg = _render_picture(picture.figure)
+            images[picture.name] = base64.b64encode(svg).decode()
     environment = make_environment()
     environment.filters["shown"] = _shown
     page = environment.get_template("report.html").render(
@@ -60,18 +61,17 @@ def _methods_blocks(bundle: Bundle, methods: Methods) -> Iterator[Block]:
     yield Details("The results that this report was made from", [files])
 
 
-def _render_picture(figure: Figure) -> tuple[bytes, bytes]:
-    """As SVG and as PNG. Laying out and measuring cost most, so they are done once for both."""
+def _render_picture(figure: Figure) -> bytes:
+    """As SVG. It is laid out and measured here, since savefig would draw it twice to do that."""
     figure.set_dpi(_DPI)
     FigureCanvasAgg(figure)
     if layout := figure.get_layout_engine():
         layout.execute(figure)
     figure.set_layout_engine(None)
     box = figure.get_tightbbox().padded(_MARGIN)
-    svg, png = io.BytesIO(), io.BytesIO()
+    svg = io.BytesIO()
     figure.savefig(svg, format="svg", dpi=_DPI, bbox_inches=box, metadata={"Date": None})
-    figure.savefig(png, format="png", dpi=_DPI, bbox_inches=box)
-    return svg.getvalue(), png.getvalue()
+    return svg.getvalue().translate(None, _FORBIDDEN_IN_XML)
 
 
 def _shown(value: object) -> str:

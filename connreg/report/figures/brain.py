@@ -9,14 +9,16 @@ from matplotlib.lines import Line2D
 
 from connreg.report.edges import EdgeList
 from connreg.report.figures import style
+from connreg.report.figures.outlines import outline
 
-# nilearn's name of each view, its title, its two coordinates, and its hemisphere.
+# Each view's outline, its title, its two coordinates, and its hemisphere.
 _VIEWS = (
-    ("l", "Left", (1, 2), -1),
-    ("y", "Coronal", (0, 2), 0),
-    ("r", "Right", (1, 2), 1),
-    ("z", "Axial", (0, 1), 0),
+    ("side", "Left", (1, 2), -1),
+    ("back", "Coronal", (0, 2), 0),
+    ("side", "Right", (1, 2), 1),
+    ("top", "Axial", (0, 1), 0),
 )
+_MARGIN = 4  # mm around an outline
 _MIDLINE = 4  # mm within which a node shows in both lateral views
 
 
@@ -81,17 +83,23 @@ def glass_brain(edges: EdgeList, chosen: np.ndarray) -> Figure:
 
 
 def _axes(figure: Figure, human: bool) -> list[Any]:
-    if not human:
+    outlines = [lines for name, *_ in _VIEWS if human and (lines := outline(name)) is not None]
+    if len(outlines) < len(_VIEWS):
         plain = list(figure.subplots(1, 4, gridspec_kw={"bottom": 0.22, "top": 0.9}))
         for axes in plain:
             axes.set_aspect("equal", adjustable="datalim")
         return plain
-    from nilearn.plotting import plot_glass_brain
-
-    frame = figure.add_axes((0, 0.14, 1, 0.8))
-    display = plot_glass_brain(None, display_mode="lyrz", figure=figure, axes=frame, alpha=0.35)
-    views = [display.axes[name].ax for name, *_ in _VIEWS]
-    for axes in views:
-        axes.set_autoscale_on(False)
-        axes.set_position(axes.get_axes_locator()(axes, None))
+    points = [np.vstack([path.vertices for path in lines.get_paths()]) for lines in outlines]
+    limits = [(each.min(axis=0) - _MARGIN, each.max(axis=0) + _MARGIN) for each in points]
+    grid = {"left": 0, "right": 1, "bottom": 0.14, "top": 0.94, "wspace": 0}
+    widths = [high[0] - low[0] for low, high in limits]
+    views = list(figure.subplots(1, 4, width_ratios=widths, gridspec_kw=grid))
+    for axes, lines, (low, high) in zip(views, outlines, limits, strict=True):
+        axes.add_collection(lines, autolim=False)
+        axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), aspect="equal")
+        axes.set_axis_off()
+    views[0].invert_xaxis()  # from the left, the front of the brain is on the left
+    for axes in views[1::2]:
+        for letter, x in (("L", 0.1), ("R", 0.9)):
+            axes.text(x, 0.95, letter, transform=axes.transAxes, ha="center", va="top", size=12)
     return views
