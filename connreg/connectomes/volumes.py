@@ -55,15 +55,21 @@ def _far_volume(series: np.ndarray) -> int | None:
     Motion makes spikes too. So one within a run counts only if its squared distance exceeds the
     number of volumes, when it holds more variance than all the others together.
     """
-    deviations = np.abs(series - np.median(series, axis=0))
-    spread = _MAD_TO_SD * np.median(deviations, axis=0)
+    deviations = np.abs(series - _medians(series.T))
+    spread = _MAD_TO_SD * _medians(deviations.T)
     if np.count_nonzero(spread) < 2:
         return None
-    distance = np.median(deviations[:, spread > 0] / spread[spread > 0], axis=1)
+    distance = _medians(deviations[:, spread > 0] / spread[spread > 0])
     limit = np.full(len(series), max(2 * _FAR, np.sqrt(len(series))))
     limit[[0, -1]] = _FAR
     worst = int(np.argmax(distance / limit))
     return worst if distance[worst] > limit[worst] else None
+
+
+def _medians(rows: np.ndarray) -> np.ndarray:
+    """Of each row of finite values. Sorting is several times faster than np.median's selection."""
+    ordered, length = np.sort(rows), rows.shape[1]
+    return (ordered[:, (length - 1) // 2] + ordered[:, length // 2]) / 2
 
 
 def _far_region(series: np.ndarray) -> int | None:

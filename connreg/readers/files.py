@@ -108,7 +108,8 @@ def read_text(path: Path) -> str:
             "Save it as CSV, TSV, .xlsx, .npy or .mat.",
             path,
         )
-    text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    if "\r" in text:
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     return text if text.isascii() else re.sub("[\ufeff\u200b\u200e\u200f]", "", text)
 
 

@@ -10,6 +10,7 @@ from connreg.errors import ConnregError
 
 _MISSING = {"", "n/a", "na", "n.a.", "nan", "-nan", "null", "<na>", "#n/a", ".", "-", "\u2013", "?"}
 _SHAPE = re.compile(r"[-+]?(\d[\d.,]*|[.,]\d+)([eEdD][-+]?\d+)?")
+_PLAIN = re.compile(r"-?[0-9]+(\.[0-9]*)?([eE][-+]?[0-9]+)?")
 _GROUPING = re.compile(r"(?<=\d)[ '\u2019\u2009\u202f](?=\d{3}(?!\d))")
 
 
@@ -18,6 +19,8 @@ def is_missing(cell: str) -> bool:
 
 
 def looks_numeric(cell: str) -> bool:
+    if _PLAIN.fullmatch(cell):
+        return True
     cell = _bare(cell)
     if cell.lower().lstrip("+-") in ("inf", "infinity"):
         return True

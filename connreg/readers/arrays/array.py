@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -40,6 +41,7 @@ def are_numbers(names: Names | None) -> bool:
     return names is not None and all(name.isdecimal() for name in names)
 
 
+@lru_cache(maxsize=16)  # a study's files mostly have the same names
 def are_words(names: Names | None) -> bool:
     """Whether these say more than a position, as V1, V2 or 0, 1 do not."""
     return names is not None and not all(re.fullmatch(r"(V|X|Var)?\d+", name) for name in names)

@@ -15,6 +15,7 @@ from connreg.readers.files import first_bytes, first_lines, read_text
 _SPREADSHEET_STARTS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 # In order of precedence: a comma may be a decimal mark, and the others cannot.
 _DELIMITERS = "\t;|,"
+_SPACES = " \t\r\v\f\x1c\x1d\x1e\x1f"  # all that str.strip takes from a line of ASCII
 
 
 @dataclass(frozen=True)
@@ -82,14 +83,14 @@ def split_text(text: str, path: Path) -> Sheet:
                     path,
                 )
     plain = text.isascii() and "'" not in text and "=" not in text
-    return _sheet(numbered, delimiter, plain=plain)
-
-
-def _sheet(
-    numbered: list[tuple[int, list[str]]], delimiter: str, name: str = "", plain: bool = False
-) -> Sheet:
+    if plain and '"' not in text and not any(c in text for c in _SPACES if c != delimiter):
+        return _sheet(numbered, delimiter)
     trim = str.strip if plain else _tidy
-    kept = [(n, cells) for n, row in numbered if any(cells := list(map(trim, row)))]
+    return _sheet([(number, list(map(trim, row))) for number, row in numbered], delimiter)
+
+
+def _sheet(numbered: list[tuple[int, list[str]]], delimiter: str, name: str = "") -> Sheet:
+    kept = [(number, cells) for number, cells in numbered if any(cells)]
     return Sheet([cells for _, cells in kept], [n for n, _ in kept], delimiter, name)
 
 
@@ -104,7 +105,7 @@ def _sniff(text: str) -> str:
     """The delimiter that cuts the most lines into the same number of cells."""
     lines = [line for line in text[:2_000_000].split("\n", 400)[:400] if line.strip()]
     data = [line for line in lines if not line.lstrip().startswith(("#", "%"))] or lines
-    bare = [re.sub(r'"[^"]*"', "x", line) for line in data[:60]]
+    bare = [re.sub(r'"[^"]*"', "x", line) if '"' in line else line for line in data[:60]]
     best, most = " ", 0
     for delimiter in _DELIMITERS:
         counts = Counter(line.count(delimiter) for line in bare if delimiter in line.strip())
@@ -137,4 +138,4 @@ def _workbook(path: Path) -> list[Sheet]:
 
 def _as_text(value: object) -> str:
     whole = isinstance(value, float) and value.is_integer()
-    return f"{value:.0f}" if whole else str(value)
+    return f"{value:.0f}" if whole else _tidy(str(value))

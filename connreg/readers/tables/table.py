@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from difflib import get_close_matches
+from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +17,7 @@ from connreg.readers.numbers import decimal_mark, is_missing, looks_numeric, to_
 from connreg.readers.tables.cells import Sheet, is_comment, read_sheets
 
 
+@lru_cache(maxsize=4096)  # a study's files mostly have the same headers
 def spelling(name: str) -> str:
     """What is left of a header without its case, spaces and punctuation."""
     return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", name)).casefold()
