@@ -36,10 +36,10 @@ def write_study(folder: Path, source: Path, names: list[str], output: str) -> st
     return f"{output}.toml"
 
 
-def himalaya_seconds(connectomes: Path, outcomes: pd.DataFrame, n_splits: int) -> float:
+def himalaya_seconds(connectomes: Path, outcomes: pd.DataFrame) -> float:
     """Nested cross-validation of one outcome after another, each on its part of one kernel."""
     from himalaya.kernel_ridge import KernelRidgeCV
-    from sklearn.model_selection import RepeatedKFold
+    from sklearn.model_selection import KFold
 
     def work() -> None:
         stored = load(connectomes)
@@ -47,10 +47,10 @@ def himalaya_seconds(connectomes: Path, outcomes: pd.DataFrame, n_splits: int) -
         embed(stored.recipe.layout, edges, None, "correlation", stored.participant_ids)
         edges -= edges.mean(axis=0)
         kernel = edges @ edges.T
-        alphas = kernel.diagonal().mean() * np.logspace(-3, 3, 20)
+        alphas = kernel.diagonal().mean() * np.logspace(-3, 3, 10)
         for y in outcomes.to_numpy(np.float32).T:
             rows = np.flatnonzero(~np.isnan(y))
-            folds = RepeatedKFold(n_splits=5, n_repeats=n_splits, random_state=0)
+            folds = KFold(5, shuffle=True, random_state=0)
             for train, test in ((rows[a], rows[b]) for a, b in folds.split(rows)):
                 model = KernelRidgeCV(alphas, kernel="precomputed", cv=5, warn=False)
                 model.fit(kernel[np.ix_(train, train)], y[train, None] - y[train].mean())
@@ -60,19 +60,19 @@ def himalaya_seconds(connectomes: Path, outcomes: pd.DataFrame, n_splits: int) -
         return cpu_time(work)[0]
 
 
-def many_outcomes(folder: Path, checkout: Path, n: int) -> None:
+def many_outcomes(folder: Path, n: int) -> None:
     if (data := real_data()) is None:
         sys.exit("Set CONNREG_TEST_DATA.")
     connectomes = real_study("ABIDE, 15 scanners", folder).connectomes
     outcomes = write_outcomes(connectomes, folder / "outcomes.tsv").iloc[:, :n]
     names, source = list(outcomes), data / "abide/multisite.npz"
     one, every = (
-        command_seconds(checkout, folder, "run", write_study(folder, source, each, output), "-j1")
+        command_seconds(HERE, folder, "run", write_study(folder, source, each, output), "-j1")
         for each, output in ((names[-1:], "one"), (names, "all"))
     )
-    alone, among = (load(folder / output / names[-1] / "cv.h5") for output in ("one", "all"))
-    print("The last outcome's summary is the same alone:", alone.summary() == among.summary())
-    peer = [himalaya_seconds(connectomes, outcomes.iloc[:, :k], 1) for k in (1, min(n, 4))]
+    alone, among = (folder / output / names[-1] / "cv.h5" for output in ("one", "all"))
+    print("The last outcome has the same bytes alone:", alone.read_bytes() == among.read_bytes())
+    peer = [himalaya_seconds(connectomes, outcomes.iloc[:, :k]) for k in (1, min(n, 4))]
     rows = [
         ("`connreg run`", one, (every - one) / (n - 1)),
         ("himalaya, predictions alone", peer[0], (peer[1] - peer[0]) / (min(n, 4) - 1)),
@@ -83,7 +83,7 @@ def many_outcomes(folder: Path, checkout: Path, n: int) -> None:
     )
 
 
-def embedding(folder: Path, checkout: Path, n: int) -> None:
+def embedding(folder: Path, n: int) -> None:
     """Three separate commands at 1,000 nodes, without and with the embedding."""
     lifelike(folder, n, 1000)
     study = ("connectomes.h5", "--participants=participants.tsv", "--outcome=outcome")
@@ -94,11 +94,11 @@ def embedding(folder: Path, checkout: Path, n: int) -> None:
             ("fit", f"cv-{name}.h5", f"-ofit-{name}.h5"),
             ("bootstrap", f"fit-{name}.h5", "--replicates=20", "-j1", f"-oboot-{name}.h5"),
         )
-        rows.append((name, *(command_seconds(checkout, folder, *words) for words in commands)))
+        rows.append((name, *(command_seconds(HERE, folder, *words) for words in commands)))
     print_table(("Embedding; CPU s", "`cv`", "`fit`", "`bootstrap`"), rows)
 
 
 if __name__ == "__main__":
     for measure, size in ((many_outcomes, N_OUTCOMES), (embedding, 200)):
         with tempfile.TemporaryDirectory() as scratch:
-            measure(Path(scratch), HERE, size)
+            measure(Path(scratch), size)

@@ -7,9 +7,13 @@ import numpy as np
 import pytest
 
 from connreg import load, reads
+from connreg.inference.adjustment import Adjustment
+from connreg.inference.cohort import Cohort
+from connreg.inference.prediction import ridge_refits
 from connreg.layout import Layout
 from connreg.results.connectomes import Connectomes, Nodes, Recipe
 from connreg.solvers.edges.edge_table import EdgeTable
+from connreg.solvers.loss.families import FAMILIES
 from connreg.store.cache import FOLDER, Entry
 from connreg.store.files import save
 from connreg.study import embedded
@@ -128,3 +132,15 @@ def test_a_part_of_the_gram_matrix_is_centred_on_its_own_rows(missing):
     np.testing.assert_allclose(part.gram, centred @ centred.T, atol=1e-4)
     own = EdgeTable(LAYOUT, part.values, part.missing)
     np.testing.assert_allclose(part.gram, own.gram, atol=1e-10)
+
+
+def test_the_refits_take_their_gram_matrix_from_the_table():
+    rng, rows = np.random.default_rng(0), np.arange(N)
+    edges = rng.normal(2, size=(N, LAYOUT.n_edges)).astype(np.float32)
+    covariates, y = np.column_stack([np.ones(N), rng.normal(size=N)]), rows % 2.0
+    table = EdgeTable.adopt(LAYOUT, edges)
+    adjustment = Adjustment(Cohort(table, rows, FAMILIES["binomial"], y, covariates, rows, rows))
+    root = (projection := adjustment.projection(0)).root[:, None]
+    net = root * (edges - covariates @ np.linalg.lstsq(root * covariates, root * edges)[0])
+    np.testing.assert_allclose(ridge_refits._gram(adjustment, projection), net @ net.T, atol=1e-9)
+    assert "gram" in vars(table)

@@ -104,6 +104,17 @@ def held_out_smoothers(adjustment: Adjustment, projection: Projection) -> Iterat
 
 
 def _gram(adjustment: Adjustment, projection: Projection) -> np.ndarray:
+    """Without holes or scaling, the covariates are removed from both sides of the table's own."""
+    cohort, table = adjustment.cohort, adjustment.cohort.table
+    if not (cohort.standardize or table.missing.nnz or len(table.values) > 2 * cohort.n):
+        whole, root = table.gram[np.ix_(cohort.rows, cohort.rows)], projection.root
+        net = projection.residuals(projection.residuals(whole).T)
+        if net.trace() > 1e-4 * whole.trace():  # else too much of it is rounding
+            return net * np.outer(root, root)
+    return _gram_by_blocks(adjustment, projection)
+
+
+def _gram_by_blocks(adjustment: Adjustment, projection: Projection) -> np.ndarray:
     gram = np.zeros((adjustment.n, adjustment.n), order="F")
     for _, _, net in net_edges(adjustment.cohort, [projection]):
         net = net * projection.root[:, None]

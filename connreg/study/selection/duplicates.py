@@ -7,7 +7,7 @@ and not by the whole cohort, keeps a site from passing for a set of copies.
 """
 
 import hashlib
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -25,6 +25,7 @@ _CLOSE = 0.08
 _VERY_CLOSE = 0.005  # for sets of over four, which could be a small site
 _TAILS = (5, 16)  # how many further neighbours show the local dimension
 _TREES, _LEAF = 12, 256
+_GLIMPSE = 64  # only matrices that agree in every 64th edge are hashed whole
 
 
 @dataclass(frozen=True)
@@ -56,12 +57,18 @@ def find_duplicates(edges: np.ndarray, rows: np.ndarray) -> list[Duplicates]:
 def _equal_sets(edges: np.ndarray, rows: np.ndarray) -> list[list[int]]:
     """The places of each distinct matrix. An empty or constant matrix is nobody's scan."""
     places = defaultdict(list)
-    for place, row in enumerate(rows):
-        values = edges[row] + np.float32(0)  # turns -0 into 0
-        if np.fmin.reduce(values) < np.fmax.reduce(values):
-            values[np.isnan(values)] = np.nan  # NaN has many bit patterns
-            places[hashlib.sha256(values.tobytes()).digest()].append(place)
+    glimpses = [_digest(edges[row, ::_GLIMPSE]) for row in rows]
+    counts = Counter(glimpses)
+    for place, (row, glimpse) in enumerate(zip(rows, glimpses, strict=True)):
+        if np.fmin.reduce(edges[row]) < np.fmax.reduce(edges[row]):
+            places[glimpse, counts[glimpse] > 1 and _digest(edges[row])].append(place)
     return list(places.values())
+
+
+def _digest(values: np.ndarray) -> bytes:
+    values = values + np.float32(0)  # turns -0 into 0
+    values[np.isnan(values)] = np.nan  # NaN has many bit patterns
+    return hashlib.sha256(values.tobytes()).digest()
 
 
 def _log_chance_of_equality(values: np.ndarray) -> np.ndarray:

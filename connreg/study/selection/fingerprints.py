@@ -72,11 +72,12 @@ def sample_edges(
 ) -> np.ndarray:
     """(rows, at most ``size`` edges), preferring those that are present and differ by person."""
     order = rng.permutation(edges.shape[1])[: 64 * size]
-    pilot = edges[np.ix_(rng.permutation(rows)[:100], order)]
+    pilot = np.array([edges[row].take(order) for row in rng.permutation(rows)[:100]])
     differs = (pilot[1:] < pilot[:-1]) | (pilot[1:] > pilot[:-1])  # unlike !=, false for NaN
     differing = differs.sum(axis=0) / max(len(differs), 1)
     preferred = np.argsort(-np.minimum(differing, 0.2), kind="stable")[:size]
-    return edges[np.ix_(rows, np.sort(order[preferred]))]
+    chosen = np.sort(order[preferred])
+    return np.array([edges[row].take(chosen) for row in rows])
 
 
 def rank_rows(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
