@@ -87,18 +87,18 @@ def embedding(folder: Path, n: int) -> None:
     """Three separate commands at 1,000 nodes, without and with the embedding."""
     lifelike(folder, n, 1000)
     study = ("connectomes.h5", "--participants=participants.tsv", "--outcome=outcome")
-    rows = []
+    rows, few = [], ("--replicates=10", "--permutations=0")
     for name in ("none", "log"):
         commands = (
             ("cv", *study, "--model=ridge", f"--embedding={name}", "-j1", f"-ocv-{name}.h5"),
             ("fit", f"cv-{name}.h5", f"-ofit-{name}.h5"),
-            ("bootstrap", f"fit-{name}.h5", "--replicates=20", "-j1", f"-oboot-{name}.h5"),
+            ("bootstrap", f"fit-{name}.h5", *few, "-j1", f"-oboot-{name}.h5"),
         )
         rows.append((name, *(command_seconds(HERE, folder, *words) for words in commands)))
     print_table(("Embedding; CPU s", "`cv`", "`fit`", "`bootstrap`"), rows)
 
 
 if __name__ == "__main__":
-    for measure, size in ((many_outcomes, N_OUTCOMES), (embedding, 200)):
+    for measure, size in ((many_outcomes, N_OUTCOMES), (embedding, 60)):
         with tempfile.TemporaryDirectory() as scratch:
             measure(Path(scratch), size)
