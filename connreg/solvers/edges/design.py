@@ -149,17 +149,16 @@ class Design:
         offset = self._offset_as(x.dtype)
         result = product[self.rows] - offset @ x
         if self._missing.nnz:
-            places, edges = self._holes
-            result += np.bincount(places, offset[edges] * x[edges], minlength=self.n)
+            result += self._missing @ (offset * x)
         return result
 
     def from_table_adjoint(self, alpha: np.ndarray, product: np.ndarray) -> np.ndarray:
         """alpha @ E, from alpha @ X[rows], which is overwritten."""
         offset = self._offset_as(alpha.dtype)
-        product -= alpha.sum() * offset
+        present = alpha.sum()
         if self._missing.nnz:
-            places, edges = self._holes
-            np.add.at(product, edges, alpha[places] * offset[edges])
+            present = present - self._missing_by_edge @ alpha
+        product -= present * offset
         return product
 
     def _offset_as(self, dtype: np.dtype) -> np.ndarray:
@@ -175,9 +174,8 @@ class Design:
         return self._offset.astype(np.float32)
 
     @cached_property
-    def _holes(self) -> tuple[np.ndarray, np.ndarray]:
-        """The place among these rows, and the edge, of each missing value."""
-        return self._missing.nonzero()
+    def _missing_by_edge(self) -> sparse.csc_array:
+        return self._missing.T
 
     def gram(self, dtype: DTypeLike) -> np.ndarray:
         """E @ E.T, computed once for each precision. Do not write to it."""
@@ -206,20 +204,30 @@ class Design:
         inner = self.table.gram[rows].take(self.rows, axis=1)
         if not self.table.missing.nnz:
             return inner
-        fills = sparse.csr_array(self.table.missing * self._offset)
-        theirs, own = fills[rows], fills[self.rows]
-        crossed = self.table.times_filled(theirs)
-        inner += crossed.take(self.rows, axis=1)
+        places, fills = self._fills(rows)
+        crossed = self.table.times_filled(fills)
+        inner[places] += crossed[:, self.rows]
+        own_places, own_fills = places, fills
         if rows is not self.rows:
-            crossed = self.table.times_filled(own)
-        inner += crossed.take(rows, axis=1).T
-        return inner + (theirs @ own.T).toarray()
+            own_places, own_fills = self._fills(self.rows)
+            crossed = self.table.times_filled(own_fills)
+        inner[:, own_places] += crossed[:, rows].T
+        inner[np.ix_(places, own_places)] += (fills @ own_fills.T).toarray()
+        return inner
+
+    def _fills(self, rows: np.ndarray) -> tuple[np.ndarray, sparse.csr_array]:
+        """The places among these rows of those that have holes, and their rows of M * d."""
+        places = np.flatnonzero(np.diff(self.table.missing.indptr)[rows])
+        holes = self.table.missing[rows[places]]
+        parts = self._offset[holes.indices], holes.indices, holes.indptr
+        return places, sparse.csr_array(parts, shape=holes.shape)
 
     @cached_property
     def _single_gram(self) -> np.ndarray:
-        if self._shares_gram:
-            return self.cross_gram(self.rows).astype(np.float32)
-        return self._gram(np.dtype(np.float32))
+        if not self._shares_gram:
+            return self._gram(np.dtype(np.float32))
+        is_known = "_double_gram" in vars(self)  # it is not kept for this alone
+        return (self._double_gram if is_known else self.cross_gram(self.rows)).astype(np.float32)
 
     @cached_property
     def _double_gram(self) -> np.ndarray:

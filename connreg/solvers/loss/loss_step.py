@@ -7,6 +7,9 @@ from connreg.solvers.loss.glm import Glm
 
 # Beyond this change in eta the quadratic model of a logistic or Poisson loss is not trusted.
 _TRUSTED = 0.5
+# The factor only steers Newton's steps. So it is in float32, whatever K is, where the trace of
+# curvature * K / rho is below this. Least squares keeps K's precision, and ends in one step.
+_SINGLE_CONDITION = 1e5
 
 
 class LossStep:
@@ -23,8 +26,10 @@ class LossStep:
         self.glm, self._gram, self.rho = glm, gram, rho
         self.eta = glm.null_eta if eta is None else glm.profile(eta, eta)
         self.alpha = glm.residual(self.eta)  # orthogonal to the covariates, as steps keep it
-        self._potrf, self._trtrs = get_lapack_funcs(("potrf", "trtrs"), (gram,))
-        self._factor = np.empty_like(gram)
+        condition = float(gram.diagonal() @ glm.curvature(self.eta)) / rho
+        is_mild = not glm.family.is_quadratic and condition < _SINGLE_CONDITION
+        self._factor = np.empty_like(gram, dtype=np.float32 if is_mild else gram.dtype)
+        self._potrf, self._trtrs = get_lapack_funcs(("potrf", "trtrs"), (self._factor,))
         self._factored_rho = 0.0
         # A factorisation is worth about n / 50 steps, so a large one is kept for longer.
         self._patience = 2 + glm.n // 400

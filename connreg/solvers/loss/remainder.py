@@ -34,7 +34,7 @@ class Remainder:
     def __init__(self, design: Design, glm: Glm, penalty: float = np.inf) -> None:
         self.design, self.glm, self.penalty = design, glm, penalty
         self.dense_variance = design.layout.copies / penalty
-        self._gradient: np.ndarray | None = None
+        self._at_alone: tuple[np.ndarray, np.ndarray | None] | None = None
 
     def complete(self, offset: np.ndarray, start: np.ndarray, accuracy: float = 1e-6) -> Completion:
         """Fit beside ``offset``, from a linear predictor close to the answer.
@@ -72,14 +72,14 @@ class Remainder:
         dual = self.dual_along(self.glm.residual(completion.eta))
         return self.glm.relative_gap(completion.cost, dual(1))
 
-    def dense(self, completion: Completion) -> np.ndarray:
-        """D, (p, q). Do not write to it."""
-        return self._dense_alone if completion is self.alone else self.unpacked(completion)
-
-    def unpacked(self, completion: Completion) -> np.ndarray:
+    def gradient_and_dense(
+        self, residual: np.ndarray, completion: Completion
+    ) -> Routine[tuple[np.ndarray, np.ndarray | None]]:
+        """residual @ E and the edges of a completion's D, if it has one, from one product."""
         if completion.alpha is None:
-            return np.zeros(self.design.layout.shape)
-        return self.design.layout.unpack(self.design.adjoint(completion.alpha)) / self.penalty
+            return (yield Product(self.design, residual, adjoint=True)), None
+        both = yield Product(self.design, np.array([residual, completion.alpha]), adjoint=True)
+        return both[0], both[1] / self.penalty
 
     @cached_property
     def alone(self) -> Completion:
@@ -89,13 +89,9 @@ class Remainder:
             return Completion(glm.null_eta, glm.beta(glm.null_eta), glm.null_loss)
         return self.complete(np.zeros(glm.n), glm.null_eta)
 
-    def gradient_alone(self) -> Routine[np.ndarray]:
-        """Minus the loss's gradient in the edges at that fit, (n_edges,)."""
-        if self._gradient is None:
+    def gradient_alone(self) -> Routine[tuple[np.ndarray, np.ndarray | None]]:
+        """Minus the loss's gradient in the edges at that fit, and its D's edges."""
+        if self._at_alone is None:
             residual = self.glm.residual(self.alone.eta)
-            self._gradient = yield Product(self.design, residual, adjoint=True)
-        return self._gradient
-
-    @cached_property
-    def _dense_alone(self) -> np.ndarray:
-        return self.unpacked(self.alone)
+            self._at_alone = yield from self.gradient_and_dense(residual, self.alone)
+        return self._at_alone

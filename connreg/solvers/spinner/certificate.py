@@ -40,6 +40,7 @@ class Certificate:
     completion: Completion
     objective: float
     gap: float  # relative
+    dense: np.ndarray | None = None  # the edges of any dense part, unless the attempt stopped early
 
 
 @dataclass(frozen=True)
@@ -74,11 +75,12 @@ class Objective:
             return Certificate(x, completion, objective, 1.2 * least)
 
         divisor = self.affordable_divisor(objective, dual, tol)
-        gradient = yield Product(design, alpha, adjoint=True)
+        gradient, dense = yield from self.remainder.gradient_and_dense(alpha, completion)
         spectral = self.spectral_part(self.space.padded(gradient), z, divisor)
         if not self.is_feasible(spectral, divisor):
             divisor = max(divisor, self.space.singular_values(spectral).max() / self.nuclear)
-        return Certificate(x, completion, objective, glm.relative_gap(objective, dual(divisor)))
+        gap = glm.relative_gap(objective, dual(divisor))
+        return Certificate(x, completion, objective, gap, dense)
 
     def affordable_divisor(
         self, objective: float, dual: Callable[[float], float], tol: float

@@ -48,9 +48,10 @@ def spinner_routine(
     if warm:
         iterate = _extrapolate(warm, lambda_nuclear)
     else:
-        gradient, empty = space.padded((yield from remainder.gradient_alone())), remainder.alone
+        of_edges, dense = yield from remainder.gradient_alone()
+        gradient, empty = space.padded(of_edges), remainder.alone
         if objective.is_plainly_empty(gradient) and (gap := remainder.gap(empty)) <= tol:
-            proof = Certificate(np.zeros(space.size), empty, empty.cost, gap)
+            proof = Certificate(np.zeros(space.size), empty, empty.cost, gap, dense)
             return _estimate(objective, proof, tol, 0, None)
         iterate = _cold_start(objective, gradient, fastest)
     stages: list[tuple[type, float, int]] = []
@@ -73,10 +74,10 @@ def spinner_routine(
 def _estimate(
     objective: Objective, proof: Certificate, tol: float, iterations: int, iterate: Iterate | None
 ) -> Estimate:
-    sparse, remainder = objective.space.coef(proof.x), objective.remainder
+    sparse, layout = objective.space.coef(proof.x), objective.space.layout
     return Estimate(
-        coef=sparse + remainder.dense(proof.completion) if remainder.dense_variance else sparse,
-        sparse_part=sparse if remainder.dense_variance else None,
+        coef=sparse if proof.dense is None else sparse + layout.unpack(proof.dense),
+        sparse_part=None if proof.dense is None else sparse,
         beta=proof.completion.beta,
         objective=proof.objective,
         gap=proof.gap,
