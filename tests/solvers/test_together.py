@@ -5,6 +5,7 @@ import pytest
 
 from connreg import load
 from connreg.inference import cohort as cohorts
+from connreg.inference.prediction.tuning import Search, Tuning
 from connreg.models.table import MODELS
 from connreg.solvers.edges import edge_table
 from connreg.solvers.edges.design import Design
@@ -76,3 +77,12 @@ def test_batched_shards_merge_to_the_same_bytes(cli, tmp_path, monkeypatch, mode
         assert (tmp_path / merged).read_bytes() == (tmp_path / f"{command[0]}.h5").read_bytes()
         cli("fit", "cv.h5")
     assert load("cv.h5").tuning_score == pytest.approx(load("single.h5").tuning_score, abs=0.005)
+
+
+@pytest.mark.parametrize(("name", "n_batches"), [("spinner", 8), ("spinner-ridge", 4)])
+def test_the_default_grid_has_batches_for_several_workers(monkeypatch, name, n_batches):
+    monkeypatch.setattr(cohorts, "_CACHE_BYTES", 0)
+    tuning = Tuning(cohort(*draw("gaussian"), "gaussian"), Search(MODELS[name], {}, 10, 5, 1e-3))
+    batches = tuning.batches(for_workers=True)
+    assert len(batches) == n_batches > len(tuning.batches())
+    assert sorted(number for batch in batches for number in batch) == list(range(len(tuning.tasks)))

@@ -1,5 +1,6 @@
 """Cross-validation over a grid: fitting the folds, and choosing a grid point."""
 
+import math
 import threading
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -15,6 +16,9 @@ from connreg.inference.resampling import assign_folds
 from connreg.models.base import Axes, Grid, Model, Params
 from connreg.solvers.borrowing import learn_addition
 from connreg.solvers.edges.shared_products import Routine, finish, finish_all
+
+_WORKERS = 8  # that a cross-validation should have batches for
+_SMALLEST_BATCH = 8  # a product with fewer vectors takes about as long
 
 
 @dataclass(frozen=True)
@@ -132,19 +136,26 @@ class Tuning:
     def rows_in(self, fold: Fold) -> np.ndarray:
         return self.splits[fold.repeat] == fold.number
 
-    def batches(self) -> list[list[int]]:
+    def batches(self, *, for_workers: bool = False) -> list[list[int]]:
         """The tasks' numbers, in the groups that are fitted together.
 
         A group has paths of like length from the folds of one split, so that they end together.
+        Large groups cost the least in all. Those ``for_workers`` are smaller, to keep more busy.
         """
         size = self.cohort.batch_size(self.search.model)
         if size < 3:
             return [[number] for number in range(len(self.tasks))]
+        if for_workers:
+            size = min(size, max(_SMALLEST_BATCH, math.ceil(len(self.tasks) / _WORKERS)))
         groups: dict[tuple[int, int], list[tuple[int, int]]] = {}
         for number, (fold, path) in enumerate(self.tasks):
             groups.setdefault((fold.repeat, fold.number // 5), []).append((path, number))
         orders = [[number for _, number in sorted(group)] for group in groups.values()]
-        return [order[at : at + size] for order in orders for at in range(0, len(order), size)]
+        if len(set(map(len, self.paths))) > 1:
+            return [order[at : at + size] for order in orders for at in range(0, len(order), size)]
+        # Paths of one length still differ in cost, so each group is dealt some of every kind.
+        counts = [(order, math.ceil(len(order) / size)) for order in orders]
+        return [order[first::count] for order, count in counts for first in range(count)]
 
     def fit(self, tasks: Sequence[tuple[Fold, int]]) -> list[PathFit]:
         """Fit one batch of paths."""

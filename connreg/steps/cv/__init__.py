@@ -53,7 +53,8 @@ def plan(settings: Settings) -> Plan:
     if settings.nested:
         tasks += [NestedFold(fold) for fold in tuning.folds]
     batches = [[number] for number in range(len(tasks))]
-    batches += [[len(tasks) + number for number in batch] for batch in tuning.batches()]
+    of_paths = tuning.batches(for_workers=True)
+    batches += [[len(tasks) + number for number in batch] for batch in of_paths]
     tasks += [FoldPath(fold, path) for fold, path in tuning.tasks]
     plain = Plan(
         step="cv",
