@@ -1,6 +1,8 @@
 """Whole commands against another checkout's, and cpm's permutations against cccpm.
 
 python -m benchmarks.commands OTHER_CHECKOUT [build-connectomes] [report] [cpm] [cccpm]
+
+Install cccpm yourself for the last part. It needs PyTorch, so the `bench` extra leaves it out.
 """
 
 import argparse
@@ -112,7 +114,7 @@ if __name__ == "__main__":
     commands = {"build-connectomes": build, "report": report, "cpm": cpm}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("other", type=Path)
-    parser.add_argument("parts", nargs="*", default=[*commands, "cccpm"])
+    parser.add_argument("parts", nargs="*", default=list(commands))
     parser.add_argument("--rounds", type=int, default=2)
     given = parser.parse_intermixed_args()
     if (data := real_data()) is None:

@@ -94,6 +94,8 @@ def rank_rows(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 def connected_sets(n: int, pairs: Iterable[tuple[int, int]]) -> list[list[int]]:
     """The sets of 0 to n - 1 that the pairs join."""
+    if not (pairs := list(pairs)):  # as in most studies, which are spared a slow import
+        return [[member] for member in range(n)]
     from scipy.cluster.hierarchy import DisjointSet
 
     sets = DisjointSet(range(n))

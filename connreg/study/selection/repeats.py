@@ -71,8 +71,6 @@ def find_repeats(edges: np.ndarray, rows: np.ndarray) -> list[list[int]]:
             others = np.flatnonzero(r[i] >= nearest[i, numbers[i] - 1])
             pairs.update((int(block[i]), int(other)) for other in others)
     mutual = [(one, other) for one, other in pairs if (other, one) in pairs]
-    if not mutual:
-        return []
     return sorted(places[each].tolist() for each in connected_sets(n, mutual) if len(each) > 1)
 
 
