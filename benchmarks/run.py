@@ -15,12 +15,10 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.common import HERE, print_table, real_data, watched
-from connreg.layout import Layout
 
 STUDY = """
 [build-connectomes]
 input = "edges.npz"
-triangle = "upper"
 [study]
 participants = "{table}"
 id-column = "FILE_ID"
@@ -36,12 +34,12 @@ def write_study(folder: Path, lacking: float = 0.04) -> Path:
     if (data := real_data()) is None:
         raise SystemExit("Set CONNREG_TEST_DATA to the folder of real data.")
     with np.load(data / "abide/multisite.npz") as stored:
-        ids, edges = sorted((stored[name] for name in stored), key=lambda values: values.ndim)
-    rng, (a, b), edges = np.random.default_rng(0), Layout(200, 200, True).pairs, edges.astype("f4")
-    for row in rng.permutation(len(edges))[: round(lacking * len(edges))]:
+        ids, matrices = stored["participant_id"], stored["correlation"]
+    rng = np.random.default_rng(0)
+    for row in rng.permutation(len(ids))[: round(lacking * len(ids))]:
         lost = rng.permutation(200)[: rng.integers(1, 6)]
-        edges[row, np.isin(a, lost) | np.isin(b, lost)] = np.nan
-    np.savez(folder / "edges.npz", matrices=edges, participant_id=ids)
+        matrices[row, lost] = matrices[row, :, lost] = np.nan
+    np.savez(folder / "edges.npz", correlation=matrices, participant_id=ids)
     table = data.resolve() / "abide/Phenotypic_V1_0b_preprocessed1.csv"
     (folder / "study.toml").write_text(STUDY.format(table=table))
     return folder / "study.toml"
