@@ -16,6 +16,14 @@ class Text:
 
 
 @dataclass(frozen=True)
+class Advice:
+    """What the reader could run or give otherwise. The page gathers it in one section."""
+
+    kind: ClassVar[str] = "advice"
+    text: str
+
+
+@dataclass(frozen=True)
 class Items:
     kind: ClassVar[str] = "items"
     items: list[str]
@@ -35,6 +43,15 @@ class Picture:
     name: str  # of its files in figures/
     figure: Figure
     caption: str
+    numbers: dict[str, list] = field(default_factory=dict)  # what is drawn, by column
+
+
+@dataclass(frozen=True)
+class Explorer:
+    """The edges, for the reader to search. Its template says what ``data`` holds."""
+
+    kind: ClassVar[str] = "explorer"
+    data: dict
 
 
 @dataclass(frozen=True)
@@ -46,7 +63,7 @@ class Details:
     blocks: Sequence["Block"]
 
 
-Block = Text | Items | TableBlock | Picture | Details
+Block = Text | Advice | Items | TableBlock | Picture | Explorer | Details
 Sections = Iterator[tuple[str, Iterable[Block]]]  # each one's title and blocks
 
 

@@ -8,6 +8,7 @@ from collections.abc import Iterable, Mapping, Sequence
 import numpy as np
 
 from connreg.report.edges import EdgeList
+from connreg.results.connectomes import Recipe
 
 
 def tsv(columns: Sequence[str], rows: Iterable[Mapping[str, object]]) -> str:
@@ -27,6 +28,16 @@ def tsv_of_columns(columns: dict[str, list]) -> str:
 def tsv_of_arrays(table: dict[str, np.ndarray]) -> str:
     """The same, from those of a stored table's arrays that have one value a row."""
     return tsv_of_columns({name: each.tolist() for name, each in table.items() if each.ndim == 1})
+
+
+def matrix_columns(recipe: Recipe, matrices: Mapping[str, np.ndarray]) -> dict[str, list]:
+    """A row for each edge, and a column for each of these (p, q) matrices."""
+    a, b = recipe.layout.pairs
+    return {
+        "node_a": [recipe.nodes.names[node] for node in a],
+        "node_b": [recipe.columns.names[node] for node in b],
+        **{name: matrix[a, b].tolist() for name, matrix in matrices.items()},
+    }
 
 
 def stack_tsv(column: str, tables: Mapping[str, str]) -> str:

@@ -14,6 +14,7 @@ from connreg.prose.words import capital, subject, target
 from connreg.report.blocks import Block, Details, Items, Section, TableBlock, Text, pictures
 from connreg.report.bundle import Bundle
 from connreg.report.contents import gather_contents
+from connreg.report.exports import tsv_of_columns
 from connreg.report.figures.style import SETTINGS
 from connreg.report.methods import Methods, write_methods
 from connreg.report.templating import make_environment
@@ -34,6 +35,8 @@ def render(bundle: Bundle) -> tuple[dict[str, bytes], list[str]]:
         for picture in pictures(block for section in parts for block in section.blocks):
             files[f"figures/{picture.name}.svg"] = svg = _render_picture(picture.figure)
             images[picture.name] = base64.b64encode(svg).decode()
+            if picture.numbers:
+                files[f"figures/{picture.name}.tsv"] = tsv_of_columns(picture.numbers).encode()
     environment = make_environment()
     environment.filters["shown"] = _shown
     page = environment.get_template("report.html").render(

@@ -6,7 +6,10 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
+from connreg.prose.question import directions
+from connreg.prose.words import outcome_name
 from connreg.results.connectomes import Nodes
+from connreg.results.study import Study
 
 # Okabe and Ito's colours for signs; Paul Tol's muted scheme for networks.
 POSITIVE, POSITIVE_BETWEEN = "#D55E00", "#E69F00"
@@ -19,6 +22,7 @@ _CATEGORIES = (
     *("#CC6677", "#88CCEE", "#882255", "#999933"),
 )
 _MARKERS = "os^Dv"
+COLUMN_WIDTH, FULL_WIDTH = 3.5, 7.2  # inches: a journal's 89 and 183 mm
 
 SETTINGS: Any = {
     "font.size": 9,
@@ -40,6 +44,17 @@ def mark_as_no_finding(figure: Figure, reason: str) -> None:
     box = {"facecolor": "white", "edgecolor": "#444444", "alpha": 0.88, "boxstyle": "round,pad=0.6"}
     text = f"NOT A FINDING\n{reason}"
     figure.text(0.5, 0.55, text, ha="center", va="center", fontsize=13, weight="bold", bbox=box)
+
+
+def direction_labels(study: Study) -> tuple[str, str]:
+    """A legend's words for a positive value and for a negative one."""
+    if both := directions(study):
+        return both
+    if len(study.levels) == 2:
+        return f"higher in {study.levels[1]}", f"lower in {study.levels[1]}"
+    if study.levels:
+        return "higher in the named level", "lower in the named level"
+    return f"rises with {outcome_name(study)}", f"falls with {outcome_name(study)}"
 
 
 def category(number: int) -> tuple[str, str]:
