@@ -27,7 +27,8 @@ reading = options.stack(
         "--nodes",
         type=options.PATH,
         metavar="TABLE",
-        help="The nodes' name, and optionally index, network, x, y and z.",
+        help="The nodes' name, and optionally index, network, x, y and z. Or power264, "
+        "dosenbach160 or seitzman300.",
     ),
     click.option(
         "--input-type",

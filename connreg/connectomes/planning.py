@@ -22,6 +22,7 @@ from connreg.readers import limits
 from connreg.readers.arrays.array import Array, ReadOptions, are_words
 from connreg.readers.faults import overlooking_damage
 from connreg.readers.files import extension
+from connreg.readers.nodes.coordinate_atlases import names_an_atlas
 from connreg.readers.nodes.node_table import NodeTable, read_nodes
 from connreg.readers.tables.manifest import Run
 
@@ -120,6 +121,8 @@ def _for_arrays(settings: Settings, runs: list[Run], listed: bool) -> tuple[Buil
         table = atlas.table
     known = Schaefer.in_label(label)
     name = atlas.name if atlas and not label else known.name if known else label or None
+    if not atlas and settings.nodes and names_an_atlas(settings.nodes):
+        name = settings.nodes.name
 
     n_nodes = len(table.nodes.names) if table else None
     reading = settle(sample, selection.input_type, settings.time_axis, n_nodes)

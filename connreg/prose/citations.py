@@ -14,6 +14,13 @@ REFERENCES = {
     "Schaefer et al., 2018": "Schaefer A, Kong R, Gordon EM, et al. (2018). Local-global "
     "parcellation of the human cerebral cortex from intrinsic functional connectivity MRI. "
     "Cerebral Cortex 28(9), 3095-3114.",
+    "Power et al., 2011": "Power JD, Cohen AL, Nelson SM, et al. (2011). Functional network "
+    "organization of the human brain. Neuron 72(4), 665-678.",
+    "Dosenbach et al., 2010": "Dosenbach NU, Nardos B, Cohen AL, et al. (2010). Prediction of "
+    "individual brain maturity using fMRI. Science 329(5997), 1358-1361.",
+    "Seitzman et al., 2020": "Seitzman BA, Gratton C, Marek S, et al. (2020). A set of "
+    "functionally-defined brain regions with improved representation of the subcortex and "
+    "cerebellum. NeuroImage 206, 116290.",
     "Kong et al., 2021": "Kong R, Yang Q, Gordon E, et al. (2021). Individual-specific areal-level "
     "parcellations improve functional connectivity prediction of behavior. Cerebral Cortex 31(10), "
     "4477-4500.",

@@ -6,6 +6,7 @@ import numpy as np
 
 from connreg.messages import count
 from connreg.prose.citations import Citations
+from connreg.readers.nodes.coordinate_atlases import WORKS
 from connreg.readers.nodes.network_names import are_kongs
 from connreg.results.connectomes import Recipe
 from connreg.results.study import Study
@@ -21,6 +22,8 @@ def describe_connectomes(recipe: Recipe, cite: Citations) -> str:
         if are_kongs(recipe.nodes.networks or ()):
             whose, source = "Kong's", "Kong et al., 2021"
         text += f" The parcels ({cite(parcels)}) belong to {whose} networks ({cite(source)})."
+    if recipe.atlas in WORKS:
+        text += f" The regions' coordinates are those of {cite(WORKS[recipe.atlas])}."
     if excluded := len(recipe.exclusions.get("reason", ())):
         text += f" Of the input, {count(excluded, 'file')} could not be used."
     return text

@@ -77,6 +77,8 @@ class Study:
     quality: dict[str, np.ndarray] = field(default_factory=dict)
     measured: tuple[str, ...] = ()  # of those four names, the ones that meant no table's column
     borrowed: dict[str, Borrowed] = field(default_factory=dict)  # by the names of their files
+    # What a sidecar calls the outcome's column and the covariates', where it describes them.
+    descriptions: dict[str, str] = field(default_factory=dict)
 
     @property
     def specification(self) -> Specification:

@@ -20,6 +20,7 @@ from connreg.errors import ConnregError, MachineError
 from connreg.messages import count, inform
 from connreg.readers.faults import blamed_on, with_retries
 from connreg.readers.files import extension
+from connreg.readers.nodes.coordinate_atlases import names_an_atlas
 from connreg.readers.tables.manifest import Run
 from connreg.results.connectomes import Connectomes
 from connreg.results.sources import Sources
@@ -70,7 +71,8 @@ def rehearse(settings: Settings, most_files: int) -> tuple[Connectomes, list[tup
 def plan(settings: Settings) -> Plan:
     build, tasks, manifests = _prepare(settings)
     used = [path for t in tasks for path in (t.run.path, t.run.confounds, t.run.mask)]
-    used += [*manifests, settings.nodes, *(build.atlas.files if build.atlas else ())]
+    table = None if settings.nodes and names_an_atlas(settings.nodes) else settings.nodes
+    used += [*manifests, table, *(build.atlas.files if build.atlas else ())]
     return Plan(
         step="build_connectomes",
         settings=settings,

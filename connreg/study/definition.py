@@ -130,6 +130,7 @@ def define_study(
         harmonize=options.harmonize if site in coding else "none",
         confounds=find_confounds(variables, rows, columns.outcome.name, [*coding, *set_aside]),
         quality=quality,
+        descriptions=variables.descriptions([columns.outcome.name, *coding]),
         measured=tuple(name for name in MEASURES if not variables.tables_with(name)),
     )
 

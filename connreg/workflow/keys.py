@@ -11,6 +11,7 @@ import click
 
 from connreg.errors import UsageError
 from connreg.messages import listing
+from connreg.readers.nodes.coordinate_atlases import names_an_atlas
 from connreg.workflow.graph import Options, as_word
 
 Commands = Mapping[str, click.Command]
@@ -62,7 +63,7 @@ def read_values(
         takes_several = parameter.multiple or parameter.nargs == -1
         if len(texts) != 1 and not takes_several and key not in lists:
             raise UsageError(f"{place} has {len(texts)} values", "Give it one.")
-        if isinstance(parameter.type, click.Path) or (key == "atlas" and _is_file_name(texts[0])):
+        if _holds_files(key, parameter, texts):
             texts = [found for text in texts for found in _existing(text, place)]
         try:
             context = click.Context(click.Command(key))
@@ -103,7 +104,7 @@ def as_options(values: Values, command: click.Command) -> Options:
             words += [f"--{key}" for text in texts if text == "true"]
         else:
             words += [f"--{key}={text}" for text in texts]
-        if isinstance(keys[key].type, click.Path) or (key == "atlas" and _is_file_name(texts[0])):
+        if _holds_files(key, keys[key], texts):
             files += map(Path, texts)
     return Options(tuple(words), tuple(files), tuple(execution))
 
@@ -122,8 +123,13 @@ def _is_flag(parameter: click.Parameter) -> bool:
     return isinstance(parameter, click.Option) and parameter.is_flag
 
 
-def _is_file_name(atlas: str) -> bool:
-    return "." in atlas or "/" in atlas
+def _holds_files(key: str, parameter: click.Parameter, texts: list[str]) -> bool:
+    """An atlas, and a table of nodes, may also be given by name."""
+    if key == "atlas":
+        return "." in texts[0] or "/" in texts[0]
+    if key == "nodes":
+        return not names_an_atlas(Path(texts[0]))
+    return isinstance(parameter.type, click.Path)
 
 
 def _existing(text: str, place: str) -> list[str]:

@@ -12,6 +12,7 @@ from connreg.errors import ConnregError
 from connreg.messages import inform, listing, warn
 from connreg.readers.files import first_bytes, read_text
 from connreg.readers.nodes import label_lists
+from connreg.readers.nodes.coordinate_atlases import load_coordinate_atlas, names_an_atlas
 from connreg.readers.nodes.label_lists import BACKGROUND
 from connreg.readers.nodes.network_names import NO_NETWORK, networks_in_names
 from connreg.readers.numbers import is_missing, is_value, looks_numeric
@@ -45,6 +46,8 @@ class NodeTable:
 
 
 def read_nodes(path: Path) -> NodeTable:
+    if names_an_atlas(path):
+        return NodeTable(load_coordinate_atlas(path.name), origin=path)
     if first_bytes(path).startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         return _as_nodes(_from_sheets(read_sheets(path), path))
     return _as_nodes(_from_text(read_text(path), path))

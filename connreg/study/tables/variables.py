@@ -1,7 +1,7 @@
 """Everything that an option can name: the tables' columns, and what build-connectomes measured."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -70,6 +70,15 @@ class Tables:
             if reads.is_file(sidecar := table.path.with_suffix(".json")):
                 labels |= levels_in(sidecar, header)
         return labels
+
+    def descriptions(self, names: Iterable[str]) -> dict[str, str]:
+        """What BIDS sidecars call these columns. Those without a description are left out."""
+        found = {}
+        for name in names:
+            for table in self.tables_with(name):
+                if reads.is_file(sidecar := table.path.with_suffix(".json")):
+                    found[name] = description_in(sidecar, table.column_at(name, []).name)
+        return {name: text for name, text in found.items() if text}
 
 
 def _loosely(name: str) -> str:
@@ -207,16 +216,27 @@ def measures_of(connectomes: Connectomes) -> dict[str, Column]:
     return {spelling(name): Column(name, values) for name, values in found.items()}
 
 
-def levels_in(sidecar: Path, name: str) -> dict[str, str]:
-    """BIDS gives each level as text, or as an object with a Description."""
+def description_in(sidecar: Path, name: str) -> str:
+    entry = _entry_in(sidecar, name)
+    texts = (entry.get(key) for key in ("LongName", "Description"))
+    return next((" ".join(text.split()) for text in texts if isinstance(text, str) and text), "")
+
+
+def _entry_in(sidecar: Path, name: str) -> dict:
     try:
         entries = read_json(sidecar)
         loose = {spelling(key): value for key, value in entries.items()}
-        levels = entries.get(name, loose.get(spelling(name), {})).get("Levels", {})
-        texts = {k: v.get("Description") if isinstance(v, dict) else v for k, v in levels.items()}
+        entry = entries.get(name, loose.get(spelling(name), {}))
+        return entry | {"Levels": dict(entry.get("Levels", {}).items())}
     except MachineError:
         raise
-    except (OSError, ValueError, AttributeError):
+    except (OSError, ValueError, AttributeError, TypeError):
         warn(f"{sidecar.name} is not a BIDS sidecar, and was not used. --labels can name levels.")
-        return {}
+        return {"Levels": {}}
+
+
+def levels_in(sidecar: Path, name: str) -> dict[str, str]:
+    """BIDS gives each level as text, or as an object with a Description."""
+    levels = _entry_in(sidecar, name)["Levels"]
+    texts = {k: v.get("Description") if isinstance(v, dict) else v for k, v in levels.items()}
     return {code: " ".join(text.split()) for code, text in texts.items() if isinstance(text, str)}
