@@ -28,6 +28,7 @@ class EdgeList:
     kept: np.ndarray | None
     pattern: np.ndarray | None = None
     signed: bool = True  # False where the values say only how clear an edge is
+    directions: tuple[str, str] = ("Positive", "Negative")  # the legend's words for the two signs
 
     @classmethod
     def of(cls, result: Fit | Bootstrap, pattern: np.ndarray | None = None) -> "EdgeList":
