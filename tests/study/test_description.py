@@ -163,6 +163,18 @@ def test_a_sidecar_names_the_levels_and_changes_no_number(fit, tmp_path):
     assert fit("--positive=autism").study.levels == ("control", "autism")
 
 
+def test_a_sidecar_describes_the_columns_in_use(fit, tmp_path):
+    entries = {
+        "dx": {"Description": "Clinical\ndiagnosis"},
+        "age": {"LongName": "Age", "Description": "Years at the scan"},
+        "sex": {"Description": 7},
+        "iq": {"Description": "Not in the study"},
+    }
+    (tmp_path / "table0.json").write_text(json.dumps(entries))
+    described = fit("--covariates=age,sex").study.descriptions
+    assert described == {"dx": "Clinical diagnosis", "age": "Age"}
+
+
 @pytest.mark.parametrize(
     ("column", "options", "remedy"),
     [
