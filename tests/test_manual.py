@@ -1,11 +1,13 @@
-"""The tutorial does what it shows, and the commands in the manual and in --help are real."""
+"""The tutorial does what it shows, and the manual's commands, study files and links are real."""
 
 import re
 import shlex
+import shutil
 from pathlib import Path
 
 import click
 import numpy as np
+import pandas as pd
 import pytest
 
 from connreg import load
@@ -77,9 +79,47 @@ def test_help_explains_every_option_and_ends_with_examples(cli, name):
         parse(words)
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/recipes.md", "docs/commands.md"])
+@pytest.mark.parametrize("page", ["README.md", "docs/sharing.md", "docs/commands.md"])
 def test_the_commands_of_a_page_are_understood(page):
     commands = [words for _, text in blocks_of(ROOT / page) for words in commands_in(text)]
     assert commands
     for words in commands:
         parse(words)
+
+
+def test_the_study_file_of_each_question_is_accepted(cli, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    inputs, *questions = [text for _, text in blocks_of(ROOT / "docs" / "questions.md")]
+    cli("simulate", "--design", "longitudinal", "-o", "trial")
+    cli("simulate", "--param", "n=40", "-o", "cohort")
+    table = pd.read_csv("cohort/participants.tsv", sep="\t")
+    table["diagnosis"] = np.resize(["control", "mild", "severe"], len(table))
+    table.to_csv("cohort/participants.tsv", sep="\t", index=False)
+    Path("cohort/dwi").mkdir()
+    for participant, counts in zip(
+        table["participant_id"], np.random.default_rng(0).poisson(9, (40, 30, 30)), strict=True
+    ):
+        np.savetxt(f"cohort/dwi/{participant}.txt", counts + counts.T)
+
+    cli("simulate", "--param", "n=40", "--seed", 1, "-o", "other")
+    quick = '[cv]\nmodel = "ridge"\ngrid-size = 2\n'
+    Path("other/study.toml").write_text('steps = ["export"]\n' + inputs + questions[0] + quick)
+    cli("run", "other/study.toml", "-j1")
+    shutil.copy("other/results/group/model.h5", "cohort")
+
+    assert len(questions) == 7
+    for question in questions:
+        study = Path("trial" if "within" in question else "cohort", "study.toml")
+        study.write_text(inputs + question)
+        assert "report" in cli("run", study, "--dry-run").output
+
+
+def test_every_link_leads_to_a_page_and_a_heading():
+    for page in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]:
+        for name, anchor in re.findall(r"\]\(([\w./-]*)(?:#([\w-]+))?\)", page.read_text()):
+            target = page.parent / name if name else page
+            assert target.is_file(), f"{page.name} links to {name}"
+            if anchor:
+                headings = re.findall(r"^#+ (.*)", target.read_text().lower(), re.MULTILINE)
+                anchors = [re.sub(r"[^\w -]", "", text).replace(" ", "-") for text in headings]
+                assert anchor in anchors, f"{page.name} links to {name}#{anchor}"
