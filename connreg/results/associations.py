@@ -12,6 +12,24 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
+@dataclass(frozen=True, eq=False)
+class ParticipantValues:
+    """What lies behind the clearest few of one level of testing."""
+
+    places: np.ndarray  # (k,): edges' numbers, or rows of that level's table
+    values: np.ndarray  # (k, n): the mean edge in each row of the study; NaN where it has none
+    adjusted: bool  # whether the covariates' share was taken out
+
+
+@dataclass(frozen=True, eq=False)
+class NullStatistic:
+    """A statistic in the real data, and in every draw."""
+
+    observed: float
+    flips: np.ndarray
+    shuffles: np.ndarray
+
+
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Associations(Result):
     """The matrices are (p, q).
@@ -52,6 +70,11 @@ class Associations(Result):
         None  # with `level`: of the test whether the levels differ at all
     )
     p_threshold_free: np.ndarray | None = None  # familywise, with --threshold-free
+    means: np.ndarray | None = None  # (levels or 1, p, q), not adjusted; NaN where nobody has one
+    # By the level of testing: pairs, components, nodes and edges.
+    participant_values: dict[str, ParticipantValues] = field(default_factory=dict)
+    # What `p_value` combines: `whole`, the sum over the edges, and `edges`, their largest |t|.
+    null_statistics: dict[str, NullStatistic] = field(default_factory=dict)
     verdict: str = ""
     notes: tuple[str, ...] = ()
     method: str = ""

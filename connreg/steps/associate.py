@@ -16,10 +16,11 @@ from connreg.inference.association.question import Question
 from connreg.messages import inform, warn
 from connreg.prose.associations import HOW_TO_ADD_NETWORKS, with_account
 from connreg.prose.question import MIXES
-from connreg.results.associations import Associations
+from connreg.results.associations import Associations, NullStatistic
 from connreg.results.study import Study
 from connreg.steps.inputs import describe_study
 from connreg.study import association_tables as tables
+from connreg.study.association_values import with_values
 from connreg.study.checks import warn_of_association_confounds
 from connreg.study.options import StudyOptions
 from connreg.study.within import mixes_within_and_between, question_of
@@ -115,6 +116,12 @@ def _smallest_r(tests: EdgeTests, observed: Observed, nulls: Nulls, alpha: float
     return float(np.sqrt(min(needed * scale, 1))) if needed < 0.99 else None
 
 
+def _null_statistic(name: str, real: Arrays, nulls: Nulls) -> NullStatistic:
+    """A design with one cluster has no flips."""
+    *flips, shuffles = (null[name].astype(np.float32) for null in nulls.each)
+    return NullStatistic(float(real[name][0]), flips[0] if flips else shuffles[:0], shuffles)
+
+
 def _reduce(
     settings: Settings,
     study: Study,
@@ -175,7 +182,9 @@ def _reduce(
         measure_columns=tables.measure_table(tests, observed, nulls, names),
         omnibus_z=layout.unpack(regressor.z_values(found.t)) if len(names) > 1 else None,
         p_threshold_free=p_threshold_free,
+        null_statistics={name: _null_statistic(name, real, nulls) for name in ("whole", "edges")},
     )
+    result = with_values(result, question, observed)
     result = replace(
         result, pairwise_columns=tables.pairwise_table(result, question, observed, nulls)
     )

@@ -86,10 +86,10 @@ def _clearest_first(
         "high": effects.high,
         **({"omnibus_z": tests.regressor.z_values(found.t)} if len(found.z) > 1 else {}),
     }
-    return {name: values[_order(found)] for name, values in columns.items()}
+    return {name: values[clearest_order(found)] for name, values in columns.items()}
 
 
-def _order(found: Findings) -> np.ndarray:
+def clearest_order(found: Findings) -> np.ndarray:
     return np.argsort(-np.abs(found.t), kind="stable")
 
 
@@ -115,8 +115,8 @@ def pairwise_table(
     edges, regressor = result.significant_edges, question.regressor
     if len(question.contrasts) < 2:
         return {}
-    pairs = _order(observed.pairs)[: result.n_network_pairs or 0]
-    measures = _order(observed.measures)[: result.n_graph_measures or 0]
+    pairs = clearest_order(observed.pairs)[: result.n_network_pairs or 0]
+    measures = clearest_order(observed.measures)[: result.n_graph_measures or 0]
     measured = np.reshape(list(observed.measured.values()), (-1, regressor.n)).T
     each = list(
         compare_levels(question, edges, observed.averaging[:, pairs], measured[:, measures])
