@@ -5,10 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from connreg.prose.words import joined
-from connreg.report.blocks import Block, Picture, Text
+from connreg.report.blocks import Advice, Block, Picture
 from connreg.report.edges import EdgeList
 from connreg.report.figures import hubs
 from connreg.results.connectomes import Nodes, Recipe
+
+_ATLAS_OF_SIZE = {160: "dosenbach160", 264: "power264", 300: "seitzman300"}
 
 
 def has_places(nodes: Nodes) -> bool:
@@ -23,7 +25,13 @@ def hub_picture(name: str, edges: EdgeList, chosen: np.ndarray, which: str) -> I
         f"Hub regions: those with most of the {len(chosen):,} {which}. This describes the edges, "
         "and is no test of a region."
     )
-    yield Picture(name, hubs.hubs(edges, chosen, which), caption)
+    top, positive, negative = hubs.count_edges(edges, chosen)
+    numbers: dict[str, list] = {
+        "node": [edges.recipe.nodes.names[node] for node in top],
+        "n_positive": positive.tolist(),
+        "n_negative": negative.tolist(),
+    }
+    yield Picture(name, hubs.hubs(edges, chosen, which), caption, numbers)
 
 
 def advice_on_nodes(recipe: Recipe) -> Iterator[Block]:
@@ -42,12 +50,17 @@ def advice_on_nodes(recipe: Recipe) -> Iterator[Block]:
     if not lacking:
         return
     text = (
-        f"The regions lack {joined(lacking)}. To add them, give build-connectomes --nodes with a "
+        f"The regions lack {joined(lacking)}. To add them, give `build-connectomes --nodes` a "
         f"table that has a row for each region, with {joined(columns)} among its columns."
     )
     if lacking != ["names"]:
         text += (
-            " Or give --atlas the label image: that yields coordinates and, for a human brain in "
+            " Or give `--atlas` the label image: that yields coordinates and, for a human brain in "
             "MNI space, Yeo's networks, once `connreg fetch-atlas schaefer400` has been run."
         )
-    yield Text(text)
+    if atlas := _ATLAS_OF_SIZE.get(len(nodes.names)):
+        text += (
+            f" If these are the regions of {atlas}, in their published order, `--nodes {atlas}` "
+            "is enough."
+        )
+    yield Advice(text)

@@ -7,6 +7,7 @@ import numpy as np
 from connreg.results.bootstrap import Bootstrap
 from connreg.results.connectomes import Recipe
 from connreg.results.fit import Fit
+from connreg.results.study import Study
 
 MOST_DRAWN = 60  # more lines than this cannot be told apart
 _EXPLORATORY = 100
@@ -62,6 +63,7 @@ class EdgeList:
             stable,
             kept,
             pattern,
+            directions=_weight_directions(result.study),
         )
 
     @classmethod
@@ -105,6 +107,17 @@ class EdgeList:
             }
             rows.append(row | ({"level": self.levels[self.level[i]]} if self.levels else {}))
         return rows
+
+
+def _weight_directions(study: Study) -> tuple[str, str]:
+    """What the signs of a model's coefficients mean. They are not differences between groups."""
+    more = "larger rise in edge" if study.change else "stronger edge"
+    if len(study.levels) > 2:
+        return f"{more} counts for the level", f"{more} counts against the level"
+    if study.levels:
+        return f"{more} predicts {study.levels[1]}", f"{more} predicts {study.levels[0]}"
+    outcome = f"change in {study.outcome}" if study.outcome_is_change else study.outcome
+    return f"{more} predicts higher {outcome}", f"{more} predicts lower {outcome}"
 
 
 def edge_columns(has_levels: bool) -> list[str]:

@@ -40,6 +40,15 @@ def matrix_columns(recipe: Recipe, matrices: Mapping[str, np.ndarray]) -> dict[s
     }
 
 
+def drawn_columns(edges: EdgeList, drawn: np.ndarray, value: str) -> dict[str, list]:
+    """A row for each edge of a circle or a glass brain. ``value`` names what the widths show."""
+    return {
+        "node_a": [edges.recipe.nodes.names[node] for node in edges.a[drawn]],
+        "node_b": [edges.recipe.columns.names[node] for node in edges.b[drawn]],
+        value: edges.coefficient[drawn].tolist(),
+    }
+
+
 def stack_tsv(column: str, tables: Mapping[str, str]) -> str:
     """Finished tables as one, with every column of any, after one that has each table's name."""
     readers = {n: csv.DictReader(io.StringIO(text), delimiter="\t") for n, text in tables.items()}

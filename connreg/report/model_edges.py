@@ -8,10 +8,12 @@ from connreg.messages import count
 from connreg.models.table import MODELS
 from connreg.prose.preparation import UNKNOWN_LENGTHS
 from connreg.prose.words import joined, outcome_name, subject
+from connreg.report.anatomy import Anatomy, fits_human_brain
 from connreg.report.blocks import MOST_ROWS, Block, Details, Picture, TableBlock, Text
 from connreg.report.bundle import Bundle
 from connreg.report.drawings import advice_on_nodes, has_places, hub_picture
 from connreg.report.edges import MOST_DRAWN, EdgeList, edge_columns
+from connreg.report.exports import drawn_columns, matrix_columns
 from connreg.report.figures import brain, circle, matrices, style
 from connreg.results.associations import Associations
 from connreg.results.bootstrap import Bootstrap
@@ -89,7 +91,32 @@ def _network_pairs(edges: EdgeList) -> Iterator[Picture]:
             "By pair of networks, which is steadier than single edges. Numbers count the "
             f"{counted} edges."
         )
-        yield Picture("networks", matrices.network_pairs(edges), caption)
+        yield Picture("networks", matrices.network_pairs(edges), caption, _pair_numbers(edges))
+
+
+def _pair_numbers(edges: EdgeList) -> dict[str, list]:
+    recipe, names = edges.recipe, edges.recipe.network_names
+    cells = np.ones((len(names), len(names)))
+    first, second = np.nonzero(np.triu(cells) if recipe.layout.symmetric else cells)
+    pairs = [(names[i], names[j]) for i, j in zip(first, second, strict=True)]
+    numbers: dict[str, list] = {
+        "network_a": [a for a, _ in pairs],
+        "network_b": [b for _, b in pairs],
+    }
+    for level, means in enumerate(matrices.mean_by_networks(edges)):
+        own = edges.featured[edges.level[edges.featured] == level]
+        counts = recipe.count_network_pairs(edges.a[own], edges.b[own])
+        numbers[_column("mean_coefficient", edges, level)] = means[first, second].tolist()
+        numbers[_column("n_edges", edges, level)] = [counts[min(p), max(p)] for p in pairs]
+    return numbers
+
+
+def _column(name: str, edges: EdgeList, level: int) -> str:
+    return f"{name}_{edges.levels[level]}" if edges.levels else name
+
+
+def _by_level(name: str, edges: EdgeList, values: np.ndarray) -> dict[str, np.ndarray]:
+    return {_column(name, edges, level): matrix for level, matrix in enumerate(values)}
 
 
 def _readable_sets(edges: EdgeList) -> Iterator[tuple[str, np.ndarray, str]]:
@@ -115,25 +142,27 @@ def _brains(edges: EdgeList) -> Iterator[Picture]:
     if edges.recipe.column_nodes or nodes.coordinates is None or not has_places(nodes):
         return
     outline = "The coordinates are not MNI's, so no outline is drawn."
-    if brain.fits_human_brain(nodes.coordinates):
+    if fits_human_brain(nodes.coordinates):
         outline = "An edge between the hemispheres shows, with both ends, in both side views."
     for suffix, drawn, title in _readable_sets(edges):
         caption = f"{title}. A line's width is its coefficient. {outline}"
-        yield Picture(f"brain{suffix}", brain.glass_brain(edges, drawn), caption)
+        numbers = drawn_columns(edges, drawn, "coefficient")
+        yield Picture(f"brain{suffix}", brain.glass_brain(edges, drawn), caption, numbers)
 
 
 def _circles(edges: EdgeList) -> Iterator[Picture]:
     recipe = edges.recipe
     if not recipe.column_nodes and (recipe.layout.symmetric or recipe.nodes.networks):
         for suffix, drawn, title in _readable_sets(edges):
-            yield Picture(f"circle{suffix}", circle.circle(edges, drawn), f"{title}.")
+            numbers = drawn_columns(edges, drawn, "coefficient")
+            yield Picture(f"circle{suffix}", circle.circle(edges, drawn), f"{title}.", numbers)
 
 
 def _matrix(bundle: Bundle, edges: EdgeList) -> Picture:
     label = "Median coefficient" if bundle.main(Bootstrap) else "Coefficient"
     caption, kept = "All coefficients.", None
-    if edges.recipe.nodes.networks:
-        caption = "All coefficients, ordered by network."
+    if grouped_by := Anatomy.of(edges.recipe.nodes).grouped_by:
+        caption = f"All coefficients, ordered by {grouped_by}."
     if edges.n_kept:
         kept, chosen = np.zeros(edges.matrices.shape, dtype=bool), edges.featured
         kept[edges.level[chosen], edges.a[chosen], edges.b[chosen]] = True
@@ -143,7 +172,10 @@ def _matrix(bundle: Bundle, edges: EdgeList) -> Picture:
         else:
             caption += " Dots mark the kept edges."
     figure = matrices.coefficient_matrices(edges.recipe, edges.matrices, edges.levels, label, kept)
-    return Picture("matrix", figure, caption)
+    drawn = _by_level("coefficient", edges, edges.matrices)
+    if kept is not None:
+        drawn |= _by_level("kept", edges, kept)
+    return Picture("matrix", figure, caption, matrix_columns(edges.recipe, drawn))
 
 
 def _pattern_and_cliques(fit: Fit | None, edges: EdgeList) -> Iterator[Picture]:
@@ -154,10 +186,13 @@ def _pattern_and_cliques(fit: Fit | None, edges: EdgeList) -> Iterator[Picture]:
             "go with the outcome, and read the coefficients only to see how the model computes."
         )
         figure = matrices.coefficient_matrices(edges.recipe, patterns, edges.levels, "Pattern")
-        yield Picture("pattern", figure, caption)
+        numbers = matrix_columns(edges.recipe, _by_level("pattern", edges, patterns))
+        yield Picture("pattern", figure, caption, numbers)
     if fit and fit.components is not None and len(fit.components):
         figure = matrices.cliques(edges.recipe, fit.components)
-        yield Picture("cliques", figure, "The cliques of the fit to the whole study.")
+        each = {f"clique_{number}": matrix for number, matrix in enumerate(fit.components, 1)}
+        numbers = matrix_columns(edges.recipe, each)
+        yield Picture("cliques", figure, "The cliques of the fit to the whole study.", numbers)
 
 
 def _table(bundle: Bundle, edges: EdgeList) -> TableBlock:

@@ -4,6 +4,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from connreg.report.anatomy import Anatomy
 from connreg.report.edges import EdgeList
 from connreg.report.figures import style
 from connreg.results.connectomes import Nodes
@@ -11,31 +12,43 @@ from connreg.results.connectomes import Nodes
 _MOST_HUBS = 12
 
 
-def hubs(edges: EdgeList, chosen: np.ndarray, which: str) -> Figure:
-    nodes = edges.recipe.nodes
+def count_edges(edges: EdgeList, chosen: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The busiest nodes, and how many positive and negative edges each of them has."""
     ends = np.column_stack([edges.a[chosen], edges.b[chosen]])
-    degree = np.bincount(ends.ravel(), minlength=len(nodes.names))
+    degree = np.bincount(ends.ravel())
     positive = np.bincount(ends[edges.coefficient[chosen] > 0].ravel(), minlength=len(degree))
     top = np.argsort(-degree, kind="stable")[: min(_MOST_HUBS, np.count_nonzero(degree))]
-    figure = style.new_figure(7.5, 1.3 + 0.25 * len(top))
+    return top, positive[top], degree[top] - positive[top]
+
+
+def hubs(edges: EdgeList, chosen: np.ndarray, which: str) -> Figure:
+    top, positive, negative = count_edges(edges, chosen)
+    above, below = (style.short(words, 64) for words in edges.directions)
+    figure = style.new_figure(style.FULL_WIDTH, 1.0 + 0.25 * len(top))
     axes, places = figure.add_subplot(), np.arange(len(top))
-    axes.barh(places, positive[top], color=style.POSITIVE, label="Positive")
-    negative = degree[top] - positive[top]
-    axes.barh(places, negative, left=positive[top], color=style.NEGATIVE, label="Negative")
-    axes.set_yticks(places, [label_node(nodes, node) for node in top])
+    axes.barh(places, positive, color=style.POSITIVE, label=above)
+    axes.barh(places, negative, left=positive, color=style.NEGATIVE, label=below)
+    axes.set_yticks(places, label_nodes(edges.recipe.nodes, top.tolist()))
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
-    axes.set(xlabel=f"Number of {which}", ylim=(len(top) - 0.4, -0.6), xlim=(0, degree.max() + 0.5))
+    axes.set(xlabel=f"Number of {which}", ylim=(len(top) - 0.4, -0.6))
+    axes.set_xlim(0, positive[0] + negative[0] + 0.5)
     figure.legend(loc="outside lower right", ncols=2)
     return figure
 
 
+def label_nodes(nodes: Nodes, chosen: list[int]) -> list[str]:
+    """Each label, with its network or lobe. A region that has only a number gets its place too."""
+    anatomy, labels = Anatomy.of(nodes), []
+    group_of = {node: name for name, members in anatomy.groups.items() for node in members}
+    for node in chosen:
+        label = anatomy.labels[node]
+        if label.isdigit():
+            label = f"Region {label}"
+            if nodes.coordinates is not None and np.isfinite(nodes.coordinates[node]).all():
+                label += " at ({}, {}, {})".format(*map(round, nodes.coordinates[node].tolist()))
+        labels.append(style.wrap(f"{label}, {group_of[node]}" if group_of[node] else label, 56))
+    return labels
+
+
 def label_node(nodes: Nodes, node: int) -> str:
-    """The name and the network. A region that has only a number gets its coordinates too."""
-    label = style.short(nodes.names[node], 36)
-    if label.isdigit():
-        label = f"Region {label}"
-        if nodes.coordinates is not None and np.isfinite(nodes.coordinates[node]).all():
-            label += " at ({}, {}, {})".format(*map(round, nodes.coordinates[node].tolist()))
-    if nodes.networks:
-        label += f", {style.short(nodes.networks[node])}"
-    return label
+    return label_nodes(nodes, [node])[0]

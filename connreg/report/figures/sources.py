@@ -25,7 +25,7 @@ def _colours(count: int) -> list[str]:
 
 def locations(result: Sources) -> Figure:
     sources, courses = rank_sources(result)
-    sizes, figure = np.sqrt(np.mean(courses**2, axis=1)), style.new_figure(10, 3.4)
+    sizes, figure = np.sqrt(np.mean(courses**2, axis=1)), style.new_figure(style.FULL_WIDTH, 2.6)
     if result.positions is None:
         axes = figure.add_subplot(xlim=(-1, len(result.coef) // result.n_orientations))
         axes.vlines(sources, 0, sizes, _colours(len(sources)))
@@ -45,7 +45,7 @@ def locations(result: Sources) -> Figure:
 
 def time_courses(result: Sources) -> Figure:
     sources, courses = rank_sources(result)
-    figure = style.new_figure(9, 3.3)
+    figure = style.new_figure(style.FULL_WIDTH, 2.8)
     axes = figure.add_subplot()
     times = np.arange(result.coef.shape[1]) if result.times is None else result.times
     for source, course, colour in zip(
@@ -58,12 +58,17 @@ def time_courses(result: Sources) -> Figure:
     return figure
 
 
+def split_noise(result: Sources) -> tuple[np.ndarray, np.ndarray]:
+    """The sensors' standard deviations and correlations."""
+    deviations = np.sqrt(result.noise.diagonal())
+    return deviations, result.noise / np.outer(deviations, deviations)
+
+
 def noise(result: Sources) -> Figure:
     """As correlations, since sensors of different kinds differ by orders of magnitude."""
-    figure = style.new_figure(9, 3.9)
+    figure = style.new_figure(style.FULL_WIDTH, 3.1)
     matrix, spread = figure.subplots(1, 2)
-    deviations = np.sqrt(result.noise.diagonal())
-    correlations = result.noise / np.outer(deviations, deviations)
+    deviations, correlations = split_noise(result)
     image = matrix.imshow(correlations, style.DIVERGING, vmin=-1, vmax=1, interpolation="nearest")
     figure.colorbar(image, label="Noise correlation")
     matrix.set(xlabel="Sensor", ylabel="Sensor")

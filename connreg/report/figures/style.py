@@ -1,5 +1,6 @@
 """Colours and settings shared by the figures. The palettes suit colour blindness."""
 
+import textwrap
 from collections.abc import Sequence
 from typing import Any
 
@@ -21,11 +22,14 @@ _CATEGORIES = (
     *("#332288", "#44AA99", "#DDCC77", "#AA4499", "#117733"),
     *("#CC6677", "#88CCEE", "#882255", "#999933"),
 )
+N_COLOURS = len(_CATEGORIES)
 _MARKERS = "os^Dv"
 COLUMN_WIDTH, FULL_WIDTH = 3.5, 7.2  # inches: a journal's 89 and 183 mm
 
 SETTINGS: Any = {
-    "font.size": 9,
+    "font.size": 8,
+    "font.sans-serif": ["Arial", "Helvetica", "Liberation Sans", "DejaVu Sans"],
+    "pdf.fonttype": 42,  # text stays text, as it does in the SVG
     "text.parse_math": False,  # a name with dollar signs stays a name
     "axes.spines.top": False,
     "axes.spines.right": False,
@@ -36,7 +40,8 @@ SETTINGS: Any = {
 
 
 def new_figure(width: float, height: float) -> Figure:
-    return Figure(figsize=(width, height), layout="constrained")
+    """In inches, and never wider than a journal's page."""
+    return Figure(figsize=(min(width, FULL_WIDTH), height), layout="constrained")
 
 
 def mark_as_no_finding(figure: Figure, reason: str) -> None:
@@ -59,7 +64,7 @@ def direction_labels(study: Study) -> tuple[str, str]:
 
 def category(number: int) -> tuple[str, str]:
     """A colour, and a marker that tells apart those which share it."""
-    turn, place = divmod(number, len(_CATEGORIES))
+    turn, place = divmod(number, N_COLOURS)
     return _CATEGORIES[place], _MARKERS[turn % len(_MARKERS)]
 
 
@@ -68,6 +73,11 @@ def short(name: str, length: int = 24) -> str:
     name = "".join(c for c in name if c.isprintable())
     name = name if len(name) <= length else f"{name[: length // 2]}…{name[1 - length // 2 :]}"
     return f" {name}" if name.startswith("_") else name
+
+
+def wrap(name: str, length: int = 36) -> str:
+    """A label's whole text, on as many lines as it needs."""
+    return textwrap.fill(short(name, len(name)), length)
 
 
 def by_network(nodes: Nodes) -> dict[str, np.ndarray]:

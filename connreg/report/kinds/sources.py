@@ -44,18 +44,28 @@ def methods(bundle: Bundle, text: Methods) -> None:
 def _sources(result: Sources, suffix: str) -> Iterator[Block]:
     numbers, courses = sources.rank_sources(result)
     yield Text(f"{count(len(numbers), 'source')}, at {settings_text(result.params)}.")
-    yield Picture(
-        f"sources{suffix}", sources.locations(result), "The active sources, counted from 0."
-    )
+    places = np.empty((len(result.coef), 0)) if result.positions is None else result.positions
+    located = {
+        "source": numbers.tolist(),
+        "rms_amplitude": np.sqrt(np.mean(courses**2, axis=1)).tolist(),
+        **dict(zip("xyz", places[numbers].T.tolist(), strict=False)),
+    }
+    caption = "The active sources, counted from 0."
+    yield Picture(f"sources{suffix}", sources.locations(result), caption, located)
     caption = (
         f"Time courses of the strongest {min(len(numbers), sources.MOST_COURSES)}, in the input's "
         "units."
     )
-    yield Picture(f"courses{suffix}", sources.time_courses(result), caption)
-    yield Picture(
-        f"noise{suffix}", sources.noise(result), "One trial's noise, as the model has it."
-    )
-    places = np.empty((len(result.coef), 0)) if result.positions is None else result.positions
+    times = np.arange(result.coef.shape[1]) if result.times is None else result.times
+    drawn = {"sample" if result.times is None else "time": times.tolist()}
+    for number, course in zip(numbers[: sources.MOST_COURSES], courses, strict=False):
+        drawn[f"source_{number}"] = course.tolist()
+    yield Picture(f"courses{suffix}", sources.time_courses(result), caption, drawn)
+    deviations, correlations = sources.split_noise(result)
+    noise = {"sensor": list(range(len(deviations))), "standard_deviation": deviations.tolist()}
+    noise |= {f"correlation_{sensor}": row for sensor, row in enumerate(correlations.tolist())}
+    caption = "One trial's noise, as the model has it."
+    yield Picture(f"noise{suffix}", sources.noise(result), caption, noise)
     rows = [
         [int(number), float(np.abs(course).max()), *places[number].tolist()]
         for number, course in zip(numbers[:MOST_ROWS], courses, strict=False)
