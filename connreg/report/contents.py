@@ -8,6 +8,7 @@ from connreg.prose.words import joined
 from connreg.report import exports
 from connreg.report.blocks import Block, Details, Picture, Section
 from connreg.report.bundle import Bundle
+from connreg.report.explorer import explorer_sections
 from connreg.report.kinds import contributors
 
 _SHARED_SECTION = "Cohort"
@@ -26,6 +27,7 @@ def gather_contents(bundle: Bundle) -> Contents:
         return [item for contribute in contributors(part) for item in contribute(bundle)]
 
     sections = [Section(title, list(blocks)) for title, blocks in gather("sections")]
+    sections += explorer_sections(bundle)
     contents = Contents(gather("headline"), sections, dict(gather("tables")))
     if not bundle.parts:
         return contents

@@ -290,7 +290,7 @@ PROBE = """<script>addEventListener("load", () => {
   const checks = [[...document.images].every(image => image.naturalWidth > 300)];
   heading.click(); checks.push(sorted(1), !sorted(-1));
   heading.click(); checks.push(sorted(-1));
-  checks.push(document.scripts.length === 2, document.documentElement.scrollWidth <= innerWidth);
+  checks.push(document.scripts.length === 3, document.documentElement.scrollWidth <= innerWidth);
   dispatchEvent(new Event("afterprint"));
   checks.push(opensForPrint, closed() === collapsed);
   document.body.dataset.checks = checks.join();
