@@ -48,7 +48,3 @@ def label_nodes(nodes: Nodes, chosen: list[int]) -> list[str]:
                 label += " at ({}, {}, {})".format(*map(round, nodes.coordinates[node].tolist()))
         labels.append(style.wrap(f"{label}, {group_of[node]}" if group_of[node] else label, 56))
     return labels
-
-
-def label_node(nodes: Nodes, node: int) -> str:
-    return label_nodes(nodes, [node])[0]

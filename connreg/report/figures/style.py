@@ -9,7 +9,6 @@ from matplotlib.figure import Figure
 
 from connreg.prose.question import directions
 from connreg.prose.words import outcome_name
-from connreg.results.connectomes import Nodes
 from connreg.results.study import Study
 
 # Okabe and Ito's colours for signs; Paul Tol's muted scheme for networks.
@@ -24,7 +23,8 @@ _CATEGORIES = (
 )
 N_COLOURS = len(_CATEGORIES)
 _MARKERS = "os^Dv"
-COLUMN_WIDTH, FULL_WIDTH = 3.5, 7.2  # inches: a journal's 89 and 183 mm
+# Inches. With the margin of 0.1 that a saved figure gets on each side, a journal's 89 and 183 mm.
+COLUMN_WIDTH, FULL_WIDTH = 3.3, 7.0
 
 SETTINGS: Any = {
     "font.size": 8,
@@ -78,12 +78,6 @@ def short(name: str, length: int = 24) -> str:
 def wrap(name: str, length: int = 36) -> str:
     """A label's whole text, on as many lines as it needs."""
     return textwrap.fill(short(name, len(name)), length)
-
-
-def by_network(nodes: Nodes) -> dict[str, np.ndarray]:
-    """Each network's nodes, in order of first appearance; one nameless network if there is none."""
-    networks = np.array(nodes.networks or [""] * len(nodes.names))
-    return {name: np.flatnonzero(networks == name) for name in dict.fromkeys(networks.tolist())}
 
 
 def widths(values: np.ndarray) -> np.ndarray:
