@@ -16,7 +16,8 @@ def curve_blocks(cv: CrossValidation) -> Iterator[Block]:
     caption = f"The held-out {name} at each size of training set, with its 95% interval."
     if cv.learning_curve[-1]["projected"]:
         caption += " The projections are for two and four times the study."
-    yield Picture("learning_curve", learning_curve(cv, label), caption)
+    numbers = {key: [point[key] for point in cv.learning_curve] for key in cv.learning_curve[0]}
+    yield Picture("learning_curve", learning_curve(cv, label), caption, numbers)
     rows = [
         [p["n"], p["score"], p["low"], p["high"], "projected" if p["projected"] else "measured"]
         for p in cv.learning_curve

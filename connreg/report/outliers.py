@@ -44,12 +44,21 @@ def blocks(bundle: Bundle) -> Iterator[Block]:
             del shown["session"]
         rows = [[columns[name][row].item() for name in shown] for row in outliers[:MOST_ROWS]]
         yield Details("The outliers", [TableBlock(list(shown.values()), rows)])
-    for role, title, groups in list(_groupings(bundle.study, columns["session"])) or [
-        ("connectome", "", np.full(len(columns["outlier"]), "All"))
-    ]:
+    strips = list(_strips(bundle.study, columns))
+    if len(outliers):
+        yield from strips
+    elif strips:
+        yield Details("The quality of the connectomes", strips)
+
+
+def _strips(study: Study | None, columns: dict[str, np.ndarray]) -> Iterator[Picture]:
+    everyone = ("connectome", "", np.full(len(columns["outlier"]), "All"))
+    for role, title, groups in list(_groupings(study, columns["session"])) or [everyone]:
         if len(set(groups)) <= _MOST_GROUPS:
             caption = f"Quality by {title or role}. A cross is an outlier, and a bar is a median."
-            yield Picture(f"quality_by_{role}", quality.by_group(columns, title, groups), caption)
+            numbers = {name: each.tolist() for name, each in (columns | {"group": groups}).items()}
+            figure = quality.by_group(columns, title, groups)
+            yield Picture(f"quality_by_{role}", figure, caption, numbers)
 
 
 def _groupings(study: Study | None, sessions: np.ndarray) -> Iterator[tuple[str, str, np.ndarray]]:

@@ -16,7 +16,13 @@ def reliability_blocks(reliability: Reliability) -> Iterator[Block]:
     )
     if len(reliability.own):
         caption += " Each point is a scan; above the line, it is nearest to its own participant."
-    yield Picture("reliability", agreement(reliability), caption)
+    drawn = {"icc": reliability.icc, "own_r": reliability.own, "other_r": reliability.other}
+    numbers: dict[str, list] = {
+        "measure": [name for name, values in drawn.items() for _ in values],
+        "number": [place + 1 for values in drawn.values() for place in range(len(values))],
+        "value": [value for values in drawn.values() for value in values.tolist()],
+    }
+    yield Picture("reliability", agreement(reliability), caption, numbers)
     columns = [
         reliability.suspects[name].tolist() for name in ("scan", "resembles", "other", "own")
     ]

@@ -89,7 +89,7 @@ def assess_classes(held_out: Repeats) -> ClassAssessment:
         return np.clip([auc, np.fmin(low, least[0]), np.fmax(high, least[1])], 0, 1)
 
     narrowest = np.array(
-        [_independent_interval("auc", y, auc) for y, auc in zip(cohort.y.T, aucs, strict=True)]
+        [independent_interval("auc", y, auc) for y, auc in zip(cohort.y.T, aucs, strict=True)]
     )
     each = np.array(list(map(with_limits, aucs, resampled.T, narrowest)))
     if not (known := np.isfinite(aucs)).any():
@@ -118,7 +118,7 @@ def interval_of(
     """Of an r, an AUC or a mean AUC, given its values in the ``scoring_resamples``."""
     metric, columns = "auc" if cohort.kind.has_classes else "r", cohort.y.reshape(cohort.n, -1).T
     n_strata = 1 if cohort.strata is None else len(np.unique(cohort.strata))
-    narrowest = np.array([_independent_interval(metric, y, score, n_strata) for y in columns])
+    narrowest = np.array([independent_interval(metric, y, score, n_strata) for y in columns])
     down, up = np.linalg.norm(narrowest - score, axis=0) / len(columns)
     low, high = _widened(cohort, score, resampled, widening(is_tuned))
     low, high = np.clip([min(low, score - down), max(high, score + up)], *_RANGES[metric])
@@ -135,7 +135,7 @@ def intervals_of_fixed_model(scored: Predictions, cohort: Cohort) -> dict[str, l
     for name, value in metrics.items():
         low, high = _widened(cohort, value, np.concatenate([b[name] for b in blocks]), 1)
         if name == scored.metric:
-            least = _independent_interval(name, scored.y, value, n_strata, widening=1)
+            least = independent_interval(name, scored.y, value, n_strata, widening=1)
             low, high = min(low, least[0]), max(high, least[1])
         limits = {**_RANGES, "balanced_accuracy": (0, 1), "r_squared": (-np.inf, 1)}
         intervals[name] = np.clip([low, high], *limits.get(name, (0, np.inf))).tolist()
@@ -218,10 +218,10 @@ def _widened(cohort: Cohort, estimate: float, values: np.ndarray, variance: floa
 
 def _narrowest_interval(predictions: Predictions, score: float) -> tuple[float, float]:
     n_strata = 1 if predictions.strata is None else len(np.unique(predictions.strata))
-    return _independent_interval(predictions.metric, predictions.y, score, n_strata)
+    return independent_interval(predictions.metric, predictions.y, score, n_strata)
 
 
-def _independent_interval(
+def independent_interval(
     metric: str, y: np.ndarray, score: float, n_strata: int = 1, widening: float = WIDENING
 ) -> tuple[float, float]:
     """What independent rows would give. Resamples of a perfect or an empty model do not vary.

@@ -10,7 +10,7 @@ from connreg.results.cv import CrossValidation
 
 
 def learning_curve(cv: CrossValidation, score_name: str) -> Figure:
-    figure = style.new_figure(7, 3.8)
+    figure = style.new_figure(style.FULL_WIDTH, 3.6)
     axes = figure.add_subplot()
     n, score, low, high, projected = (
         np.array([point[key] for point in cv.learning_curve])

@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from connreg.inference.prediction.metrics import chance_level
 from connreg.prose.words import METRIC_NAMES
 from connreg.report.figures import style
 from connreg.results.cv import CrossValidation
@@ -20,11 +19,9 @@ def predictions(cv: CrossValidation) -> Figure:
         chosen = [_roc if cv.study.kind.is_binary else _confusion, _calibration]
     if cv.class_lift is not None:
         chosen.insert(0, _class_rocs)
-    if cv.permutation_gains is not None:
-        chosen.append(_permutations)
-    across = len(chosen) if len(chosen) <= 3 else 2
-    figure = style.new_figure(3.9 * across + 0.4, 3.7 * len(chosen) / across)
-    for draw, axes in zip(chosen, style.panels(figure, len(chosen), across), strict=True):
+    width = style.COLUMN_WIDTH if len(chosen) == 1 else style.FULL_WIDTH
+    figure = style.new_figure(width, 3.4 if len(chosen) < 3 else 2.8)
+    for draw, axes in zip(chosen, style.panels(figure, len(chosen), 3), strict=True):
         draw(axes, cv)
     return figure
 
@@ -73,22 +70,21 @@ def rank_within_strata(strata: np.ndarray | None, values: np.ndarray) -> np.ndar
     return quantiles
 
 
-def sites(cv: CrossValidation) -> Figure:
-    return site_scores(cv, chance_level(cv.metric, cv.baseline_metrics[cv.metric]))
-
-
-def site_scores(cv: CrossValidation | Validation, chance: float) -> Figure:
-    figure = style.new_figure(7, 1.3 + 0.26 * len(cv.site_scores))
-    axes, largest = figure.add_subplot(), max(site["n"] for site in cv.site_scores.values())
+def site_scores(cv: CrossValidation | Validation, sites: dict[str, list], chance: float) -> Figure:
+    """``sites`` has the columns site, n, score, low and high."""
+    figure = style.new_figure(style.FULL_WIDTH, 1.3 + 0.22 * len(sites["site"]))
+    axes = figure.add_subplot()
     axes.axvspan(*cv.score_interval, color=style.NEGATIVE, alpha=0.1, linewidth=0)
     axes.axvline(cv.score, color=style.NEGATIVE, label="All sites, with the 95% interval")
     axes.axvline(chance, linestyle=":", color=style.GREY, label="Chance")
-    for place, site in enumerate(cv.site_scores.values()):
-        if site["score"] is None:
+    for place, score in enumerate(sites["score"]):
+        if score is None:
             axes.text(chance, place, " no comparison", va="center", color=style.GREY)
-        else:
-            axes.scatter(site["score"], place, 15 + 110 * site["n"] / largest, style.NEGATIVE)
-    labels = [f"{style.short(name)} ({site['n']})" for name, site in cv.site_scores.items()]
+            continue
+        axes.scatter(score, place, 15 + 70 * sites["n"][place] / max(sites["n"]), style.NEGATIVE)
+        if sites["low"][place] is not None:
+            axes.hlines(place, sites["low"][place], sites["high"][place], style.NEGATIVE)
+    labels = [f"{style.short(s)} ({n})" for s, n in zip(sites["site"], sites["n"], strict=True)]
     axes.set_yticks(range(len(labels)), labels)
     axes.set(xlabel=METRIC_NAMES[cv.metric], ylim=(len(labels) - 0.5, -0.5))
     figure.legend(loc="outside upper right", ncols=2)
@@ -143,13 +139,15 @@ def draw_scatter(axes: Any, y: np.ndarray, predicted: np.ndarray, study: Study |
     axes.set(xlabel=f"Observed {name}", ylabel=f"Predicted {name}")
 
 
-def _permutations(axes: Any, cv: CrossValidation) -> None:
+def permutations(cv: CrossValidation, gain: float) -> Figure:
+    figure = style.new_figure(style.COLUMN_WIDTH, 2.7)
+    axes: Any = figure.add_subplot()
     axes.hist(cv.permutation_gains, 20, color=style.GREY, label="Shuffled")
-    gain = cv.score - cv.baseline_metrics[cv.metric] if cv.gain is None else cv.gain
     axes.axvline(gain, color=style.POSITIVE, label="Observed")
-    against = "the covariates'" if cv.study.coding else "chance"
-    axes.set(xlabel=f"{METRIC_NAMES[cv.metric]} above {against}", ylabel="Shuffles")
-    axes.legend()
+    against = " over the covariates" if cv.study.coding else " over chance"
+    axes.set(xlabel=f"Gain in {METRIC_NAMES[cv.metric]}{against}", ylabel="Shuffles")
+    figure.legend(loc="outside upper right", ncols=2)
+    return figure
 
 
 def informative_axes(cv: CrossValidation) -> list[str]:
@@ -170,7 +168,7 @@ def tuning_surface(cv: CrossValidation) -> Figure:
     names = informative_axes(cv)
     best = {name: values.index(cv.best_params[name]) for name, values in cv.axes.items()}
     cut = tuple(slice(None) if name in names else place for name, place in best.items())
-    figure = style.new_figure(9.6, 3.9)
+    figure = style.new_figure(style.FULL_WIDTH, 3.1)
     surfaces = {"Held-out deviance": cv.losses, f"Held-out {METRIC_NAMES[cv.metric]}": cv.scores}
     for axes, (title, surface) in zip(figure.subplots(1, 2), surfaces.items(), strict=True):
         values, place = surface[cut], best[names[-1]]
@@ -200,12 +198,17 @@ def _label(axis: Any, name: str, values: list[float]) -> None:
     axis.set_label_text(name)
 
 
-def comparison(cvs: list[CrossValidation], labels: list[str]) -> Figure:
-    figure = style.new_figure(7, 1.1 + 0.35 * len(cvs))
-    axes, first = figure.add_subplot(), cvs[0]
+def comparable_scores(cvs: list[CrossValidation]) -> list[tuple[str, float, tuple[float, float]]]:
     scores = [cv.leading_score for cv in cvs]
     if len({metric for metric, _, _ in scores}) > 1:  # an earlier release stored no mean AUC
-        scores = [(cv.metric, cv.score, cv.score_interval) for cv in cvs]
+        return [(cv.metric, cv.score, cv.score_interval) for cv in cvs]
+    return scores
+
+
+def comparison(cvs: list[CrossValidation], labels: list[str]) -> Figure:
+    figure = style.new_figure(style.FULL_WIDTH, 1.1 + 0.35 * len(cvs))
+    axes, first = figure.add_subplot(), cvs[0]
+    scores = comparable_scores(cvs)
     for place, (_, score, interval) in enumerate(scores):
         axes.plot(interval, [place, place], color=style.NEGATIVE)
         axes.plot(score, place, "o", color=style.NEGATIVE)

@@ -17,8 +17,8 @@ OF_CONNECTOMES = {"density": "Density", "mean_edge": "Mean edge", "similarity": 
 
 
 def quality(measures: dict[str, np.ndarray]) -> Figure:
-    figure = style.new_figure(2.9 * len(measures) + 0.5, 2.3)
-    for axes, name in zip(style.panels(figure, len(measures), 4), measures, strict=True):
+    figure = style.new_figure(_width(len(measures)), 2.2 * -(-len(measures) // 2))
+    for axes, name in zip(style.panels(figure, len(measures), 2), measures, strict=True):
         axes.hist(measures[name], 20, color=style.NEGATIVE)
         axes.set(xlabel=MEASURES[name], ylabel="Runs")
     return figure
@@ -28,7 +28,7 @@ def by_group(measures: dict[str, np.ndarray], title: str, groups: np.ndarray) ->
     """A panel for each measure that varies, and a line of dots for each group, with its median."""
     levels, codes = np.unique(groups, return_inverse=True)
     shown = [name for name in OF_CONNECTOMES if np.nanstd(measures[name]) > 0] or ["similarity"]
-    figure = style.new_figure(2.6 * len(shown) + 1.4, 1.0 + 0.32 * len(levels))
+    figure = style.new_figure(_width(len(shown)), 1.0 + 0.32 * len(levels))
     heights = codes + np.random.default_rng(0).uniform(-0.28, 0.28, len(codes))
     outlier = measures["outlier"] == 1
     labels = [
@@ -46,3 +46,7 @@ def by_group(measures: dict[str, np.ndarray], title: str, groups: np.ndarray) ->
         axes.set_ylabel(style.short(title) if first else "")
         axes.locator_params(axis="x", nbins=4)
     return figure
+
+
+def _width(n_panels: int) -> float:
+    return style.COLUMN_WIDTH if n_panels == 1 else style.FULL_WIDTH

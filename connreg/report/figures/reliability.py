@@ -10,7 +10,7 @@ from connreg.results.reliability import Reliability
 def agreement(reliability: Reliability) -> Figure:
     own, other = reliability.own, reliability.other
     n_panels = 2 if len(own) else 1
-    figure = style.new_figure(3.6 * n_panels, 2.9)
+    figure = style.new_figure(style.FULL_WIDTH if len(own) else style.COLUMN_WIDTH, 2.9)
     panels = style.panels(figure, n_panels, 2)
     icc = reliability.icc[np.isfinite(reliability.icc)]
     panels[0].hist(icc, 30, range=(icc.min(initial=0), icc.max(initial=1)), color=style.NEGATIVE)

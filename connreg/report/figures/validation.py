@@ -12,10 +12,10 @@ from connreg.results.validation import Validation
 
 def predictions(result: Validation) -> Figure:
     if not result.blueprint.kind.has_classes:
-        figure = style.new_figure(4.3, 3.7)
+        figure = style.new_figure(style.COLUMN_WIDTH, 3.4)
         draw_scatter(figure.subplots(), result.y, result.predictions, result.blueprint)
         return figure
-    figure = style.new_figure(8.2, 3.7)
+    figure = style.new_figure(style.FULL_WIDTH, 3.4)
     left, right = figure.subplots(1, 2)
     _rocs(left, result)
     draw_calibration(right, result.y, result.predictions)

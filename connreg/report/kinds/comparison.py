@@ -10,6 +10,7 @@ from connreg.report.blocks import Block, Picture, Sections, TableBlock, Text
 from connreg.report.bundle import Bundle
 from connreg.report.figures.comparison import differences
 from connreg.report.methods import Methods
+from connreg.report.scores import as_columns
 from connreg.results.comparison import Comparison
 
 
@@ -30,15 +31,18 @@ def methods(bundle: Bundle, text: Methods) -> None:
 
 def _blocks(result: Comparison) -> Iterator[Block]:
     names, order = result.names, np.argsort(-result.scores, kind="stable").tolist()
-    rows = [[names[i], result.files[i], f"{result.scores[i]:.3f}"] for i in order]
-    rows.append(["Their average prediction", "", f"{result.combined_score:.3f}"])
+    rows = [[names[i], result.files[i], f"{result.scores[i]:z.3f}"] for i in order]
+    rows.append(["Their average prediction", "", f"{result.combined_score:z.3f}"])
     yield TableBlock(["Input", "File", f"Held-out {score_name(result)}"], rows)
     pairs = [(worse, better) for better, worse in combinations(order, 2)]
+    drawn = (result.difference, result.low, result.high, result.p_values)
+    points = [(names[b], names[a], *(float(each[a, b]) for each in drawn)) for a, b in pairs]
     yield Picture(
-        "comparison",
+        "score_differences",
         differences(result, pairs),
-        "The higher score of each pair less the lower, with 95% intervals that hold for all pairs "
+        "The higher score of each pair minus the lower, with 95% intervals that hold for all pairs "
         "together. A filled point is a difference beyond chance.",
+        as_columns(("first", "second", "difference", "low", "high", "p_value"), points),
     )
     yield TableBlock(
         ["First", "Second", "Difference", "95% interval", "p", "First adds, p", "Second adds, p"],
@@ -46,8 +50,8 @@ def _blocks(result: Comparison) -> Iterator[Block]:
             [
                 names[b],
                 names[a],
-                f"{result.difference[a, b]:.3f}",
-                f"{result.low[a, b]:.3f} to {result.high[a, b]:.3f}",
+                f"{result.difference[a, b]:z.3f}",
+                f"{result.low[a, b]:z.3f} to {result.high[a, b]:z.3f}",
                 *map(_p, (result.p_values[a, b], *result.adds_p_values[[a, b], [b, a]])),
             ]
             for a, b in pairs

@@ -15,6 +15,7 @@ from connreg.report.figures import matrices, quality
 from connreg.report.methods import Methods
 from connreg.report.reliability import reliability_blocks
 from connreg.results.connectomes import Connectomes, Recipe
+from connreg.results.cv import CrossValidation
 from connreg.results.study import Study
 
 _EXCLUSION_COLUMNS = ("participant_id", "file", "reason")
@@ -64,6 +65,8 @@ def _left_out(recipe: Recipe, study: Study | None) -> list[dict[str, object]]:
 def _cohort(bundle: Bundle, recipe: Recipe) -> Iterator[Block]:
     if bundle.study:
         yield from _participants(bundle.study)
+        if not bundle.every(CrossValidation):  # which says so among its confounds
+            yield from characteristics.unchecked_motion(bundle.study)
     yield from _exclusions(bundle, recipe)
     yield from outliers.blocks(bundle)
     measured = list(_quality(recipe))
@@ -119,11 +122,15 @@ def _quality(recipe: Recipe) -> Iterator[Block]:
         ]
         yield TableBlock(["Quality of the runs", "Least", "Median", "Most"], rows)
     if varied := {name: values for name, values in measures.items() if np.ptp(values) > 0}:
-        yield Picture("quality", quality.quality(varied), "Each run's values are in quality.tsv.")
+        numbers = {name: recipe.quality[name].tolist() for name in varied}
+        caption = "Each run's values are in quality.tsv."
+        yield Picture("quality", quality.quality(varied), caption, numbers)
 
 
 def _mean_connectome(connectomes: Connectomes) -> Picture:
     recipe, present = connectomes.recipe, ~np.isnan(connectomes.edges)
     mean = np.sum(connectomes.edges, axis=0, where=present) / np.maximum(present.sum(0), 1)
-    figure = matrices.coefficient_matrices(recipe, recipe.layout.unpack(mean)[None], (), "Mean")
-    return Picture("connectome", figure, "The cohort's mean connectome.")
+    matrix = recipe.layout.unpack(mean)
+    figure = matrices.coefficient_matrices(recipe, matrix[None], (), "Mean")
+    numbers = exports.matrix_columns(recipe, {"mean": matrix})
+    return Picture("connectome", figure, "The cohort's mean connectome.", numbers)

@@ -2,19 +2,23 @@
 
 from collections import Counter
 from collections.abc import Iterator
+from itertools import product
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from connreg.errors import ConnregError
+from connreg.inference.prediction.metrics import chance_level
 from connreg.messages import count, warn
 from connreg.models.table import MODELS
 from connreg.prose.models import describe_further_models
 from connreg.prose.words import METRIC_NAMES, joined, settings_text
+from connreg.report import scores
 from connreg.report.agreement import check_folds
 from connreg.report.blocks import Block, Details, Picture, Sections, TableBlock, Text
 from connreg.report.bundle import Bundle
+from connreg.report.characteristics import unchecked_motion
 from connreg.report.curve import curve_blocks
 from connreg.report.figures import performance
 from connreg.report.methods import Methods
@@ -83,7 +87,10 @@ def methods(bundle: Bundle, text: Methods) -> None:
 def _prediction(cv: CrossValidation) -> Iterator[Block]:
     columns = {cv.model: cv.metrics}
     if cv.plain_metrics and cv.losses.size > 1 and not cv.nested:
-        columns = {f"{cv.model}, allowing for tuning": cv.metrics, "As plotted": cv.plain_metrics}
+        columns = {
+            f"{cv.model}, allowing for tuning": cv.metrics,
+            "Before that allowance": cv.plain_metrics,
+        }
     columns["Covariates only" if cv.study.coding else "No predictors"] = cv.baseline_metrics
     if cv.class_scores:
         yield _classes(cv)
@@ -92,22 +99,63 @@ def _prediction(cv: CrossValidation) -> Iterator[Block]:
         for name in dict.fromkeys([cv.leading_score[0], *cv.metrics])
     ]
     yield TableBlock(["Held-out score", *columns], rows)
+    if cv.study.kind.is_binary:
+        yield scores.threshold_table(cv)
     yield from map(Text, cv.notes)
-    caption = "Out-of-fold predictions"
-    if cv.losses.size > 1:
-        caption += " of nested cross-validation" if cv.nested else " of the chosen setting"
-    if cv.strata is not None and cv.leading_score[0] == "auc":
-        caption += ". The ROC curve ranks participants within their site or group"
-    yield Picture("predictions", performance.predictions(cv), f"{caption}.")
+    yield _predictions(cv)
+    if cv.permutation_gains is not None:
+        yield _permutations(cv, cv.permutation_gains)
     if cv.site_scores:
-        caption = (
-            f"The same predictions at each level of {cv.study.site}, with its size. Small sites' "
-            "scores vary widely by chance."
-        )
-        yield Picture("sites", performance.sites(cv), caption)
+        yield _sites(cv)
     yield Details(f"How the {cv.folds.max() + 1} folds were made and scored", list(_folds(cv)))
     if cv.losses.size > 1:
         yield Details("How the settings were tuned", [_tuning(cv)])
+
+
+def _predictions(cv: CrossValidation) -> Picture:
+    caption = f"Predicted against observed outcomes. {scores.describe_source(cv)}"
+    if cv.strata is not None and cv.leading_score[0] == "auc":
+        caption += " The ROC curve ranks participants within their site or group."
+    numbers = scores.prediction_columns(
+        cv.participant_ids,
+        cv.study.levels,
+        cv.study.y,
+        predicted=cv.predictions,
+        centred=cv.lift if cv.class_lift is None else cv.class_lift,
+        centred_covariates_only=cv.baseline_lift if cv.study.coding else None,
+        called=None if cv.called is None else np.array(cv.study.levels)[cv.called],
+        stratum=cv.strata,
+    )
+    return Picture("predictions", performance.predictions(cv), caption, numbers)
+
+
+def _permutations(cv: CrossValidation, shuffled: np.ndarray) -> Picture:
+    gain = cv.score - cv.baseline_metrics[cv.metric] if cv.gain is None else cv.gain
+    caption = (
+        f"The null distribution of the gain, from {count(len(shuffled), 'shuffle')}, and the "
+        f"observed gain. The permutation test gives p = {cv.p_value:.2g}."
+    )
+    if cv.nested:
+        caption += " The line is the nested gain; the shuffles and the test do without nesting."
+    numbers: dict[str, list] = {
+        "data": ["observed", *["shuffled"] * len(shuffled)],
+        "gain": [gain, *shuffled.tolist()],
+    }
+    return Picture("permutations", performance.permutations(cv, gain), caption, numbers)
+
+
+def _sites(cv: CrossValidation) -> Picture:
+    sites = scores.site_columns(cv)
+    chance = chance_level(cv.metric, cv.baseline_metrics[cv.metric])
+    caption = (
+        f"The score at each level of {cv.study.site}, with its number of connectomes. A line is a "
+        "95% interval for the model's score in new participants of that site, and holds for that "
+        "site alone: of twenty sites, one may miss by chance. "
+    )
+    if len(set(cv.study.units.tolist())) < len(cv.study.y):
+        caption += "Connectomes of one participant or family count as one. "
+    caption += scores.describe_source(cv, first_split=False)
+    return Picture("sites", performance.site_scores(cv, sites, chance), caption, sites)
 
 
 def _classes(cv: CrossValidation) -> TableBlock:
@@ -142,10 +190,13 @@ def _tuning(cv: CrossValidation) -> Picture:
             f" The two settings that move the deviance most are drawn, with {joined(held)} as "
             "chosen."
         )
-    return Picture("tuning", performance.tuning_surface(cv), caption)
+    numbers = scores.as_columns(list(cv.axes), list(product(*cv.axes.values())))
+    numbers |= {"deviance": cv.losses.ravel().tolist(), cv.metric: cv.scores.ravel().tolist()}
+    return Picture("tuning", performance.tuning_surface(cv), caption, numbers)
 
 
 def _confounds(cv: CrossValidation) -> Iterator[Block]:
+    yield from unchecked_motion(cv.study)
     if not cv.confound_checks:
         return
     yield Text(
@@ -159,9 +210,9 @@ def _confounds(cv: CrossValidation) -> Iterator[Block]:
         if check["adjusted"]:
             rows.append([name, "adjusted for", "", ""])
             continue
-        status = "goes with both" if check["suspect"] else "not clearly with both"
+        status = "may explain the score" if check["suspect"] else "not shown to explain the score"
         sides = (
-            f"r = {check[f'{s}_r']:.2f}, p = {check[f'{s}_p']:.2g}"
+            f"r = {check[f'{s}_r']:z.2f}, p = {check[f'{s}_p']:.2g}"
             for s in ("outcome", "prediction")
         )
         rows.append([name, status, *sides])
@@ -181,7 +232,7 @@ def _comparison(cvs: list[CrossValidation], labels: list[str]) -> Iterator[Block
         [
             label,
             _FINDINGS[cv.finding],
-            "{:.2f} to {:.2f}".format(*cv.score_interval),
+            "{:z.2f} to {:z.2f}".format(*cv.score_interval),
             *(cv.metrics[n] for n in names),
         ]
         for label, cv in zip(labels, cvs, strict=True)
@@ -193,7 +244,10 @@ def _comparison(cvs: list[CrossValidation], labels: list[str]) -> Iterator[Block
         *(performance.label_metric(cvs[0], n) for n in names),
     ]
     yield TableBlock(header, rows)
-    yield Picture("comparison", performance.comparison(cvs, labels), "The models' scores.")
+    drawn = zip(labels, performance.comparable_scores(cvs), strict=True)
+    points = [(label, metric, score, *limits) for label, (metric, score, limits) in drawn]
+    numbers = scores.as_columns(("model", "metric", "score", "low", "high"), points)
+    yield Picture("comparison", performance.comparison(cvs, labels), "The models' scores.", numbers)
 
 
 def _labels(bundle: Bundle, cvs: list[CrossValidation]) -> list[str]:

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from connreg.prose.training import describe_training
 from connreg.prose.words import METRIC_NAMES
+from connreg.report import scores
 from connreg.report.blocks import Block, Picture, Sections, TableBlock, Text
 from connreg.report.bundle import Bundle
 from connreg.report.figures import performance, validation
@@ -38,7 +39,15 @@ def _blocks(result: Validation) -> Iterator[Block]:
     caption = "The predictions against the new participants' outcomes."
     if result.site and result.blueprint.kind.has_classes:
         caption += f" The ROC curves rank participants within the levels of {result.site}."
-    yield Picture("validation", validation.predictions(result), caption)
+    numbers = scores.prediction_columns(
+        result.participant_ids,
+        result.blueprint.levels,
+        result.y,
+        predicted=result.predictions,
+        centred=result.lift,
+        stratum=result.strata,
+    )
+    yield Picture("validation", validation.predictions(result), caption, numbers)
     if result.calibration:
         yield TableBlock(
             ["Calibration", "Value"],
@@ -49,8 +58,16 @@ def _blocks(result: Validation) -> Iterator[Block]:
     if classes := result.class_scores.items():
         rows = [[name, each["n"], each["auc"]] for name, each in classes]
         yield TableBlock(["Class", "n", "AUC against the rest"], rows)
-    if sites := result.site_scores.items():
-        figure = performance.site_scores(result, result.chance)
-        yield Picture("validation-sites", figure, "Each site's score. A small site's is noisy.")
-        rows = [[name, each["n"], each["score"]] for name, each in sites]
-        yield TableBlock(["Site", "n", _NAMES[result.metric]], rows)
+    if result.site_scores:
+        yield from _sites(result)
+
+
+def _sites(result: Validation) -> Iterator[Block]:
+    keys = ("n", "score", "low", "high")
+    rows = [[name, *map(each.get, keys)] for name, each in result.site_scores.items()]
+    sites, caption = scores.as_columns(("site", *keys), rows), "Each site's score."
+    if any(low is not None for low in sites["low"]):
+        caption += " A line is a 95% interval for this model's score at that site alone."
+    figure = performance.site_scores(result, sites, result.chance)
+    yield Picture("validation-sites", figure, caption, sites)
+    yield TableBlock(["Site", "n", _NAMES[result.metric], "Low", "High"], rows)
