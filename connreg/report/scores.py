@@ -7,6 +7,13 @@ import numpy as np
 from connreg.inference.prediction.subgroups import subgroup_interval
 from connreg.report.blocks import TableBlock
 from connreg.results.cv import CrossValidation
+from connreg.results.validation import Validation
+
+_THRESHOLD_COLUMNS = ["At the threshold", "Class", "Called rightly", "Value", "95% interval"]
+_THRESHOLD = (
+    "A connectome is called {} if its predicted probability is above that class's share of the "
+    "training set{}, so no held-out outcome set the threshold."
+)
 
 
 def site_columns(cv: CrossValidation) -> dict[str, list]:
@@ -25,22 +32,38 @@ def site_columns(cv: CrossValidation) -> dict[str, list]:
 
 def threshold_table(cv: CrossValidation) -> TableBlock:
     """Of two classes. The threshold is that of the balanced accuracy, from training sets alone."""
-    study, rows = cv.study, []
-    for name, code in (("Sensitivity", 1), ("Specificity", 0)):
-        own = study.y == code
-        right = (cv.lift[own] > 0) == code
-        low, high = subgroup_interval("accuracy", right.mean(), right, _clusters(cv, own), 1)
-        counts = f"{right.sum():,} of {own.sum():,}"
-        rows.append([name, study.levels[code], counts, right.mean(), f"{low:.2f} to {high:.2f}"])
-    where = " at its site" if cv.site_scores else ""
-    caption = (
-        f"A connectome is called {study.levels[1]} if its predicted probability is above that "
-        f"class's share of the training set{where}, so no held-out outcome set the threshold. "
-        f"{describe_source(cv)}"
-    )
-    return TableBlock(
-        ["At the threshold", "Class", "Right", "Value", "95% interval"], rows, caption
-    )
+    y, levels = cv.study.y, cv.study.levels
+    rows = [_recall(y, cv.lift, levels, code, _clusters(cv, y == code), 1) for code in (1, 0)]
+    rule = _THRESHOLD.format(levels[1], " at its site" if cv.site_scores else "")
+    return TableBlock(_THRESHOLD_COLUMNS, rows, f"{rule} {describe_source(cv)}")
+
+
+def validation_threshold_table(result: Validation) -> TableBlock:
+    """The same in new participants. Their groups are not stored, so those get no interval."""
+    y, levels, ids = result.y, result.blueprint.levels, np.array(result.participant_ids)
+    rows = [
+        _recall(y, result.lift, levels, code, None if result.groups else ids[y == code], 0)
+        for code in (1, 0)
+        if code in y
+    ]
+    return TableBlock(_THRESHOLD_COLUMNS, rows, _THRESHOLD.format(levels[1], ""))
+
+
+def _recall(
+    y: np.ndarray,
+    lift: np.ndarray,
+    levels: Sequence[str],
+    code: int,
+    clusters: np.ndarray | None,
+    share: float,
+) -> list[object]:
+    """A row of the table: the share of one class that is called rightly."""
+    right, interval = (lift[y == code] > 0) == code, ""
+    if clusters is not None:
+        limits = subgroup_interval("accuracy", right.mean(), right, clusters, share)
+        interval = "{:.2f} to {:.2f}".format(*limits)
+    name, counts = "Sensitivity" if code else "Specificity", f"{right.sum():,} of {len(right):,}"
+    return [name, levels[code], counts, float(right.mean()), interval]
 
 
 def describe_source(cv: CrossValidation, first_split: bool = True) -> str:

@@ -28,7 +28,7 @@ class Validation(Result):
     metrics: dict[str, float]
     intervals: dict[str, list[float]]  # 95%, of each metric
     calibration: dict[str, float]
-    site_scores: dict[str, dict[str, Any]] = field(default_factory=dict)  # n and score
+    site_scores: dict[str, dict[str, Any]] = field(default_factory=dict)  # n, score, low and high
     class_scores: dict[str, dict[str, Any]] = field(default_factory=dict)  # n and auc
     finding: bool | None = None
     finding_p_value: float | None = None

@@ -8,6 +8,7 @@ import numpy as np
 from connreg.inference.prediction.assessment import intervals_of_fixed_model
 from connreg.inference.prediction.external import judge_external, measure_calibration
 from connreg.inference.prediction.metrics import Predictions
+from connreg.inference.prediction.subgroups import subgroup_interval
 from connreg.prose.citations import Citations
 from connreg.prose.validation import describe_validation, write_verdict
 from connreg.results.model import Blueprint, TrainedModel
@@ -36,6 +37,9 @@ def validate(
     blueprint = model.blueprint
     cohort = scored_cohort(blueprint, new, y)
     scored = score_predictions(blueprint, y, eta, cohort.strata)
+    sites = {}
+    if cohort.site and new.site:
+        sites = _site_scores(scored, new.site.values, cohort.clusters)
     test, has_many = judge_external(cohort, edge_part), scored.y.ndim == 2
     large = [new.groups.name] if new.groups is not None and cohort.large_groups is not None else []
     strata_names = dict.fromkeys([cohort.site.name, *large] if cohort.site else large)
@@ -52,7 +56,7 @@ def validate(
         metrics=scored.metrics(),
         intervals=intervals_of_fixed_model(scored, cohort),
         calibration=measure_calibration(scored),
-        site_scores=_site_scores(scored, new.site.values) if cohort.site and new.site else {},
+        site_scores=sites,
         class_scores=_class_scores(scored, blueprint.levels) if has_many else {},
         finding=test.is_finding,
         finding_p_value=test.p_value,
@@ -68,9 +72,21 @@ def validate(
     return replace(result, verdict=write_verdict(result), method=method, citations=cite.keys)
 
 
-def _site_scores(scored: Predictions, sites: np.ndarray) -> dict[str, dict[str, Any]]:
-    parts = {str(name): scored.take(sites == name) for name in np.unique(sites)}
-    return {name: {"n": len(part.y), "score": _known(part.score())} for name, part in parts.items()}
+def _site_scores(
+    scored: Predictions, sites: np.ndarray, clusters: np.ndarray
+) -> dict[str, dict[str, Any]]:
+    scores = {}
+    for name in np.unique(sites):
+        part = scored.take(rows := sites == name)
+        score = part.score()
+        low, high = subgroup_interval(part.metric, score, part.y, clusters[rows], 0)
+        scores[str(name)] = {
+            "n": len(part.y),
+            "score": _known(score),
+            "low": _known(low),
+            "high": _known(high),
+        }
+    return scores
 
 
 def _class_scores(scored: Predictions, levels: tuple[str, ...]) -> dict[str, dict[str, Any]]:

@@ -21,6 +21,7 @@ def test_scores_and_the_cohort_agree_with_scikit_learn_and_pandas(cli, tmp_path)
             "site": rng.choice(["x", "y"], 80),
         }
     )
+    people["age"] += 10 * (people.group == "b")
     edges = symmetric(rng, 80, 6) + 0.4 * (people.group == "b").to_numpy()[:, None, None]
     options = write_study(cli, tmp_path, edges, **people.to_dict("list"))
     cli("cv", *options, "--site=site", "--model=ridge", "-o", tmp_path / "cv.h5")

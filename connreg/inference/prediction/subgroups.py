@@ -15,6 +15,8 @@ def subgroup_interval(
     on each other through the training sets, as far as these rows make them up. That ``share`` is 0
     for a model that others trained, and the variance grows by 1 + (WIDENING - 1) * share.
     """
+    if np.isnan(score):
+        return np.nan, np.nan
     sizes = np.unique(clusters, return_counts=True)[1]
     design_effect, widening = np.sum(sizes**2) / sizes.sum(), 1 + (WIDENING - 1) * share
     if metric == "r":  # its variance is 1 / (n - 3), so the effective n must stand in for n

@@ -210,7 +210,11 @@ def _confounds(cv: CrossValidation) -> Iterator[Block]:
         if check["adjusted"]:
             rows.append([name, "adjusted for", "", ""])
             continue
-        status = "may explain the score" if check["suspect"] else "not shown to explain the score"
+        status = (
+            "goes with both, so may explain the score"
+            if check["suspect"]
+            else "no clear sign that it explains the score"
+        )
         sides = (
             f"r = {check[f'{s}_r']:z.2f}, p = {check[f'{s}_p']:.2g}"
             for s in ("outcome", "prediction")

@@ -36,6 +36,8 @@ def _blocks(result: Validation) -> Iterator[Block]:
         for name, value in result.metrics.items()
     ]
     yield TableBlock(["In the new participants", "Value", "95% interval"], rows)
+    if result.blueprint.kind.is_binary:
+        yield scores.validation_threshold_table(result)
     caption = "The predictions against the new participants' outcomes."
     if result.site and result.blueprint.kind.has_classes:
         caption += f" The ROC curves rank participants within the levels of {result.site}."
