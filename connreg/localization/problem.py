@@ -29,7 +29,11 @@ SOURCE_MODELS = {
     "mtl": SourceModel("the multi-task lasso, which takes the noise to be white", False),
     "mle": SourceModel("Gaussian maximum likelihood on the average", False, convex=False),
     "mler": SourceModel("Gaussian maximum likelihood on all repetitions", True, convex=False),
-    "mrcer": SourceModel("the same with a sparse noise precision", True, convex=False),
+    "mrcer": SourceModel(
+        "Gaussian maximum likelihood on all repetitions, with a sparse noise precision",
+        True,
+        convex=False,
+    ),
 }
 
 

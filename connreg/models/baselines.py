@@ -58,7 +58,9 @@ class Cpm(Model):
     method = (
         "In connectome-based predictive modelling (Shen et al., 2017), edges whose partial "
         "correlation with the outcome had a p-value below p_threshold were summed by sign, and the "
-        "outcome was regressed on the two sums."
+        "outcome was regressed on the two sums. In a logistic model, the sums were scaled to unit "
+        "root mean square, and half the sum of their squared slopes was added to the summed loss. "
+        "That ridge penalty, which is not in the published protocol, keeps the slopes finite."
     )
     convergence = "relative Newton decrement of the regression on the two sums"
     references = (

@@ -115,20 +115,28 @@ def _are(found: list[str]) -> str:
     return "is" if len(found) == 1 and found[0].startswith("1 ") else "are"
 
 
+def _with_clearest(n: int, noun: str, clearest: str) -> str:
+    return f"{count(n, noun)} ({'most clearly ' * (n > 1)}{clearest})"
+
+
 def _findings(result: Associations) -> list[str]:
     found = []
     if n_pairs := result.n_network_pairs:
         clearest = pair_name(*(result.pair_columns[name][0] for name in ("network_a", "network_b")))
-        found.append(f"{count(n_pairs, 'network pair')} (most clearly {clearest})")
+        found.append(_with_clearest(n_pairs, "network pair", clearest))
     if result.n_components:
         found.append(count(result.n_components, "connected component"))
     if n_nodes := result.n_nodes_fwer:
-        found.append(f"{count(n_nodes, 'region')} (most clearly {result.node_columns['node'][0]})")
+        node = str(result.node_columns["node"][0])
+        found.append(
+            _with_clearest(n_nodes, "region", f"region {node}" if node.isdigit() else node)
+        )
     if result.n_edges_threshold_free:
         found.append(f"{count(result.n_edges_threshold_free, 'edge')} by threshold-free scores")
     if result.n_edges_fwer:
         found.append(
-            f"{count(result.n_edges_fwer, 'edge')} at a familywise {result.alpha * 100:g}%"
+            f"{count(result.n_edges_fwer, 'edge')} at a familywise error rate of "
+            f"{result.alpha * 100:g}%"
         )
     if result.n_edges_fdr:
         rate = f"a false discovery rate of {result.alpha * 100:g}%"
@@ -145,7 +153,8 @@ def _notes(result: Associations) -> tuple[str, ...]:
         f"A difference is {meaning}, in the units of the {unit}{given}. Beside it stand its 95% "
         "interval and the partial correlation with the outcome. The intervals are not corrected "
         "for the number of edges, and effects that were picked for being significant are "
-        "overestimated. Each level is corrected within itself, and not for the other levels."
+        "overestimated. Edges, regions, components and network pairs are each corrected for their "
+        "own number, and not for one another."
     ]
     if study.set_aside:
         notes.append(
@@ -179,7 +188,7 @@ def _method(result: Associations, cohort: Cohort, cite: Citations) -> str:
     ]
     sentences += describe_question(study)
     if result.level is not None:
-        sentences.append("An effect compares the class that differs most with the others.")
+        sentences.append("An effect compares the level that differs most with the others.")
     if study.n_filled:
         sentences.append(
             "An edge was tested among those who have it"
@@ -191,13 +200,16 @@ def _method(result: Associations, cohort: Cohort, cite: Citations) -> str:
     )
     if result.pair_columns:
         n_pairs = count(len(result.pair_columns["z"]), "network pair")
-        sentences.append(f"The mean edges of {n_pairs} were tested against the largest of them.")
+        sentences.append(
+            f"The mean edge of each of {n_pairs} was tested likewise, and corrected by the largest "
+            "resampled statistic among the pairs."
+        )
     if result.component_columns:
         apart = "" if result.level is not None else ", increases and decreases apart"
         sentences.append(
-            f"Edges whose statistic was as rare as a |z| above {result.threshold:g} formed "
-            f"connected components{apart}. Their numbers of edges were tested against the largest "
-            f"component ({cite('Zalesky et al., 2010')})."
+            f"Edges whose statistic, converted to z, exceeded {result.threshold:g} in size formed "
+            f"connected components{apart}. Each one's number of edges was tested against the "
+            f"largest component of each resample ({cite('Zalesky et al., 2010')})."
         )
     if result.node_columns:
         sentences.append(
@@ -216,8 +228,8 @@ def _method(result: Associations, cohort: Cohort, cite: Citations) -> str:
     sentences.append(
         "Single edges got a familywise p-value from the largest statistic, and a false discovery "
         f"rate ({cite('Benjamini and Hochberg, 1995')}) from the resampled statistics of all edges "
-        f"that varied. Each level was tested at {result.alpha:g}. Intervals use a robust variance "
-        f"and its degrees of freedom ({cite('Bell and McCaffrey, 2002')})."
+        f"that varied. Each family of tests had a level of {result.alpha:g}. Intervals use a "
+        f"robust variance and its degrees of freedom ({cite('Bell and McCaffrey, 2002')})."
     )
     if len(result.pairwise_columns.get("z", ())):
         sentences.append(

@@ -61,6 +61,20 @@ REFERENCES = {
     "Bertrand et al., 2019": "Bertrand Q, Massias M, Gramfort A, Salmon J (2019). Handling "
     "correlated and repeated measurements with the smoothed multivariate square-root Lasso. "
     "Advances in Neural Information Processing Systems 32.",
+    "Massias et al., 2018": "Massias M, Fercoq O, Gramfort A, Salmon J (2018). Generalized "
+    "concomitant multi-task lasso for sparse multimodal regression. Proceedings of AISTATS, "
+    "PMLR 84, 998-1007.",
+    "Obozinski et al., 2010": "Obozinski G, Taskar B, Jordan MI (2010). Joint covariate selection "
+    "and joint subspace selection for multiple classification problems. Statistics and Computing "
+    "20(2), 231-252.",
+    "Lee and Liu, 2012": "Lee W, Liu Y (2012). Simultaneous multiple response regression and "
+    "inverse covariance matrix estimation via penalized Gaussian maximum likelihood. Journal of "
+    "Multivariate Analysis 111, 241-255.",
+    "Chen and Banerjee, 2017": "Chen S, Banerjee A (2017). Alternating estimation for structured "
+    "high-dimensional multi-response models. Advances in Neural Information Processing Systems 30, "
+    "2838-2848.",
+    "Rothman et al., 2010": "Rothman AJ, Levina E, Zhu J (2010). Sparse multivariate regression "
+    "with covariance estimation. Journal of Computational and Graphical Statistics 19(4), 947-962.",
 }
 
 

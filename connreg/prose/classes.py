@@ -5,7 +5,7 @@ from connreg.prose.words import joined, p_text
 from connreg.results.cv import CrossValidation
 
 METHOD = (
-    "Each class's AUC set it against all the others, by its log odds less those of the training "
+    "Each class's AUC set it against all the others, by its log odds minus those of the training "
     "set, and the mean AUC gave every class the same weight."
 )
 TEST_METHOD = (

@@ -7,9 +7,10 @@ from pathlib import Path
 
 import numpy as np
 
-from connreg.inference.prediction.assessment import N_RESAMPLES, WIDENING
+from connreg.inference.prediction.assessment import N_RESAMPLES
 from connreg.inference.prediction.comparison import Input
 from connreg.inference.prediction.verdict import ALPHA, N_FLIPS
+from connreg.prose import design
 from connreg.prose.citations import Citations
 from connreg.prose.words import joined, metric_name, p_text, target
 from connreg.results.comparison import Comparison
@@ -21,7 +22,7 @@ def name_inputs(results: Sequence[CrossValidation], paths: Sequence[Path]) -> tu
     """Distinct names from what differs: connectomes, model, embedding, ComBat, or else the file."""
     sources = [cv.provenance.upstream["connectomes"].path for cv in results]
     aspects = [
-        _name_files(sources),
+        _name_kinds(sources),
         [cv.model for cv in results],
         [f"{cv.study.embedding.replace('none', 'no')} embedding" for cv in results],
         ["no ComBat" if cv.study.harmonize == "none" else "ComBat" for cv in results],
@@ -37,6 +38,14 @@ def name_inputs(results: Sequence[CrossValidation], paths: Sequence[Path]) -> tu
         name if names.count(name) == 1 else f"{name} ({number})"
         for number, name in enumerate(names, 1)
     )
+
+
+def _name_kinds(paths: Sequence[Path]) -> list[str]:
+    """`run` stores the kind FA as connectomes-FA.h5."""
+    names = _name_files(paths)
+    if all(name.startswith("connectomes-") for name in names):
+        return [name.removeprefix("connectomes-") for name in names]
+    return names
 
 
 def _name_files(paths: Sequence[Path]) -> list[str]:
@@ -59,7 +68,7 @@ def with_account(
     cite = Citations()
     metric = score_name(comparison)
     verdict = " ".join(_verdict(comparison, study, metric, obstacle))
-    method = " ".join(_method(comparison, inputs, metric, obstacle, cite))
+    method = " ".join(_method(comparison, study, inputs, metric, obstacle, cite))
     return replace(comparison, verdict=verdict, method=method, citations=cite.keys)
 
 
@@ -82,12 +91,12 @@ def _verdict(result: Comparison, study: Study, metric: str, obstacle: str | None
     else:
         yield "No difference was beyond chance, which does not show that they are equally good."
     adding = [
-        f"{names[b]} added to those of {names[a]} ({p_text(result.adds_p_values[a, b])})"
+        f"{names[b]} added information to {names[a]} ({p_text(result.adds_p_values[a, b])})"
         for a, b in pairs
         if result.adds_p_values[a, b] <= ALPHA
     ]
     if adding:
-        yield f"The predictions of {joined(adding)}."
+        yield f"As a predictor, {joined(adding)}."
     else:
         yield "There was no evidence that the predictions of one add to those of another."
     yield (
@@ -97,29 +106,32 @@ def _verdict(result: Comparison, study: Study, metric: str, obstacle: str | None
 
 
 def _method(
-    result: Comparison, inputs: Sequence[Input], metric: str, obstacle: str | None, cite: Citations
+    result: Comparison,
+    study: Study,
+    inputs: Sequence[Input],
+    metric: str,
+    obstacle: str | None,
+    cite: Citations,
 ) -> Iterator[str]:
     k, cohort = len(inputs), inputs[0].held_out.cohort
-    units = "participants" if cohort.clusters.max() + 1 == result.n_participants else "groups"
-    within = "" if cohort.strata is None else ", within sites"
+    units = design.name_clusters(study, cohort)
     is_tuned = any(len(each.held_out.points) > 1 for each in inputs)
     yield (
         f"The held-out predictions of {joined(result.names)} were compared on the same "
         f"{result.n_participants:,} participants and the same folds. The standard error of each "
-        f"difference in {metric} came from {N_RESAMPLES:,} paired bootstrap resamples of the "
-        f"{units}{within}, with its variance multiplied by {WIDENING:g} because the folds share "
-        f"training data ({cite('Bengio and Grandvalet, 2004')})."
+        f"difference in {metric} came from {N_RESAMPLES:,} paired bootstrap resamples of "
+        f"{design.describe_draws(study, cohort)}. {design.describe_widening(cite)}"
     )
     if is_tuned:
         yield (
             "Each resample chose anew among the grid points whose predictions were stored, and was "
-            f"scored on the {units} that it left out ({cite('Tsamardinos et al., 2018')})."
+            f"scored on the participants that it left out ({cite('Tsamardinos et al., 2018')})."
         )
     if not obstacle:
         yield (
             "Differences were tested by two-sided t-tests. Whether one input added to another was "
             "tested by a one-sided robust score test of its predictions, given the covariates and "
-            f"the other's predictions, with {N_FLIPS:,} sign flips of the {units} "
+            f"the other's predictions, with {N_FLIPS:,} sign flips of {units} "
             f"({cite('Hemerik et al., 2020')}). It allowed for the shared training data and for "
             f"any choice of grid point, and Holm's method corrected for the {k * (k - 1)} ordered "
             "pairs."

@@ -3,6 +3,7 @@
 from connreg.inference.adjustment import flexible_covariates
 from connreg.inference.cohort import Cohort
 from connreg.inference.nulls import Shuffler
+from connreg.inference.prediction.assessment import WIDENING
 from connreg.prose.citations import Citations
 from connreg.prose.words import joined
 from connreg.results.study import Study
@@ -23,7 +24,9 @@ def name_clusters(study: Study, cohort: Cohort) -> str:
     if study.groups and cohort.large_groups is None:
         return f"whole levels of {study.groups}"
     if len(set(study.participant_ids)) < cohort.n:
-        return "participants, each with all their sessions"
+        return "whole participants"
+    if cohort.clusters.max() + 1 < cohort.n:
+        return "participants or sets of duplicates"
     return "participants"
 
 
@@ -47,7 +50,7 @@ def describe_folds(study: Study, cohort: Cohort, n_folds: int) -> str:
 def describe_draws(study: Study, cohort: Cohort) -> str:
     """What a bootstrap sample draws, as a noun phrase."""
     if strata := strata_name(study, cohort):
-        return f"{name_clusters(study, cohort)}, within levels of {strata}"
+        return f"{name_clusters(study, cohort)}, drawn separately for each {strata}"
     return name_clusters(study, cohort)
 
 
@@ -60,12 +63,14 @@ def describe_shuffles(study: Study, cohort: Cohort, cite: Citations) -> str:
     if shuffler.moves_clusters:
         how = f"between {name_clusters(study, cohort)}"
     elif grouped:
-        how = f"within levels of {study.groups}, and between levels of the same make-up"
-    else:
+        how = f"within each {study.groups}, and between those of the same make-up"
+    elif len(set(study.participant_ids)) < cohort.n:
         how = "within participants, and between those with equally many sessions"
+    else:
+        how = "within sets of duplicates, and between participants or sets of equal size"
     text = f"Shuffles permuted {what} {how}."
     if strata := strata_name(study, cohort):
-        text += f" Nothing left its level of {strata}."
+        text += f" Values were exchanged only within the same {strata}."
     return text
 
 
@@ -80,5 +85,14 @@ def describe_adjustment(study: Study, cohort: Cohort) -> str:
     if cohort.large_groups is not None and cohort.strata is not None:
         plain += cohort.strata.max()
     if flexible_covariates(cohort).shape[1] > plain:
-        return f", net of {joined(names)}, with curves allowed for numbers"
+        return f", net of {joined(names)} (numeric covariates could act non-linearly)"
     return f", net of {joined(names)}"
+
+
+def describe_widening(cite: Citations) -> str:
+    return (
+        "Folds share training data, so their predictions are not independent "
+        f"({cite('Bengio and Grandvalet, 2004')}). The variance behind each interval was therefore "
+        f"taken as {WIDENING:g} times that of independent predictions, a factor that is connreg's "
+        "own choice."
+    )

@@ -42,8 +42,13 @@ def edge_verdict(result: Bootstrap, obstacle: str | None = None) -> str:
 def _where(recipe: Recipe, kept: np.ndarray) -> str:
     edges = np.nonzero(recipe.layout.pack(kept))[-1]
     pairs = recipe.count_network_pairs(*(end[edges] for end in recipe.layout.pairs))
-    places = [f"{pair_name(*pair)} ({times})" for pair, times in pairs.most_common(3)]
-    return f", most often {joined(places)}" if places else ""
+    commonest = pairs.most_common(3)
+    places = [f"{times:,} {pair_name(*pair)}" for pair, times in commonest]
+    if not places:
+        return ""
+    if len(pairs) == 1:
+        return f", {'all ' * (len(edges) > 1)}{pair_name(*commonest[0][0])}"
+    return f"{':' if len(pairs) == len(commonest) else ', including'} {joined(places)}"
 
 
 def _notes(result: Bootstrap) -> tuple[str, ...]:
@@ -111,8 +116,9 @@ def _method(result: Bootstrap, cohort: Cohort, cite: Citations) -> str:
             f"{ALPHA:g}). Likewise, {N_FLIPS} sign flips of {design.name_clusters(study, cohort)} "
             f"({cite('Hemerik et al., 2020')}) tested the edges' largest t"
             f"{design.describe_adjustment(study, cohort)}. If "
-            "both passed, the longest top list with an expected shuffled share of at most "
-            f"{FALSE_SHARE:.0%} was kept, less edges whose bootstrap median was zero or of the "
-            f"other sign. That left {count(result.n_kept or 0, 'edge')}."
+            "both tests passed, edges were kept from the highest score down, as far as the "
+            f"shuffles put the expected share of false ones at {FALSE_SHARE:.0%} or less. Those "
+            "whose bootstrap median was zero or of the other sign were then dropped. "
+            f"That left {count(result.n_kept or 0, 'edge')}."
         )
     return " ".join(sentences)

@@ -16,7 +16,11 @@ def verdict_on(result: Associations) -> str:
         return ""
     names = joined(result.measure_columns["measure"][:n_found].tolist())
     claim = claim_of(result.study)
-    did = claim.past if claim else f"went with {result.study.outcome}"
+    did = (
+        claim.past
+        if claim
+        else f"{'was' if n_found == 1 else 'were'} associated with {result.study.outcome}"
+    )
     text = f" Of the network measures, {names} {did}"
     if result.p_value > result.alpha:
         return f"{text}, which a difference in noise alone can cause."
@@ -51,7 +55,8 @@ def describe(result: Associations, cite: Citations) -> list[str]:
     sentences = [
         f"Each connectome's weighted {joined(names)} ({cite('Rubinov and Sporns, 2010')}) came "
         f"from its positive weights, without a threshold{shared}; negative weights counted as 0. "
-        "These measures were tested like the edges, against the largest of them."
+        "These measures were tested like the edges, and corrected by the largest resampled "
+        "statistic among them."
     ]
     if "modularity" in names:
         sentences.append("Modularity is that of the given networks.")

@@ -51,8 +51,8 @@ def describe_model(analysis: Analysis, fit: Fit | None, cite: Citations) -> str:
         chosen = {} if model.explain(fit.details) else fit.details
         measure = model.convergence + (" (the largest among the classes)" if by_class else "")
         text += (
-            f" The final fit, at {settings_text(fit.params | chosen)}, reached {fit.gap:.1g} "
-            f"in the {measure}, {'within' if fit.converged else 'short of'} the "
+            f" The final fit, at {settings_text(fit.params | chosen)}, stopped when the "
+            f"{measure} was {fit.gap:.1g}, {'within' if fit.converged else 'short of'} the "
             f"tolerance of {fit.tol:g}."
         )
     if study.borrowed:

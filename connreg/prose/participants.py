@@ -22,13 +22,13 @@ def describe_participants(study: Study) -> str:
     if len(study.y) > people:
         sentence += f" with {len(study.y)} sessions"
     sentences.append(f"{sentence}.")
+    if study.labels:
+        codes = joined([f"{code} for {name}" for code, name in study.labels.items()])
+        sentences.append(f"The table coded it as {codes}.")
     if study.change and study.coding:
         sentences.append(f"Covariates were taken at session {study.change[0]}.")
     for name, (left, right) in study.products.items():
         sentences.append(f"The covariate {name} is the product of {left} and {right}.")
-    if study.labels:
-        codes = joined([f"{code} for {name}" for code, name in study.labels.items()])
-        sentences.append(f"The table coded it as {codes}.")
     if study.categorical:
         sentences.append(f"The numbers in {joined(list(study.categorical))} were categories.")
     if study.node_mask is not None:
@@ -54,7 +54,7 @@ def count_exclusions(study: Study) -> list[Exclusion]:
         if code == Cause.UNLISTED:
             unlisted.append(Exclusion(reason, n, f"For being {reason}, {left_out}."))
         elif code != Cause.RULE:
-            others.append(Exclusion(reason, n, f"With {reason}, {left_out}."))
+            others.append(Exclusion(reason, n, f"For having {reason}, {left_out}."))
     rules = [
         Exclusion(f"outside the rule {rule}", n, f"The rule {rule} removed {n:,}.")
         for rule, n in study.where.items()

@@ -7,7 +7,7 @@ from scipy.special import ndtr
 
 from connreg.inference.adjustment import Adjustment
 from connreg.inference.cohort import Cohort
-from connreg.inference.prediction.assessment import N_RESAMPLES, WIDENING
+from connreg.inference.prediction.assessment import N_RESAMPLES
 from connreg.inference.prediction.ridge_refits import PENALTIES, count_flips
 from connreg.inference.prediction.verdict import (
     ALPHA,
@@ -82,7 +82,7 @@ def _score(cv: CrossValidation, cohort: Cohort) -> str:
         against = f"{against} and {alone}" if baseline < reference - 1e-9 else alone
     who = "held-out participants"
     if strata := design.strata_name(cv.study, cohort):
-        who += f", compared within levels of {strata}"
+        who += f", each compared only with others of the same {strata}"
     text = (
         f"In {who}, {cv.model} reached {name} {score:.2f} (95% interval "
         f"{low:.2f} to {high:.2f}), against {against}"
@@ -125,24 +125,25 @@ def _notes_on_test(cv: CrossValidation, adjustment: Adjustment, test: Prediction
 def _notes(cv: CrossValidation, cohort: Cohort) -> tuple[str, ...]:
     name, study = metric_name(cv.metric), cv.study
     strata = design.strata_name(study, cohort)
-    population = f"these levels of {strata}" if strata else "the same population"
+    population = "the same population" + (f" and the same {strata}" if strata else "")
     n_trained, (low, high) = cohort.n * cv.folds.max() / (cv.folds.max() + 1), cv.gain_interval
     shown = "AUC" if cv.class_scores else name
     notes = [
         f"The interval is for the {shown} that this model would reach on new participants from "
         f"{population}, if trained on about {n_trained:.0f} connectomes as in each fold. The final "
         f"model learns from all {cohort.n}, and may do better than the upper limit. The gain in "
-        f"{name}, over the better of chance and the model without edges, is {cv.gain:.3f} (95% "
-        f"interval {low:.3f} to {high:.3f}). The verdict rests on a test, not on either interval."
+        f"{name}, over the better of chance and the model without edges, is {cv.gain:z.3f} (95% "
+        f"interval {low:z.3f} to {high:z.3f}). The verdict rests on a test, not on either interval."
     ]
     if cv.losses.size == 1:
         notes.append("Nothing was tuned, so the scores need no correction.")
     else:
         how = "come from nested cross-validation" if cv.nested else "allow for the tuning"
-        notes.append(
-            f"The scores {how}. The chosen setting's own {name}, {cv.tuning_score:.3f}, does not "
-            "allow for having been chosen, and is not the one to publish."
-        )
+        text = f"The scores {how}, so the {name} to publish is {cv.score:.3f}."
+        if (plain := f"{cv.tuning_score:.3f}") == f"{cv.score:.3f}":
+            notes.append(f"{text} Here the chosen setting's uncorrected {name} is the same.")
+        else:
+            notes.append(f"{text} The chosen setting's uncorrected {name} is {plain}.")
     if (each := cv.repeat_scores) is not None:
         notes.append(
             f"The scores are means over {len(each)} splits into folds. Between those, the plain "
@@ -154,9 +155,9 @@ def _notes(cv: CrossValidation, cohort: Cohort) -> tuple[str, ...]:
         notes.append(UNKNOWN_LENGTHS)
     if strata:
         notes.append(
-            f"The {_within(cv)} {'compare' if cv.class_scores else 'compares'} participants within "
-            f"levels of {strata}. The other scores take the predictions as they are, with any "
-            "differences between those levels."
+            f"The {_within(cv)} {'compare' if cv.class_scores else 'compares'} only "
+            f"participants of the same {strata}. The other scores pool everyone, and so include "
+            f"any differences by {strata}."
         )
     if cv.permutation_gains is not None and cv.p_value is not None:
         n = len(cv.permutation_gains)
@@ -191,16 +192,13 @@ def _method(cv: CrossValidation, cohort: Cohort, test: PredictionTest, cite: Cit
         if tuned:
             sentences.append("For the scores, that tuning was repeated inside each fold.")
         sentences.append(f"Intervals come from the out-of-fold predictions in {draws}.")
-    sentences.append(
-        f"Intervals were widened to {WIDENING:g} times the variance of independent predictions, "
-        f"since the folds share training data ({cite('Bengio and Grandvalet, 2004')})."
-    )
+    sentences.append(design.describe_widening(cite))
     if cv.class_scores:
         sentences.append(classes.METHOD)
     else:
         sentences.append("Each training set's average was removed before predictions were pooled.")
     if strata := design.strata_name(study, cohort):
-        sentences.append(f"The {_within(cv)} compared participants within levels of {strata}.")
+        sentences.append(f"The {_within(cv)} compared only participants of the same {strata}.")
     if cv.finding_p_value is not None:
         sentence = (
             "The edges' part of the held-out predictions was tested against the outcome"
@@ -213,12 +211,12 @@ def _method(cv: CrossValidation, cohort: Cohort, test: PredictionTest, cite: Cit
         sentences.append(f"{sentence}.")
         if test.has_ridge:
             sentences.append(
-                "A second test predicted each of those units from the others by least-squares "
-                "ridge regression, with the same adjustment. Its statistic, the best correlation "
-                f"with the outcome over {len(PENALTIES)} penalties, was computed again for "
-                f"{count_flips(cohort.n):,} sign flips of the residuals. The two p-values were "
-                f"divided by {1 - RIDGE_SHARE:.1f} and {RIDGE_SHARE:.1f}, and the smaller was "
-                "taken (a weighted Bonferroni correction)."
+                "A second test left out each flipped unit in turn and predicted it by "
+                "least-squares ridge regression, with the same adjustment. Its statistic, the best "
+                f"correlation with the outcome over {len(PENALTIES)} penalties, was computed "
+                f"again for {count_flips(cohort.n):,} sign flips of the residuals. The two "
+                f"p-values were divided by {1 - RIDGE_SHARE:.1f} and {RIDGE_SHARE:.1f}, and the "
+                "smaller was taken (a weighted Bonferroni correction)."
             )
         sentences.append(f"A finding needed p at most {ALPHA:g}.")
         if cv.class_scores:

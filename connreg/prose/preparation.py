@@ -34,7 +34,7 @@ def describe_preparation(
     if study.change:
         first, second = study.change
         sentences.append(
-            f"Each participant's edges were the change in connectivity: session {second} less "
+            f"Each participant's edges were the change in connectivity: session {second} minus "
             f"session {first}."
         )
     if study.harmonize == "combat" and study.site:

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from connreg.prose.words import joined, target
+from connreg.prose.words import joined, level_name, target
 from connreg.results.study import Study
 
 MIXES = (
@@ -66,9 +66,9 @@ def directions(study: Study) -> tuple[str, str] | None:
 def describe_difference(study: Study) -> str:
     """What `difference` is, as a noun phrase."""
     if len(study.levels) > 2:
-        effect = "the named level's mean less the other levels'"
+        effect = "the named level's mean minus the mean of the other levels"
     elif study.levels:
-        effect = f"the mean of {study.levels[1]} less that of {study.levels[0]}"
+        effect = f"the mean of {study.levels[1]} minus the mean of {study.levels[0]}"
     else:
         effect = f"the change for one unit of {study.outcome}"
     if study.within:
@@ -96,7 +96,7 @@ def describe_question(study: Study) -> list[str]:
     if study.by:
         sentences.append(
             f"What was tested is the interaction of {study.outcome} and {study.by}. Both main "
-            "effects were adjusted for, with curves allowed for numbers."
+            "effects were adjusted for, and could be non-linear where they were numeric."
         )
     return sentences
 
@@ -109,13 +109,8 @@ def _differently(study: Study) -> str:
 
 
 def _level(study: Study, place: int) -> str:
-    return _named(study.outcome, study.levels[place])
+    return level_name(study.outcome, study.levels[place])
 
 
 def _by_level(study: Study, level: str) -> str:
-    return _named(study.by or "", level)
-
-
-def _named(column: str, level: str) -> str:
-    """A code such as 2 or F says little without its column."""
-    return f"{column} {level}" if len(level) < 3 or level[0].isdigit() else level
+    return level_name(study.by or "", level)

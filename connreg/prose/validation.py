@@ -23,7 +23,7 @@ def write_verdict(result: Validation) -> str:
         text += "is undefined, as nobody has another outcome to be compared with."
     else:
         text += f"was {score:.2f}"
-        text += f" within the levels of {result.site}" if result.site else ""
+        text += f" among those of the same {result.site}" if result.site else ""
         text += f" (95% interval {low:.2f} to {high:.2f})." if math.isfinite(low) else "."
         if others := [name for name in blueprint.coding if name != result.site]:
             text += f" That score includes what {joined(others)} predict{'s' * (len(others) == 1)}."
@@ -75,7 +75,7 @@ def describe_validation(result: Validation, recipe_method: str, cite: Citations)
         "the model held fixed."
     )
     if result.site:
-        sentences.append(f"Any AUC or r compares participants at one level of {result.site}.")
+        sentences.append(f"Any AUC or r compares only participants of the same {result.site}.")
     if result.finding_p_value is not None:
         net = f", both net of {joined(result.adjusted_for)} as fitted in the new cohort"
         sentences.append(

@@ -41,8 +41,13 @@ def subject(study: Study | Blueprint) -> str:
     """What the edges are, as it stands within a sentence."""
     if not study.change:
         return "connectivity"
-    first, second = (f"session {s}" if len(s) < 3 or s[0].isdigit() else s for s in study.change)
+    first, second = (level_name("session", session) for session in study.change)
     return f"the change in connectivity from {first} to {second}"
+
+
+def level_name(column: str, level: str) -> str:
+    """A code such as 2 or F says little without its column."""
+    return f"{column} {level}" if len(level) < 3 or level[0].isdigit() else level
 
 
 def capital(text: str) -> str:

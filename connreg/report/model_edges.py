@@ -237,7 +237,7 @@ def _how_to_read(analysis: Analysis, lengths_mentioned: bool) -> str:
     if len(study.levels) > 2:
         direction = "higher odds of its level"
     elif study.levels:
-        direction = f"higher odds of {study.levels[1]}"
+        direction = f"higher odds that {study.outcome} is {study.levels[1]}"
     elif study.outcome_is_change:
         direction = f"a larger rise in {study.outcome}"
     else:

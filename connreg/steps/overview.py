@@ -9,8 +9,7 @@ from urllib.parse import quote
 
 from connreg.inference.multiplicity import holm
 from connreg.inference.prediction.verdict import ALPHA
-from connreg.messages import count
-from connreg.prose.words import joined
+from connreg.prose.words import capital, joined, subject
 from connreg.report.overview import COLUMNS, GENERATOR, OutcomeSummary, overview_files
 from connreg.results.cv import CrossValidation
 from connreg.results.validation import Validation
@@ -32,7 +31,9 @@ class OutcomeFiles:
 
 def write_overview(output: Path, outcomes: Sequence[OutcomeFiles]) -> list[str]:
     """Write summary.tsv and index.html from the results that exist, and return the verdicts."""
-    summaries = [_summarise(outcome, output) for outcome in outcomes]
+    pairs = [_summarise(outcome, output) for outcome in outcomes]
+    summaries = [summary for summary, _ in pairs]
+    subjects = {summary.name: edges for summary, edges in pairs if edges}
     compared = {
         each.outputs.get("compare"): own for each, own in zip(outcomes, summaries, strict=True)
     }
@@ -51,7 +52,7 @@ def write_overview(output: Path, outcomes: Sequence[OutcomeFiles]) -> list[str]:
     for summary, p_value in zip(tested, corrected, strict=True):
         for row in summary.rows:
             row["association_p_holm"] = p_value
-    conclusion = _conclusion(summaries, predicted, tested)
+    conclusion = _conclusion(summaries, predicted, tested, subjects)
     files = {output / name: data for name, data in overview_files(summaries, conclusion).items()}
     write_all(files, is_overview_file)
     verdicts = [verdict for summary in summaries for verdict in summary.verdicts]
@@ -64,7 +65,9 @@ def is_overview_file(path: Path) -> bool:
     return GENERATOR.encode() in start or start.startswith("\t".join(COLUMNS).encode())
 
 
-def _summarise(outcome: OutcomeFiles, output: Path) -> OutcomeSummary:
+def _summarise(outcome: OutcomeFiles, output: Path) -> tuple[OutcomeSummary, str | None]:
+    """With what its edges are, such as a change in connectivity, if it has any result."""
+
     def loaded(path: Path | None) -> Any:
         return load(path) if path else None
 
@@ -91,7 +94,10 @@ def _summarise(outcome: OutcomeFiles, output: Path) -> OutcomeSummary:
         link = quote(Path(os.path.relpath(report / PAGE, output)).as_posix())
     least = cvs[0].least_finding_p_value if cvs[0] else None
     name = f"{outcome.name} from {outcome.connectomes}" if outcome.connectomes else outcome.name
-    return OutcomeSummary(name, outcome.is_predicted, rows, verdicts, link, least)
+    designs = [result.study for result in (*cvs, tested, resampled) if result]
+    designs += [validation.blueprint] if validation else []
+    edges = subject(designs[0]) if designs else None
+    return OutcomeSummary(name, outcome.is_predicted, rows, verdicts, link, least), edges
 
 
 def _scores(cv: CrossValidation) -> dict[str, Any]:
@@ -128,6 +134,7 @@ def _conclusion(
     summaries: Sequence[OutcomeSummary],
     predicted: Sequence[OutcomeSummary],
     tested: Sequence[OutcomeSummary],
+    subjects: Mapping[str, str],
 ) -> str:
     if len(summaries) == 1 or not (predicted or tested):
         return next(iter(summaries[0].verdicts), "There is no result.")
@@ -135,8 +142,8 @@ def _conclusion(
     if predicted:
         found = [summary.name for summary in predicted if summary.rows[0]["finding_corrected"]]
         claim = f"carries information about {joined(found)}"
-        claim = claim if found else "does not clearly predict any"
-        sentences.append(f"{_corrected_for(predicted)}, connectivity {claim}.")
+        claim = claim if found else f"does not clearly predict {_any_of(predicted)}"
+        sentences.append(_corrected(predicted, f"{_subject_of(predicted, subjects)} {claim}"))
         if beyond := [s.name for s in predicted if (s.least_p_value or 0) * len(predicted) > ALPHA]:
             sentences.append(
                 f"The design allows no p-value for {joined(beyond)} that could pass that "
@@ -146,8 +153,9 @@ def _conclusion(
         p_values = {summary.name: summary.rows[0]["association_p_holm"] for summary in tested}
         found = [name for name, p in p_values.items() if p is not None and p <= ALPHA]
         claim = f"is associated with {joined(found)}"
-        claim = claim if found else "is not clearly associated with any"
-        sentences.append(f"{_corrected_for(tested)}, the connectome as a whole {claim}.")
+        claim = claim if found else f"is not clearly associated with {_any_of(tested)}"
+        whole = _subject_of(tested, subjects).replace("connectivity", "the connectome", 1)
+        sentences.append(_corrected(tested, f"{whole} as a whole {claim}"))
     open_ones = [s.name for s in predicted if s.rows[0]["finding"] is None]
     open_ones += [s.name for s in tested if not s.is_predicted and not s.verdicts]
     if open_ones:
@@ -155,7 +163,21 @@ def _conclusion(
     return " ".join(sentences)
 
 
-def _corrected_for(summaries: Sequence[OutcomeSummary]) -> str:
+def _subject_of(summaries: Sequence[OutcomeSummary], subjects: Mapping[str, str]) -> str:
+    distinct = {subjects[summary.name] for summary in summaries if summary.name in subjects}
+    if len(distinct) > 1:
+        return "connectivity or its change"
+    return distinct.pop() if distinct else "connectivity"
+
+
+def _any_of(summaries: Sequence[OutcomeSummary]) -> str:
+    return summaries[0].name if len(summaries) == 1 else "any"
+
+
+def _corrected(summaries: Sequence[OutcomeSummary], claim: str) -> str:
+    if len(summaries) == 1:
+        return f"{capital(claim)}."
+    tests = "outcomes"
     if summaries[0].rows[0]["connectomes"]:
-        return f"After correction for {len(summaries)} pairs of an outcome and a kind of connectome"
-    return f"After correction for {count(len(summaries), 'outcome')}"
+        tests = "pairs of an outcome and a kind of connectome"
+    return f"After correction for {len(summaries)} {tests}, {claim}."
