@@ -10,15 +10,16 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from connreg.prose.software import release_of
-from connreg.prose.words import capital, subject, target
+from connreg.report.advice import gather_advice
 from connreg.report.blocks import Block, Details, Items, Section, TableBlock, Text, pictures
 from connreg.report.bundle import Bundle
 from connreg.report.contents import gather_contents
 from connreg.report.exports import tsv_of_columns
 from connreg.report.figures.style import SETTINGS
+from connreg.report.headers import readable_headers
 from connreg.report.methods import Methods, write_methods
+from connreg.report.opening import write_opening
 from connreg.report.templating import make_environment
-from connreg.results.study import Study
 
 _DPI = 130
 _MARGIN = 0.1  # inches around a figure
@@ -31,17 +32,17 @@ def render(bundle: Bundle) -> tuple[dict[str, bytes], list[str]]:
     with matplotlib.rc_context(SETTINGS), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # the SVG keeps the letters as text
         contents = gather_contents(bundle)
-        parts = [s for s in (*contents.sections, *_last_sections(bundle, methods)) if s.blocks]
+        sections = gather_advice(contents.sections)
+        parts = [s for s in (*sections, *_last_sections(bundle, methods)) if s.blocks]
         for picture in pictures(block for section in parts for block in section.blocks):
             files[f"figures/{picture.name}.svg"] = svg = _render_picture(picture.figure)
             images[picture.name] = base64.b64encode(svg).decode()
             if picture.numbers:
                 files[f"figures/{picture.name}.tsv"] = tsv_of_columns(picture.numbers).encode()
     environment = make_environment()
-    environment.filters["shown"] = _shown
+    environment.filters.update(shown=_shown, readable=readable_headers)
     page = environment.get_template("report.html").render(
-        title=_title(next(iter(bundle.parts.values()), bundle).study),
-        answer=contents.headline,
+        opening=write_opening(bundle, contents.headline, parts),
         n_warnings=len(bundle.warnings),
         sections=parts,
         images=images,
@@ -83,7 +84,3 @@ def _shown(value: object) -> str:
     if isinstance(value, float):
         return f"{value:,.0f}" if 1e3 <= abs(value) < 1e9 else f"{value:.3g}"
     return "" if value is None else f"{value:,}" if isinstance(value, int) else str(value)
-
-
-def _title(study: Study | None) -> str:
-    return f"{capital(subject(study))} and {target(study)}" if study else "Report"

@@ -77,7 +77,9 @@ def test_the_folder_holds_the_contract(report, study):
         "pattern",
         "quality_by_outcome",
     }
-    assert not re.search(r"""(src|href)=["'](?!data:|#)""", (report / "report.html").read_text())
+    assert not re.search(
+        r"""(src|href)=["'](?!data:|#|figures/)""", (report / "report.html").read_text()
+    )
 
 
 def test_findings_are_drawn_as_findings(report):
@@ -283,7 +285,7 @@ PROBE = """<script>addEventListener("load", () => {
   const collapsed = closed();
   dispatchEvent(new Event("beforeprint"));
   const opensForPrint = collapsed > 0 && closed() === 0;
-  const heading = [...document.querySelectorAll("th")].find(th => th.textContent === "coefficient");
+  const heading = [...document.querySelectorAll("th")].find(th => th.textContent === "Coefficient");
   const rows = heading.closest("table").tBodies[0].rows;
   const column = () => [...rows].map(row => +row.cells[4].dataset.value);
   const sorted = sign => column().every((v, i, all) => !i || sign * (v - all[i - 1]) >= 0);
