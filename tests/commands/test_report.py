@@ -86,7 +86,8 @@ def test_findings_are_drawn_as_findings(report):
     edges = pd.read_csv(report / "edges.tsv", sep="\t").query("kept")
     degrees = pd.concat([edges.node_a, edges.node_b]).value_counts()
     hubs = "".join(ElementTree.parse(report / "figures/hubs.svg").getroot().itertext())
-    assert all(name in hubs for name in degrees.index[degrees == degrees.max()])
+    busiest = degrees.index[degrees == degrees.max()]
+    assert all(name.replace("_", " ", 1) in hubs for name in busiest)  # as in "L Default_1"
     matrix = ElementTree.parse(report / "figures/matrix.svg")
     assert len(matrix.findall(".//*[@id='PathCollection_1']//{*}use")) == len(edges)
     assert not marked(report) and "edge_p_value" in text_of(report)
