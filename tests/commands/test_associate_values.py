@@ -1,6 +1,9 @@
 """The values that associate keeps for its report, against numpy and statsmodels."""
 
+from pathlib import Path
+
 import numpy as np
+import pandas as pd
 import pytest
 import statsmodels.api as sm
 
@@ -47,3 +50,21 @@ def test_adjusted_values_show_the_effect_that_is_reported(associate):  # noqa: F
     largest = result.null_statistics["edges"]
     reached = max(np.sum(draws >= largest.observed) for draws in (largest.flips, largest.shuffles))
     assert result.p_fwer.min() == pytest.approx((1 + reached) / 1000)
+
+
+def test_the_report_gives_the_numbers_and_says_what_is_no_finding(associate, cli):  # noqa: F811
+    matrices, _, _ = planted(40)
+    result = associate(matrices, "--outcome=group", group=["a", "b"] * 20)
+    assert result.p_value > 0.05
+    Path("c.h5").unlink()
+    cli("report", "associations.h5", "-o", "report")
+    figures = Path("report/figures")
+    assert "NOT A FINDING" in (figures / "values-edges.svg").read_text()
+    table = pd.read_csv(figures / "association-difference.tsv", sep="\t")
+    expected = matrices[1::2].mean(axis=0) - matrices[::2].mean(axis=0)
+    np.testing.assert_allclose(table.difference, expected[np.triu_indices(20, 1)], atol=1e-5)
+    points = pd.read_csv(figures / "values-edges.tsv", sep="\t")[:40]
+    means = points.groupby("outcome").value.mean()
+    assert means.b - means.a == pytest.approx(
+        result.difference.flat[np.abs(result.z).argmax()], 1e-4
+    )

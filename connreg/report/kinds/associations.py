@@ -7,13 +7,15 @@ import numpy as np
 
 from connreg.messages import count
 from connreg.prose.question import title_of
+from connreg.prose.words import subject
 from connreg.report import exports
+from connreg.report.association_values import mean_matrices, null_distribution, participant_values
 from connreg.report.blocks import Block, Details, Picture, Sections, TableBlock, Text
 from connreg.report.bundle import Bundle
 from connreg.report.drawings import advice_on_nodes, has_places
 from connreg.report.edge_table import edge_rows, edge_table
 from connreg.report.edges import MOST_DRAWN, EdgeList
-from connreg.report.figures import brain, circle, matrices, regions
+from connreg.report.figures import brain, circle, matrices, regions, style
 from connreg.report.methods import Methods
 from connreg.report.model_edges import list_edges
 from connreg.results.associations import Associations
@@ -78,6 +80,8 @@ def _tests(result: Associations, model: Analysis | None) -> Iterator[Block]:
     yield TableBlock(["Level", f"Significant at {result.alpha:g}"], rows)
     yield from map(Text, result.notes)
     yield from advice_on_nodes(result.study.recipe)
+    yield from null_distribution(result)
+    yield from mean_matrices(result)
     if columns := result.measure_columns:
         caption = (
             "Network measures of the positive weights, corrected together. Efficiency and "
@@ -87,11 +91,15 @@ def _tests(result: Associations, model: Analysis | None) -> Iterator[Block]:
         yield _table(columns, len(columns["z"]), caption)
     if result.pair_columns:
         yield from _pairs(result)
+    yield from participant_values(result, "pairs")
     if result.n_nodes_fwer:
         yield from _regions(result, result.n_nodes_fwer)
+    yield from participant_values(result, "nodes")
     yield from _edges(result)
+    yield from participant_values(result, "edges")
     if result.n_components:
         yield from _components(result, result.n_components)
+    yield from participant_values(result, "components")
     if len(result.pairwise_columns.get("z", ())):
         yield from _pairwise(result)
 
@@ -108,25 +116,37 @@ def _to_draw(result: Associations, columns: dict) -> tuple[np.ndarray, str]:
     return -np.log10(columns["p_fwer"].clip(1e-12)), "-log10 of p"  # earlier releases stored no z
 
 
+def _question(result: Associations) -> str:
+    """What was tested, to follow 'for' in a caption."""
+    study = result.study
+    return f"{title_of(study)} and {subject(study)}" if study.change else title_of(study)
+
+
+def _lists(columns: dict[str, np.ndarray], n_rows: int | None = None) -> dict[str, list]:
+    return {name: values[:n_rows].tolist() for name, values in columns.items()}
+
+
 def _pairs(result: Associations) -> Iterator[Block]:
     values, label = _to_draw(result, result.pair_columns)
     caption = (
-        f"The {label} in each pair's mean edge, for {title_of(result.study)}. A star marks those "
+        f"The {label} in each pair's mean edge, for {_question(result)}. A star marks those "
         "significant after correction."
     )
-    yield Picture("association-networks", matrices.tested_pairs(result, values, label), caption)
+    figure = matrices.tested_pairs(result, values, label)
+    yield Picture("association-networks", figure, caption, _lists(result.pair_columns))
     if result.n_network_pairs:
         yield _table(result.pair_columns, result.n_network_pairs, "The significant pairs.")
 
 
 def _regions(result: Associations, n_significant: int) -> Iterator[Block]:
     caption = (
-        f"The clearest regions for {title_of(result.study)}, with familywise p-values; grey ones "
+        f"The clearest regions for {_question(result)}, with familywise p-values; grey ones "
         f"are not significant. Of {len(result.node_columns['node']):,} regions, {n_significant:,} "
         f"{'is' if n_significant == 1 else 'are'}. That shows an effect among a region's edges, "
         "whose cause may lie at their other ends. All are in node_tests.tsv."
     )
-    yield Picture("association-regions", regions.tested_regions(result), caption)
+    numbers = _lists(result.node_columns, regions.MOST_REGIONS)
+    yield Picture("association-regions", regions.tested_regions(result), caption, numbers)
 
 
 def _pairwise(result: Associations) -> Iterator[Block]:
@@ -146,7 +166,7 @@ def _pairwise(result: Associations) -> Iterator[Block]:
 
 
 def _table(columns: dict[str, np.ndarray], n_rows: int, caption: str) -> TableBlock:
-    rows = zip(*(values[:n_rows].tolist() for values in columns.values()), strict=True)
+    rows = zip(*_lists(columns, n_rows).values(), strict=True)
     return TableBlock(list(columns), list(rows), caption)
 
 
@@ -157,17 +177,24 @@ def _components(result: Associations, n_significant: int) -> Iterator[Block]:
         "nothing about any one edge in it."
     )
     yield _table(result.component_columns, n_significant, "The significant components.")
-    recipe, (values, _) = result.study.recipe, _to_draw(result, vars(result))
+    recipe, (values, label) = result.study.recipe, _to_draw(result, vars(result))
+    directions = style.direction_labels(result.study)
     for number in range(min(n_significant, _MOST_COMPONENTS)):
         a, b = result.component_edges[result.component_edges[:, 0] == number, 1:].T
         order = np.argsort(-np.abs(values[a, b]))[:MOST_DRAWN]
         edges = EdgeList.between(recipe, a[order], b[order], values[a, b][order])
-        edges = replace(edges, signed=result.level is None)
-        caption = f"Component {number + 1}, of {count(len(a), 'edge')}"
+        edges = replace(edges, signed=result.level is None, directions=directions)
+        caption = f"Component {number + 1} for {_question(result)}, of {count(len(a), 'edge')}"
         if len(order) < len(a):
             caption += f": the {len(order)} clearest"
         draw = brain.glass_brain if has_places(recipe.nodes) else circle.circle
-        yield Picture(f"component-{number + 1}", draw(edges, np.arange(len(order))), f"{caption}.")
+        numbers: dict[str, list] = {
+            "node_a": [recipe.nodes.names[node] for node in edges.a],
+            "node_b": [recipe.columns.names[node] for node in edges.b],
+            label: edges.coefficient.tolist(),
+        }
+        figure = draw(edges, np.arange(len(order)))
+        yield Picture(f"component-{number + 1}", figure, f"{caption}.", numbers)
 
 
 def _edges(result: Associations) -> Iterator[Block]:
@@ -179,10 +206,12 @@ def _edges(result: Associations) -> Iterator[Block]:
     values, label = _to_draw(result, vars(result))
     drawn = (values * recipe.layout.unpack(found))[None]
     figure = matrices.coefficient_matrices(recipe, drawn, (), label, signed=result.level is None)
-    caption = (
-        f"The {label} in the significant edges, for {title_of(result.study)}; the rest are blank."
-    )
-    picture = Picture("association-edges", figure, caption)
+    caption = f"The {label} in the significant edges, for {_question(result)}; the rest are blank."
+    if result.level is None:
+        caption += " Red: {}. Blue: {}.".format(*style.direction_labels(result.study))
+    columns_of_all = exports.matrix_columns(recipe, {label: values})
+    numbers = {name: [own[edge] for edge in chosen] for name, own in columns_of_all.items()}
+    picture = Picture("association-edges", figure, caption, numbers)
     rows = edge_rows(result, chosen)[:_MOST_ROWS]
     columns = [name for name, value in rows[0].items() if value is not None]
     caption = (
