@@ -52,9 +52,11 @@ def mean_matrices(result: Associations) -> Iterator[Block]:
         caption = f"Each level's mean of {_measure(study)} less the average of all levels' means."
     if levels and np.isfinite(differences).any():
         caption += " It is not adjusted for covariates, and shows every edge, significant or not."
+        if study.by:
+            caption += f" It is no finding: the tests ask whether it varies with {study.by}."
         label = f"Difference in {unit}"
         picture = _matrices(study, "association-difference", differences, titles, label, caption)
-        if study.by or _found_anything(result):  # with --by, this difference was not tested
+        if study.by or _found_anything(result):
             yield picture
         else:
             style.mark_as_no_finding(picture.figure, "no test was significant")
