@@ -8,6 +8,7 @@ import pytest
 import statsmodels.api as sm
 
 from tests.commands.test_associate import NETWORKS, associate, planted  # noqa: F401
+from tests.helpers import symmetric
 
 
 def test_the_means_and_the_values_are_those_of_the_connectomes(associate):  # noqa: F811
@@ -53,7 +54,7 @@ def test_adjusted_values_show_the_effect_that_is_reported(associate):  # noqa: F
 
 
 def test_the_report_gives_the_numbers_and_says_what_is_no_finding(associate, cli):  # noqa: F811
-    matrices, _, _ = planted(40)
+    matrices = symmetric(np.random.default_rng(0), 40, 8)
     result = associate(matrices, "--outcome=group", group=["a", "b"] * 20)
     assert result.p_value > 0.05
     Path("c.h5").unlink()
@@ -62,7 +63,7 @@ def test_the_report_gives_the_numbers_and_says_what_is_no_finding(associate, cli
     assert "NOT A FINDING" in (figures / "values-edges.svg").read_text()
     table = pd.read_csv(figures / "association-difference.tsv", sep="\t")
     expected = matrices[1::2].mean(axis=0) - matrices[::2].mean(axis=0)
-    np.testing.assert_allclose(table.difference, expected[np.triu_indices(20, 1)], atol=1e-5)
+    np.testing.assert_allclose(table.difference, expected[np.triu_indices(8, 1)], atol=1e-5)
     points = pd.read_csv(figures / "values-edges.tsv", sep="\t")[:40]
     means = points.groupby("outcome").value.mean()
     assert means.b - means.a == pytest.approx(
