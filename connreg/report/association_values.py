@@ -44,8 +44,9 @@ def mean_matrices(result: Associations) -> Iterator[Block]:
     whose = f"in each level of {study.outcome}" if levels else "over the whole study"
     caption = f"The mean of {_measure(study)} {whose}, not adjusted for covariates."
     yield _matrices(study, "association-means", means, levels, f"Mean {unit}", caption)
+    titles: tuple[str, ...]
     if len(levels) == 2:
-        differences, titles = means[1:] - means[:1], levels[:0]
+        differences, titles = means[1:] - means[:1], ()
         caption = f"The mean of {_measure(study)} in {levels[1]} less that in {levels[0]}."
     else:
         differences, titles = means - means.mean(axis=0), levels

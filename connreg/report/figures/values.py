@@ -31,7 +31,7 @@ def subgroups(study: Study) -> np.ndarray:
 def participant_values(
     study: Study, values: np.ndarray, titles: Sequence[str], significant: np.ndarray, label: str
 ) -> Figure:
-    """A panel for each row of (k, n), against the outcome. Without --by, grey is not significant."""
+    """A panel for each row of (k, n). Without --by, grey is not significant."""
     n_columns = min(len(values), 2 if len(study.levels) > 4 else 4)
     width = style.FULL_WIDTH if n_columns > 1 else style.COLUMN_WIDTH
     figure = style.new_figure(width, 2.9 * -(-len(values) // n_columns))
