@@ -60,14 +60,13 @@ def _title(study: Study) -> str:
 
 def _main_figure(sections: list[Section], has_kinds: bool) -> Picture | None:
     """The choice follows the kinds of result, and not their scores."""
-    preferred = ("comparison",) * has_kinds + _MAIN_FIGURES
+    preferred = ("score_differences",) * has_kinds + _MAIN_FIGURES
     drawn = [(section, picture) for section in sections for picture in pictures(section.blocks)]
 
     def rank(entry: tuple[Section, Picture]) -> tuple[int, bool]:
         section, picture = entry
         name = picture.name.rpartition(".")[2]
-        is_of_models = section.title.endswith("Models compared")
-        place = preferred.index(name) if name in preferred and not is_of_models else len(preferred)
+        place = preferred.index(name) if name in preferred else len(preferred)
         return place, "Cohort" in section.title or "Reliability" in section.title
 
     if not drawn:
