@@ -19,6 +19,7 @@ from connreg.report.figures.style import SETTINGS
 from connreg.report.headers import readable_headers
 from connreg.report.methods import Methods, write_methods
 from connreg.report.opening import write_opening
+from connreg.report.rasters import with_palettes
 from connreg.report.templating import make_environment
 
 _DPI = 130
@@ -75,7 +76,7 @@ def _render_picture(figure: Figure) -> bytes:
     box = figure.get_tightbbox().padded(_MARGIN)
     svg = io.BytesIO()
     figure.savefig(svg, format="svg", dpi=_DPI, bbox_inches=box, metadata={"Date": None})
-    return svg.getvalue().translate(None, _FORBIDDEN_IN_XML)
+    return with_palettes(svg.getvalue().translate(None, _FORBIDDEN_IN_XML))
 
 
 def _shown(value: object) -> str:
