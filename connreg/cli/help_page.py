@@ -12,7 +12,7 @@ _GROUPS = {
     "Preparing the edges": "embedding harmonize standardize",
     "The model": "model param tol weights borrow sources orientations no-rescale",
     "Resampling": "folds repeats folds-from grid-size nested replicates permutations threshold "
-    "threshold-free alpha",
+    "threshold-free alpha curve",
     "Running": "output seed jobs shard dask slurm dry-run quiet verbose help",
 }
 # The steps check these themselves, since `fit cv.h5` needs neither.

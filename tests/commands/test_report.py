@@ -224,7 +224,9 @@ def test_users_words_are_not_taken_for_citations_or_reasons(cli, tmp_path, monke
 
 
 @pytest.mark.usefixtures("text_reports")
-def test_the_methods_name_the_code_that_made_each_result(cli, study, report, tmp_path):
+def test_the_methods_name_the_code_that_made_each_result(
+    cli, study, report, tmp_path, text_reports
+):
     made = load(study / "connectomes.h5").provenance.versions
     release = f"connreg {made['connreg']} (source {made['source']})"
     assert f"The analysis used {release}, numpy" in (report / "methods.md").read_text()

@@ -240,7 +240,8 @@ def test_the_methods_name_the_shuffle_that_ran(analyse, cli):
 
 def test_an_old_file_reports_without_a_verdict(cli, tmp_path, monkeypatch):
     monkeypatch.chdir(shutil.copytree(ROOT / "tests/stored/format-1", tmp_path / "old"))
-    assert page(cli, "cv.h5", "fit.h5", "bootstrap.h5").count("verdict predates") == 2
+    first_screen, rest = page(cli, "cv.h5", "fit.h5", "bootstrap.h5").split("The verdicts in full")
+    assert first_screen.count("verdict predates") == rest.count("verdict predates") == 2
     assert load("cv.h5").finding is None
 
 
