@@ -175,6 +175,10 @@ class Model(ABC):
         """The grid's points, cut into runs in which each is warm-started from the one before."""
         return grid.numbers.reshape(-1, grid.numbers.shape[-1]).tolist()
 
+    def stretches(self, path: Sequence[Params]) -> list[list[Params]]:
+        """A path's points, cut where a fit needs nothing more than the first stretch left it."""
+        return [list(path)]
+
     def parse(self, given: Mapping[str, Sequence[object]]) -> Axes:
         """Check the user's names and values."""
         return parse_params(self.name, self.parameters, given)

@@ -1,8 +1,9 @@
 """SpINNEr's sparse low-rank part beside a dense ridge part."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -70,6 +71,15 @@ class SpinnerRidge(Spinner):
         if 1 in planes.shape[1:]:
             return planes.reshape(len(planes), -1).tolist()
         return [[point for run in diagonals(plane) for point in run] for plane in planes]
+
+    def stretches(self, path: Sequence[Params]) -> list[list[Params]]:
+        """The diagonals. Each starts cold, and all share the ridge fit."""
+        stretches = [[path[0]]]
+        for last, params in pairwise(path):
+            if any(float(params[name]) > float(last[name]) for name in params):
+                stretches.append([])
+            stretches[-1].append(params)
+        return stretches
 
     def routine(
         self, problem: Problem, params: Params, tol: float, warm: Estimate | None = None

@@ -5,12 +5,12 @@ import pytest
 
 from connreg import load
 from connreg.inference import cohort as cohorts
-from connreg.inference.prediction.tuning import Search, Tuning
+from connreg.inference.prediction.tuning import Search, TrainingSet, Tuning
 from connreg.models.table import MODELS
 from connreg.solvers.edges import edge_table
 from connreg.solvers.edges.design import Design
 from connreg.solvers.edges.edge_table import EdgeTable
-from connreg.solvers.edges.shared_products import Product, finish, finish_all
+from connreg.solvers.edges.shared_products import Branches, Product, finish, finish_all
 from tests.helpers import cohort, draw, symmetric, write_study
 
 
@@ -59,7 +59,39 @@ def test_a_batch_reaches_the_optima_of_single_fits(name):
         assert estimate.converged and estimate.coef == pytest.approx(alone.coef, abs=2e-3)
 
 
-@pytest.mark.parametrize("model", ["spinner", "ridge"])
+@pytest.mark.parametrize("width", [1, 3, 10])
+def test_branches_keep_their_order_and_the_width(width):
+    design, active, widest = cohort(*draw("gaussian"), "gaussian").problem().design, set(), []
+
+    def count(name, steps):
+        active.add(name)
+        for _ in range(steps):
+            widest.append(len(active))
+            yield Product(design, np.ones(design.n_edges))
+        active.remove(name)
+        return name
+
+    def fork(name):
+        return (yield Branches([count(f"{name}{steps}", steps) for steps in (3, 0, 1, 2)]))
+
+    results = finish_all([fork("a"), fork("b")], width)
+    assert results == [["a3", "a0", "a1", "a2"], ["b3", "b0", "b1", "b2"]]
+    assert max(widest) == min(width, 6)
+
+
+def test_diagonals_side_by_side_predict_as_fits_of_single_points_do(monkeypatch):
+    monkeypatch.setattr(cohorts, "_CACHE_BYTES", 0)
+    study, model = cohort(*draw("binomial"), "binomial"), MODELS["spinner-ridge"]
+    tuning = Tuning(study, Search(model, {}, 5, 3, 1e-7))
+    fold, points = tuning.folds[0], tuning.points_of(1)
+    assert [len(stretch) for stretch in model.stretches(points)] == [1, 2, 3, 2, 1]
+    training = TrainingSet(study, tuning.rows_in(fold))
+    alone = [finish(training.fit_path(tuning.search, [params])).eta[0] for params in points]
+    assert np.ptp(alone, axis=0).max() > 0.5
+    assert tuning.fit([(fold, 1)])[0].eta == pytest.approx(np.array(alone), abs=0.01)
+
+
+@pytest.mark.parametrize("model", ["spinner", "spinner-ridge", "ridge"])
 def test_batched_shards_merge_to_the_same_bytes(cli, tmp_path, monkeypatch, model):
     monkeypatch.chdir(tmp_path)
     A, y, _ = draw("gaussian")
@@ -79,10 +111,10 @@ def test_batched_shards_merge_to_the_same_bytes(cli, tmp_path, monkeypatch, mode
     assert load("cv.h5").tuning_score == pytest.approx(load("single.h5").tuning_score, abs=0.005)
 
 
-@pytest.mark.parametrize(("name", "n_batches"), [("spinner", 8), ("spinner-ridge", 4)])
-def test_the_default_grid_has_batches_for_several_workers(monkeypatch, name, n_batches):
+@pytest.mark.parametrize("name", ["spinner", "spinner-ridge"])
+def test_the_default_grid_has_batches_for_eight_workers(monkeypatch, name):
     monkeypatch.setattr(cohorts, "_CACHE_BYTES", 0)
     tuning = Tuning(cohort(*draw("gaussian"), "gaussian"), Search(MODELS[name], {}, 10, 5, 1e-3))
     batches = tuning.batches(for_workers=True)
-    assert len(batches) == n_batches > len(tuning.batches())
+    assert len(batches) == 8 > len(tuning.batches())
     assert sorted(number for batch in batches for number in batch) == list(range(len(tuning.tasks)))

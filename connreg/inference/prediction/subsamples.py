@@ -70,12 +70,11 @@ def fit_subsample(tuning: Tuning, subsample: Subsample, fold: int) -> dict[str, 
     held_out = subsample.folds == fold
     used = held_out | subsample.training[fold]
     training = TrainingSet(tuning.cohort.subset(used), held_out[used])
-    points, size = tuning.grid.points, tuning.cohort.batch_size(tuning.search.model)
     routines = [
-        training.fit_path(tuning.search, [points[number] for number in path])
-        for path in tuning.paths
+        training.fit_path(tuning.search, tuning.points_of(path))
+        for path in range(len(tuning.paths))
     ]
-    fits = [fit for at in range(0, len(routines), size) for fit in finish_all(routines[at:][:size])]
+    fits = finish_all(routines, tuning.cohort.batch_size(tuning.search.model))
     order = np.argsort(np.concatenate(tuning.paths))
     names = ("eta", "gaps", "edge_parts")
     return {name: np.concatenate([getattr(fit, name) for fit in fits])[order] for name in names}

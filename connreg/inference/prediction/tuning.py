@@ -15,7 +15,8 @@ from connreg.inference.prediction.repeats import Repeats
 from connreg.inference.resampling import assign_folds
 from connreg.models.base import Axes, Grid, Model, Params
 from connreg.solvers.borrowing import learn_addition
-from connreg.solvers.edges.shared_products import Routine, finish, finish_all
+from connreg.solvers.edges.shared_products import Branches, Routine, finish, finish_all
+from connreg.solvers.estimate import Estimate
 
 _WORKERS = 8  # that a cross-validation should have batches for
 _SMALLEST_BATCH = 8  # a product with fewer vectors takes about as long
@@ -87,14 +88,25 @@ class TrainingSet:
             beta = self.training.with_average_levels(fits.beta)
             covariate_parts = np.tensordot(self.held_out.covariates, beta, 1).swapaxes(0, 1)
             return PathFit(parts + covariate_parts, fits.gaps, parts)
-        predictors, gaps, estimate = [], [], None
-        for params in points:
-            estimate = yield from search.model.routine(self.problem, params, search.tol, estimate)
-            predictors.append(Predictor.of(self.training, self.problem, estimate))
-            gaps.append(estimate.gap)
+        first, *others = search.model.stretches(points)
+        fitted, warm = yield from self._fit_in_turn(search, first, None)
+        if others:
+            branches = yield Branches([self._fit_in_turn(search, own, warm) for own in others])
+            fitted += [fit for fits, _ in branches for fit in fits]
+        predictors, gaps = zip(*fitted, strict=True)
         parts = edge_parts(predictors, self._prepared)
         rest = [predictor.covariate_part(self.held_out.covariates) for predictor in predictors]
         return PathFit(parts + rest, np.array(gaps), parts)
+
+    def _fit_in_turn(
+        self, search: Search, points: Sequence[Params], estimate: Estimate | None
+    ) -> Routine[tuple[list[tuple[Predictor, float]], Estimate | None]]:
+        """Each point's predictor and gap, and the last estimate."""
+        fitted = []
+        for params in points:
+            estimate = yield from search.model.routine(self.problem, params, search.tol, estimate)
+            fitted.append((Predictor.of(self.training, self.problem, estimate), estimate.gap))
+        return fitted, estimate
 
 
 @dataclass(frozen=True)
@@ -136,6 +148,10 @@ class Tuning:
     def rows_in(self, fold: Fold) -> np.ndarray:
         return self.splits[fold.repeat] == fold.number
 
+    def points_of(self, path: int) -> list[Params]:
+        points = self.grid.points
+        return [points[number] for number in self.paths[path]]
+
     def batches(self, *, for_workers: bool = False) -> list[list[int]]:
         """The tasks' numbers, in the groups that are fitted together.
 
@@ -146,7 +162,9 @@ class Tuning:
         if size < 3:
             return [[number] for number in range(len(self.tasks))]
         if for_workers:
-            size = min(size, max(_SMALLEST_BATCH, math.ceil(len(self.tasks) / _WORKERS)))
+            side_by_side = len(self.search.model.stretches(self.points_of(0)))
+            fewest = math.ceil(_SMALLEST_BATCH / side_by_side)
+            size = min(size, max(fewest, math.ceil(len(self.tasks) / _WORKERS)))
         groups: dict[tuple[int, int], list[tuple[int, int]]] = {}
         for number, (fold, path) in enumerate(self.tasks):
             groups.setdefault((fold.repeat, fold.number // 5), []).append((path, number))
@@ -164,11 +182,8 @@ class Tuning:
             del sets[fold]  # its Gram matrix must go before the next is made
         for fold in folds.keys() - sets.keys():
             sets[fold] = TrainingSet(self.cohort, self.rows_in(fold))
-        grid = self.grid.points
-        paths = [
-            (sets[fold], [grid[number] for number in self.paths[path]]) for fold, path in tasks
-        ]
-        return finish_all([own.fit_path(self.search, points) for own, points in paths])
+        routines = [sets[fold].fit_path(self.search, self.points_of(path)) for fold, path in tasks]
+        return finish_all(routines, self.cohort.batch_size(self.search.model))
 
     def collect(self, fits: Sequence[PathFit]) -> Repeats:
         n_points = self.grid.numbers.size

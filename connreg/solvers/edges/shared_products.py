@@ -6,9 +6,10 @@ a request, and is sent the answer. ``finish_all`` gathers the routines' requests
 once. A single fit is a batch of one.
 """
 
+from collections import deque
 from collections.abc import Generator, Sequence
-from dataclasses import dataclass
-from typing import TypeVar
+from dataclasses import dataclass, field
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -29,45 +30,74 @@ class Product:
     adjoint: bool = False
 
 
-Routine = Generator[Product, np.ndarray, T]
+@dataclass(frozen=True)
+class Branches:
+    """A request for the results of these routines, which may advance beside one another."""
+
+    routines: Sequence["Routine[Any]"]
+
+
+Routine = Generator[Product | Branches, Any, T]
+
+
+@dataclass(eq=False)
+class _Running:
+    routine: Routine[Any]
+    parent: "_Running | None" = None
+    branches: list["_Running"] = field(default_factory=list)  # that it waits for
+    is_finished: bool = False
+    result: Any = None
 
 
 def finish(routine: Routine[T]) -> T:
     return finish_all([routine])[0]
 
 
-def finish_all(routines: Sequence[Routine[T]]) -> list[T]:
-    """Each routine's result. The same batch gives the same digits, wherever it runs."""
-    results: dict[int, T] = {}
-    waiting: dict[int, Product] = {}
+def finish_all(routines: Sequence[Routine[T]], width: int | None = None) -> list[T]:
+    """Each routine's result. The same batch gives the same digits, wherever it runs.
 
-    def advance(number: int, answer: np.ndarray | None) -> None:
+    Up to ``width`` routines or branches advance at once, and each that ends makes room for another.
+    """
+    width, roots = width or len(routines), [_Running(routine) for routine in routines]
+    unstarted, waiting = deque(roots), dict[_Running, Product]()
+
+    def advance(running: _Running, answer: object) -> None:
         try:
-            routine = routines[number]
-            waiting[number] = next(routine) if answer is None else routine.send(answer)
+            request = running.routine.send(answer)
         except StopIteration as stop:
-            results[number] = stop.value
+            running.result, running.is_finished = stop.value, True
+            parent = running.parent
+            if parent and all(branch.is_finished for branch in parent.branches):
+                branches, parent.branches = parent.branches, []
+                advance(parent, [branch.result for branch in branches])
+            return
+        if isinstance(request, Product):
+            waiting[running] = request
+        else:
+            running.branches = [_Running(routine, running) for routine in request.routines]
+            unstarted.extend(running.branches)
 
-    for number in range(len(routines)):
-        advance(number, None)
-    while waiting:
-        numbers = _next_to_serve(waiting)
-        requests = [waiting.pop(number) for number in numbers]
-        if _through_table(requests[0], is_alone=len(routines) == 1):
+    while unstarted or waiting:
+        if unstarted and len(waiting) < width:
+            advance(unstarted.popleft(), None)
+            continue
+        served = _next_to_serve(waiting)
+        requests = [waiting.pop(running) for running in served]
+        if _through_table(requests[0], is_alone=width == 1):
             answers = _served_together(requests)
         else:
             answers = [_served_alone(request) for request in requests]
-        for number, answer in zip(numbers, answers, strict=True):
-            advance(number, answer)
-    return [results[number] for number in range(len(routines))]
+        for running, answer in zip(served, answers, strict=True):
+            advance(running, answer)
+    return [root.result for root in roots]
 
 
-def _next_to_serve(waiting: dict[int, Product]) -> list[int]:
+def _next_to_serve(waiting: dict[_Running, Product]) -> list[_Running]:
     """The largest group of like requests. The others wait, and their groups grow meanwhile."""
-    groups: dict[tuple[int, bool, bool], list[int]] = {}
-    for number, request in sorted(waiting.items()):
-        is_double = request.vector.dtype == np.float64
-        groups.setdefault((id(request.design.table), request.adjoint, is_double), []).append(number)
+    groups: dict[tuple[int, bool, bool], list[_Running]] = {}
+    for running, request in waiting.items():
+        kind = id(request.design.table), request.adjoint, request.vector.dtype == np.float64
+        groups.setdefault(kind, []).append(running)
     return max(groups.values(), key=len)
 
 
