@@ -120,9 +120,15 @@ class EdgeTable:
         return block
 
     def times_filled(self, fills: sparse.csr_array) -> np.ndarray:
-        """fills @ X.T, (k, N) in float64, for fills (k, n_edges) that lie on edges with holes."""
+        """fills @ X.T, (k, N) in float64, for fills (k, n_edges) that lie on edges with holes.
+
+        A fill is a difference of two means that were rounded to float32, so that precision adds no
+        error of its own. The fills are scaled, lest the products leave its range.
+        """
         if self.holed_bytes:
-            return fills[:, self._holed_edges] @ self._holed
+            scale = float(np.abs(fills.data).max(initial=0)) or 1.0
+            scaled = (fills[:, self._holed_edges] / scale).astype(np.float32)
+            return (scaled @ self._holed).astype(float) * scale
         total = np.zeros((fills.shape[0], len(self.values)))
         for columns in self.column_blocks(self._holed_edges):
             total += fills[:, columns] @ self.centred(columns).T
@@ -131,7 +137,7 @@ class EdgeTable:
     @property
     def holed_bytes(self) -> int:
         """The size of the copy that is kept of the edges with holes; 0 if it would be too large."""
-        size = 8 * len(self.values) * len(self._holed_edges)
+        size = 4 * len(self.values) * len(self._holed_edges)
         return size if size <= TILED_BYTES else 0
 
     @cached_property
@@ -141,7 +147,7 @@ class EdgeTable:
     @cached_property
     def _holed(self) -> np.ndarray:
         """The columns of X that have missing values, transposed: (edges with holes, N)."""
-        rows = np.empty((len(self._holed_edges), len(self.values)))
+        rows = np.empty((len(self._holed_edges), len(self.values)), dtype=np.float32)
         for places in self.column_blocks(np.arange(len(rows))):
             rows[places] = self.centred(self._holed_edges[places]).T
         return rows

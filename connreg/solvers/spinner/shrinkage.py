@@ -31,8 +31,6 @@ class Shrinker:
         self.derivative: Derivative | None = None  # at the last argument, if that was symmetric
 
     def __call__(self, target: np.ndarray) -> np.ndarray:
-        if self.vectors is None and not self.rank and not target.any():
-            return np.zeros_like(target)  # the first call of a cold start
         matrix = self._space.matrix(target)
         if not self._space.layout.symmetric:
             return self._space.vector(self._general(matrix))

@@ -88,18 +88,20 @@ def _estimate(
 
 
 def _cold_start(objective: Objective, gradient: np.ndarray, dtype: type) -> Iterate:
-    """Zero, with a rough rho: the loss's curvature, times how far the penalties are from empty."""
+    """x = 0, with a rough rho: the loss's curvature, times how far the penalties are from empty.
+
+    G starts as the gradient there, cut to about the length that the two penalties allow it.
+    """
     remainder = objective.remainder
     design, glm, eta = remainder.design, remainder.glm, remainder.alone.eta
     penalty = max(objective.nuclear * design.layout.n_rows**0.5 / 2, norm(objective.bounds) / 4)
     curvature = float(gram_diagonal(design, dtype).mean()) * glm.curvature(eta).mean()
     curvature *= max(1, design.n / design.n_edges)  # the Hessian's mean eigenvalue, zeros aside
-    curvature /= (
-        1 + remainder.dense_variance * curvature
-    )  # a dense part takes up some of any change
-    rho = 2.5 * curvature * min(penalty / max(float(norm(gradient)), 1e-300), 10)
-    zero = np.zeros(objective.space.size)
-    return Iterate(objective.nuclear, zero, zero, zero, eta, float(rho) or 1.0)
+    curvature /= 1 + remainder.dense_variance * curvature  # a dense part takes up some change
+    share = penalty / max(float(norm(gradient)), 1e-300)
+    rho, allowed = float(2.5 * curvature * min(share, 10)), min(2 * share, 1) * gradient
+    entrywise = np.clip(allowed, -objective.bounds, objective.bounds)
+    return Iterate(objective.nuclear, np.zeros_like(allowed), entrywise, allowed, eta, rho or 1.0)
 
 
 def _extrapolate(warm: Iterate, lambda_nuclear: float) -> Iterate:
