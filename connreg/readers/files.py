@@ -98,7 +98,7 @@ def read_text(path: Path) -> str:
             limits.check_limit(size, limits.TEXT_BYTES, "bytes of text", remedy, path)
             if size > 1 << 22:
                 require_memory(_TEXT_COST * size, "reading it", remedy, path)
-            if not (piece := stream.read(1 << 24)):
+            if not (piece := stream.read(_PIECE)):
                 break
             data += piece
     text = _decode(bytes(data), path).rstrip("\0\x1a")

@@ -11,12 +11,13 @@ from connreg.errors import ConnregError
 from connreg.messages import listing, warn
 from connreg.readers import limits
 from connreg.readers.arrays.array import Array, Names
-from connreg.readers.files import extension, first_lines, read_text
+from connreg.readers.files import extension
 from connreg.readers.numbers import grid_of_numbers, is_fraction, is_missing, looks_numeric
 from connreg.readers.tables.table import spelling
 
 _ENDS = re.compile(r"source|target|from|to|src|dst|i|j|u|v|row|col|(node|roi|region)[ab12ij]")
 SURE_ENDS = (("source", "target"), ("from", "to"), ("src", "dst"))  # never two regions' names
+EDGE_LISTS = (".edgelist", ".edges")
 _PLAIN_EDGE = r"\d++{0}\d++{0}-?\d++(?:\.\d*+)?+(?:[eE][-+]?\d++)?+\n"
 # Three lines could be a matrix.
 _PLAIN_EDGES = re.compile(
@@ -24,14 +25,14 @@ _PLAIN_EDGES = re.compile(
 )
 
 
-def as_plain_edge_list(path: Path) -> Array | None:
+def as_plain_edge_list(text: str, path: Path) -> Array | None:
     """A quick way through the commonest long list: two numbered nodes and a weight on each line.
 
     It makes no list for each row, which is what takes the time. None for any other text.
     """
-    if not _PLAIN_EDGES.fullmatch(first_lines(path)[:4096].rpartition("\n")[0] + "\n"):
+    if not _PLAIN_EDGES.fullmatch(text[:4096].rpartition("\n")[0] + "\n"):
         return None
-    text = read_text(path).rstrip("\n") + "\n"
+    text = text.rstrip("\n") + "\n"
     if not _PLAIN_EDGES.fullmatch(text):
         return None
     ends = text.replace(",", " ").split()
@@ -52,7 +53,7 @@ def as_edge_list(
     header: Names | None, rows: list[list[str]], lines: list[int], delimiter: str, path: Path
 ) -> Array | None:
     """The matrix of rows 'node node weight' or 'node node'; None if they are something else."""
-    named = extension(path) in (".edgelist", ".edges")
+    named = extension(path) in EDGE_LISTS
     if len(rows[0]) not in (2, 3):
         if named:
             raise ConnregError(

@@ -1,12 +1,17 @@
 """Grids of numbers in text or spreadsheets, with whatever labels surround them."""
 
 from collections import Counter
+from functools import lru_cache
 from pathlib import Path
+
+import numpy as np
 
 from connreg.errors import ConnregError
 from connreg.readers import limits
 from connreg.readers.arrays.array import Array, Names, ReadOptions
+from connreg.readers.arrays.edge_names import edges_in_header
 from connreg.readers.arrays.edge_tables import (
+    EDGE_LISTS,
     as_edge_list,
     as_plain_edge_list,
     may_be_edge_list,
@@ -14,7 +19,7 @@ from connreg.readers.arrays.edge_tables import (
 from connreg.readers.arrays.long_tables import as_long_table
 from connreg.readers.arrays.margins import without_margins
 from connreg.readers.arrays.wide_tables import WideSheet, as_wide_table
-from connreg.readers.files import extension, has_more_lines
+from connreg.readers.files import extension, has_more_lines, read_text
 from connreg.readers.ids import ID_HEADERS
 from connreg.readers.numbers import (
     grid_of_numbers,
@@ -23,20 +28,30 @@ from connreg.readers.numbers import (
     is_value,
     looks_numeric,
 )
-from connreg.readers.tables.cells import Sheet, first_rows, is_comment, is_workbook, read_sheets
+from connreg.readers.tables.cells import (
+    Sheet,
+    first_rows,
+    is_comment,
+    is_workbook,
+    read_sheets,
+    split_text,
+)
 from connreg.readers.tables.table import spelling
 
 _TIME_HEADERS = {"time", "times", "t", "tr", "volume", "vol", "frame", "timepoint", "subbrick"}
 _LABEL_HEADERS = {"", "index", "unnamed0", "node", "name", "region", "roi", "label"}
 _ID_HEADERS = set(map(spelling, ID_HEADERS))
 _SPARE_LINES = 100  # for titles, comments and a header
+_TOP = 5  # lines that show whether a plain grid has a header
+_LEAST_WIDTH = 31  # of a plain grid; a narrower one may be a table of edges, and is quick anyway
 
 
 def read_text_array(path: Path, options: ReadOptions) -> Array:
     _refuse_long_series(path, options)
-    if not is_workbook(path) and (edges := as_plain_edge_list(path)):
-        return edges
-    sheet = _choose_sheet(read_sheets(path), options.variable, path)
+    text = None if is_workbook(path) else read_text(path)
+    if text and (plain := as_plain_edge_list(text, path) or _as_plain_grid(text, options, path)):
+        return plain
+    sheet = _choose_sheet(read_sheets(path, text), options.variable, path)
     if edges := as_long_table(sheet, options, path):
         return edges
     header, rows, lines = _header_and_body(sheet, options.id_column, path)
@@ -57,12 +72,47 @@ def read_text_array(path: Path, options: ReadOptions) -> Array:
         raise ConnregError("it holds no numbers", "Give a time series or a matrix.", path)
     labels = tuple(row[0] for row in rows) if n_labels else None
     labels = labels if labels and len(set(labels)) > 1 else None
-    array = without_margins(Array(values, labels, tuple(header[n_labels:]) if header else None))
+    timed = bool(header and any(spelling(cell) in _TIME_HEADERS for cell in header[:n_labels]))
+    return _finished(Array(values, labels, header[n_labels:] if header else None), timed, path)
+
+
+def _finished(array: Array, timed: bool, path: Path) -> Array:
+    """Without its margins, and marked as a series if a column of times or AFNI's header says so."""
+    array = without_margins(array)
     names, square = array.column_names, len(array.values) == array.values.shape[1]
-    timed = header and any(spelling(cell) in _TIME_HEADERS for cell in header[:n_labels])
     if timed or (extension(path) == ".1d" and names and not array.row_names and not square):
         return Array(array.values, column_names=names, holds="timeseries")
     return array
+
+
+def _as_plain_grid(text: str, options: ReadOptions, path: Path) -> Array | None:
+    """A quick way through the commonest file: wide rows of numbers, perhaps under regions' names.
+
+    Only its first lines are split into cells, which is what takes the time. None for other text.
+    """
+    if options.id_column or extension(path) in EDGE_LISTS:
+        return None
+    lines = text.split("\n")
+    top = split_text("\n".join(lines[:_TOP]), path)
+    if len(top.rows) < _TOP or len(top.rows[-1]) < _LEAST_WIDTH or may_be_edge_list(top.rows[:1]):
+        return None
+    try:
+        values = np.loadtxt(lines[1:], delimiter=top.delimiter.strip(" ") or None, comments=None)
+        header, rows, numbers = _header_and_body(top, None, path)
+        if numbers[0] == 1:
+            values = np.vstack([np.array(rows[0], dtype=float), values])
+    except ValueError:
+        return None
+    if numbers[0] > 2 or len(rows[0]) != values.shape[1] or (header and not _names_regions(header)):
+        return None
+    return _finished(Array(values, column_names=header), False, path)
+
+
+@lru_cache(maxsize=4)  # a study's files mostly have the same header
+def _names_regions(header: Names) -> bool:
+    """Whether no column holds ids, labels or times, and the names are not those of edges."""
+    others = _ID_HEADERS | _LABEL_HEADERS | _TIME_HEADERS
+    return others.isdisjoint(map(spelling, header)) and not edges_in_header(header, False)
 
 
 def _refuse_long_series(path: Path, options: ReadOptions) -> None:

@@ -28,9 +28,9 @@ class Sheet:
     name: str = ""
 
 
-def read_sheets(path: Path) -> list[Sheet]:
-    """One sheet for a text file; those that hold anything for a workbook."""
-    sheets = _workbook(path) if is_workbook(path) else [split_text(read_text(path), path)]
+def read_sheets(path: Path, text: str | None = None) -> list[Sheet]:
+    """A workbook's sheets that hold anything, or a text file's one, from its ``text`` if known."""
+    sheets = _workbook(path) if is_workbook(path) else [split_text(text or read_text(path), path)]
     if not (sheets := [sheet for sheet in sheets if sheet.rows]):
         raise ConnregError("the file holds no data", "Export it again.", path)
     return sheets
