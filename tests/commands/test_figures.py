@@ -4,8 +4,10 @@ import numpy as np
 import pytest
 from matplotlib import rc_context
 from matplotlib.figure import Figure
+from scipy.stats import rankdata
+from sklearn import metrics
 
-from connreg.report.figures import brain, style
+from connreg.report.figures import brain, performance, style
 from connreg.report.page import _render_picture
 
 
@@ -31,3 +33,14 @@ def test_any_name_leaves_a_figure_that_a_browser_can_parse():
         figure.add_subplot().set_title("<b>a\x01ge & --> sex")
         svg = _render_picture(figure)
     assert "<b>age & --> sex" in ElementTree.fromstring(svg).itertext()
+
+
+@pytest.mark.parametrize("strata", [None, np.arange(60) % 3])
+def test_the_roc_curve_is_that_of_scikit_learn(strata):
+    rng = np.random.default_rng(0)
+    y = rng.random(60) < 0.4
+    values = ranked = (y + rng.normal(size=60)).round(1)  # with ties
+    if strata is not None:
+        ranked = (rankdata(values.reshape(20, 3), axis=0).ravel() - 0.5) / 20
+    expected = metrics.roc_curve(y, ranked, drop_intermediate=False)[:2]
+    assert performance.roc_curve(y, values, strata) == pytest.approx(np.array(expected))

@@ -169,7 +169,7 @@ def _spread(angles: np.ndarray, needs: np.ndarray) -> np.ndarray:
 
     Less the room of the labels before it, the angles must not fall: an isotonic regression.
     """
-    from sklearn.isotonic import isotonic_regression
+    from scipy.optimize import isotonic_regression
 
     ordered = np.sort(angles)
     gaps = np.diff(ordered, append=ordered[0] + 2 * np.pi)
@@ -177,7 +177,7 @@ def _spread(angles: np.ndarray, needs: np.ndarray) -> np.ndarray:
     turned = (angles - cut) % (2 * np.pi)
     order = np.argsort(turned)
     room = np.cumsum(needs[order]) - needs[order] / 2
-    slack = np.clip(isotonic_regression(turned[order] - room), 0, max(2 * np.pi - needs.sum(), 0))
+    slack = np.clip(isotonic_regression(turned[order] - room).x, 0, max(2 * np.pi - needs.sum(), 0))
     moved = np.empty(len(angles))
     moved[order] = cut + slack + room
     return moved

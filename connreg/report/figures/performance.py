@@ -11,6 +11,7 @@ from connreg.results.cv import CrossValidation
 from connreg.results.model import Blueprint
 from connreg.results.study import Study
 from connreg.results.validation import Validation
+from connreg.study.selection.fingerprints import rank_rows
 
 
 def predictions(cv: CrossValidation) -> Figure:
@@ -27,47 +28,40 @@ def predictions(cv: CrossValidation) -> Figure:
 
 
 def _roc(axes: Any, cv: CrossValidation) -> None:
-    from sklearn.metrics import roc_curve
-
     axes.plot([0, 1], [0, 1], ":", color=style.GREY, label="Chance")
     if cv.study.coding:
-        curve = roc_curve(cv.study.y, rank_within_strata(cv.strata, cv.baseline_lift))[:2]
+        curve = roc_curve(cv.study.y == 1, cv.baseline_lift, cv.strata)
         axes.plot(*curve, "--", color=style.POSITIVE_BETWEEN, label="Covariates only")
-    axes.plot(
-        *roc_curve(cv.study.y, rank_within_strata(cv.strata, cv.lift))[:2],
-        color=style.NEGATIVE,
-        label=cv.model,
-    )
+    axes.plot(*roc_curve(cv.study.y == 1, cv.lift, cv.strata), color=style.NEGATIVE, label=cv.model)
     axes.set(xlabel="False positive rate", ylabel="True positive rate", aspect="equal")
     axes.legend(loc="lower right")
 
 
 def _class_rocs(axes: Any, cv: CrossValidation) -> None:
-    from sklearn.metrics import roc_curve
-
     assert cv.class_lift is not None
     axes.plot([0, 1], [0, 1], ":", color=style.GREY)
     curves, labels = [], []
     for level, (name, scores) in enumerate(cv.class_scores.items()):
         if scores["auc"] is not None:
-            ranks = rank_within_strata(cv.strata, cv.class_lift[:, level])
-            curves += axes.plot(*roc_curve(cv.study.y == level, ranks)[:2])
+            curves += axes.plot(*roc_curve(cv.study.y == level, cv.class_lift[:, level], cv.strata))
             labels.append(style.short(name))
     axes.set(xlabel="False positive rate", ylabel="True positive rate", aspect="equal")
     axes.legend(curves, labels, loc="lower right", title="Against the rest", fontsize="small")
 
 
-def rank_within_strata(strata: np.ndarray | None, values: np.ndarray) -> np.ndarray:
-    """With strata, each row's quantile within its own."""
-    from scipy.stats import rankdata
+def roc_curve(is_positive: np.ndarray, values: np.ndarray, strata: np.ndarray | None) -> np.ndarray:
+    """(2, cuts + 1): the false and the true positive rate, as a cut falls through the values.
 
-    if strata is None:
-        return values
-    quantiles = np.empty(len(values))
-    for stratum in np.unique(strata):
-        rows = strata == stratum
-        quantiles[rows] = (rankdata(values[rows].round(9)) - 0.5) / rows.sum()
-    return quantiles
+    With strata, a row's value is its quantile within its own. scikit-learn draws the same curve,
+    but importing it takes a fifth of a report's time.
+    """
+    if strata is not None:
+        values = values.round(9)
+        for rows in (strata == stratum for stratum in np.unique(strata)):
+            values[rows] = rank_rows(values[None, rows])[0][0]
+    cuts = np.r_[np.inf, np.unique(values)[::-1]]
+    classes = np.sort(values[~is_positive]), np.sort(values[is_positive])
+    return np.array([1 - own.searchsorted(cuts) / len(own) for own in classes])
 
 
 def site_scores(cv: CrossValidation | Validation, sites: dict[str, list], chance: float) -> Figure:

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from connreg.report.figures import style
-from connreg.report.figures.performance import draw_calibration, draw_scatter, rank_within_strata
+from connreg.report.figures.performance import draw_calibration, draw_scatter, roc_curve
 from connreg.results.validation import Validation
 
 
@@ -23,13 +23,11 @@ def predictions(result: Validation) -> Figure:
 
 
 def _rocs(axes: Any, result: Validation) -> None:
-    from sklearn.metrics import roc_curve
-
     axes.plot([0, 1], [0, 1], ":", color=style.GREY)
     lifts = {1: result.lift} if result.lift.ndim == 1 else dict(enumerate(result.lift.T))
     for level, lift in lifts.items():
         if np.unique(members := result.y == level).size == 2:
-            curve = roc_curve(members, rank_within_strata(result.strata, lift))[:2]
+            curve = roc_curve(members, lift, result.strata)
             axes.plot(*curve, label=style.short(result.blueprint.levels[level]))
     axes.set(xlabel="False positive rate", ylabel="True positive rate", aspect="equal")
     if len(axes.lines) > 1:
