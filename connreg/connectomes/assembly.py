@@ -185,7 +185,7 @@ def _blank_empty_regions(placed: list[Placed], exclusions: list[Exclusion]) -> N
 
 def _layout(placed: list[Placed], axes: tuple[Axis, Axis]) -> Layout:
     p, q = (len(axis.nodes.names) for axis in axes)
-    if mirrored := sum(file.mirrored for _, file, _ in placed):
+    if mirrored := len({origin.file for origin, file, _ in placed if file.mirrored}):
         inform(f"{count(mirrored, 'file')} had one triangle filled, which was mirrored.")
     general = [o.file for o, f, places in placed if not (f.symmetric and np.array_equal(*places))]
     if general:

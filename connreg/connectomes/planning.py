@@ -47,7 +47,8 @@ def prepare(
         for_kind = _for_sources
     build, tasks = for_kind(settings, runs, listed)
     build.denoising = _denoising(settings, build.reading.input_type, [task.run for task in tasks])
-    inform(f"Found {count(len(tasks), 'file')} of {build.reading.input_type} input.")
+    n_files = len({task.run.path for task in tasks})
+    inform(f"Found {count(n_files, 'file')} of {build.reading.input_type} input.")
     if build.table is not None:
         _check_size(tasks, len(build.table.nodes.names) ** 2 // 2)
 

@@ -84,6 +84,8 @@ def plan(settings: Settings) -> Plan:
         inputs=list(dict.fromkeys(filter(None, used))),
         worker_memory=4e8,
         failed=_has_failed,
+        # Each worker would read the whole of a lone stack again, which is most of the work.
+        is_brief=build.reading.input_type == "matrix" and len({t.run.path for t in tasks}) == 1,
     )
 
 
