@@ -79,6 +79,8 @@ class Cpm(Model):
 
     def tuned_axes(self, problem: Problem, size: int, given: Axes) -> Axes:
         """From a threshold that selects about ten edges, up to 0.1."""
+        if "p_threshold" in given:
+            return {"p_threshold": sorted(given["p_threshold"])}
         smallest = float(np.clip(ranked_p_value(problem.design, problem.glm, 10), 1e-8, 1e-3))
         return {"p_threshold": [float(f"{p:.2g}") for p in np.geomspace(smallest, 0.1, size)]}
 

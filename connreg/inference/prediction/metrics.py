@@ -229,7 +229,8 @@ def _correlation(
     for rows in strata:
         a, b = y[rows] - y[rows].mean(), values[rows] - values[rows].mean()
         moments = np.column_stack([np.ones(len(rows)), a, b, a * a, a * b, b * b])
-        size, sum_a, sum_b, sum_aa, sum_ab, sum_bb = (weights[:, rows] @ moments).T
+        own = weights if len(strata) == 1 else weights[:, rows]  # the copy would take most time
+        size, sum_a, sum_b, sum_aa, sum_ab, sum_bb = (own @ moments).T
         size = np.maximum(size, 1)
         yy += sum_aa - sum_a**2 / size
         yv += sum_ab - sum_a * sum_b / size
