@@ -97,18 +97,23 @@ def in_parallel(work: Callable[..., T], cases: Iterable[tuple]) -> list[T]:
 
 
 def watched(arguments: Sequence[object]) -> tuple[float, int]:
-    """Wall seconds and peak bytes of a Python command with its workers. Shared pages count once."""
+    """Wall seconds and peak bytes of a Python command with its workers. Shared pages count once.
+
+    Counting those pages is slow, so the watcher rests long enough to leave the cores to the work.
+    """
     start, peak = time.perf_counter(), 0
     with tempfile.TemporaryFile() as log:
         process = psutil.Popen([sys.executable, *map(str, arguments)], stdout=log, stderr=log)
         while process.poll() is None:
+            before = time.process_time()
             with suppress(psutil.Error):
                 family = [process, *process.children(recursive=True)]
                 sizes = [
                     m.memory_full_info().pss if family[1:] else m.memory_info().rss for m in family
                 ]
                 peak = max(peak, sum(sizes))
-            time.sleep(0.01)
+            with suppress(psutil.TimeoutExpired):
+                process.wait(max(0.01, 50 * (time.process_time() - before)))
         if process.returncode:
             log.seek(0)
             raise RuntimeError(log.read().decode())

@@ -1,6 +1,6 @@
 """The default `connreg run` on 680 participants of ABIDE, as a user would run it.
 
-python -m benchmarks.run [--against CHECKOUT] [two] [one] [complete]
+python -m benchmarks.run [--against CHECKOUT] [--rounds N] [two] [one] [complete]
 
 The study has sites, three covariates, and 4% of participants who lack one to five regions. `two`
 runs it on two cores, `one` on one, and `complete` on two without the missing regions.
@@ -27,6 +27,7 @@ positive = "1"
 site = "SITE_ID"
 covariates = ["AGE_AT_SCAN", "SEX", "func_mean_fd"]
 """
+CORES = sorted(os.sched_getaffinity(0))
 STEPS = ("connectomes", "choose", "cv", "cv-ridge", "fit", "bootstrap", "associate", "report")
 
 
@@ -45,12 +46,13 @@ def write_study(folder: Path, lacking: float = 0.04) -> Path:
     return folder / "study.toml"
 
 
-def timed(checkout: Path, jobs: int, lacking: float) -> list[object]:
+def timed(checkout: Path, cores: int, lacking: float) -> list[object]:
     """Wall seconds and peak GB of the whole, the seconds of each step, and the fitted AUC."""
     os.environ["PYTHONPATH"] = str(checkout.resolve())
+    os.sched_setaffinity(0, CORES[:cores])
     with tempfile.TemporaryDirectory() as name:
         study = write_study(Path(name), lacking)
-        seconds, peak = watched(["-P", "-m", "connreg", "run", study, f"--jobs={jobs}"])
+        seconds, peak = watched(["-P", "-m", "connreg", "run", study])
         log = (study.parent / "results/run.log").read_text()
         score = (study.parent / "results/summary.tsv").read_text().splitlines()[1].split("\t")[4]
     took = dict(re.findall(r"([\w-]+) took ([\d.]+) s", log))
@@ -62,8 +64,9 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser()
     parser.add_argument("--against", type=Path, help="another checkout, run on two cores")
     parser.add_argument("parts", nargs="*", default=list(runs))
-    given = parser.parse_args()
+    parser.add_argument("--rounds", type=int, default=1, help="of all the runs, in turn")
+    given = parser.parse_intermixed_args()
     cases = [(part, HERE, *runs[part]) for part in given.parts]
     cases += [("the other checkout", given.against, *runs["two"])] if given.against else []
-    rows = ((name, *timed(*case)) for name, *case in cases)
+    rows = ((name, *timed(*case)) for name, *case in cases * given.rounds)
     print_table(("Run", "Wall s", "Peak GB", *STEPS, "AUC"), rows)
