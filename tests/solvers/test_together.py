@@ -111,10 +111,10 @@ def test_batched_shards_merge_to_the_same_bytes(cli, tmp_path, monkeypatch, mode
     assert load("cv.h5").tuning_score == pytest.approx(load("single.h5").tuning_score, abs=0.005)
 
 
-@pytest.mark.parametrize("name", ["spinner", "spinner-ridge"])
-def test_the_default_grid_has_batches_for_eight_workers(monkeypatch, name):
+@pytest.mark.parametrize(("name", "n_batches"), [("spinner", 8), ("spinner-ridge", 10)])
+def test_the_default_grid_has_batches_for_eight_workers(monkeypatch, name, n_batches):
     monkeypatch.setattr(cohorts, "_CACHE_BYTES", 0)
     tuning = Tuning(cohort(*draw("gaussian"), "gaussian"), Search(MODELS[name], {}, 10, 5, 1e-3))
     batches = tuning.batches(for_workers=True)
-    assert len(batches) == 8 > len(tuning.batches())
+    assert len(batches) == n_batches > len(tuning.batches())
     assert sorted(number for batch in batches for number in batch) == list(range(len(tuning.tasks)))

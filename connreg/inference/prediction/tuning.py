@@ -171,9 +171,17 @@ class Tuning:
         orders = [[number for _, number in sorted(group)] for group in groups.values()]
         if len(set(map(len, self.paths))) > 1:
             return [order[at : at + size] for order in orders for at in range(0, len(order), size)]
-        # Paths of one length still differ in cost, so each group is dealt some of every kind.
-        counts = [(order, math.ceil(len(order) / size)) for order in orders]
-        return [order[first::count] for order, count in counts for first in range(count)]
+        return [batch for order in orders for batch in self._deal(order, size)]
+
+    def _deal(self, order: list[int], size: int) -> list[list[int]]:
+        """Paths of one length still differ in cost, so each group is dealt some of every kind.
+
+        Where the groups outnumber the folds, each gets the paths of one fold, and prepares it once.
+        """
+        count, n_folds = math.ceil(len(order) / size), len(order) // len(self.paths)
+        if count > n_folds:
+            count += -count % n_folds
+        return [order[first::count] for first in range(count)]
 
     def fit(self, tasks: Sequence[tuple[Fold, int]]) -> list[PathFit]:
         """Fit one batch of paths."""
