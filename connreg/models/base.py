@@ -124,6 +124,7 @@ class Model(ABC):
     takes_weights = False
     fits_each_class = False  # against the rest, where there are three or more
     is_dense = False  # it hardly ever sets an edge to zero
+    has_ridge_part = False  # and so gives some weight to every edge that varies
     tolerance = 1e-4  # of `fit`; the fits inside resampling get ten times as much
     bytes_per_entry = 0  # of each participant's matrix, if the model needs a copy of its own
     bytes_per_pair = 12  # of participants, or of edges if those are fewer, in each fit

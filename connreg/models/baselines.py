@@ -15,7 +15,7 @@ from connreg.solvers.ridge import ridge_routine
 
 class Ridge(Model):
     name = "ridge"
-    is_dense = True
+    is_dense = has_ridge_part = True
     summary = "Baseline: every edge, all shrunk alike."
     method = (
         "Ridge regression minimises the summed loss plus lambda / 2 times the squared Frobenius "

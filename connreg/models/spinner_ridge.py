@@ -30,7 +30,7 @@ class _Warm:
 
 class SpinnerRidge(Spinner):
     name = "spinner-ridge"
-    is_dense = True
+    is_dense = has_ridge_part = True
     summary = "SpINNEr plus a dense ridge part: for effects that may be focal or diffuse."
     method = (
         "The coefficient matrix was the sum of a sparse, low-rank part S and a dense part D, after "

@@ -11,8 +11,10 @@ from sklearn.model_selection import GridSearchCV, cross_val_score
 from connreg import ConnectomeClassifier, ConnectomeRegressor, load
 from connreg.models.table import MODELS
 from connreg.outcomes import KINDS
+from connreg.solvers.edges.shared_products import finish
 from connreg.solvers.loss.families import FAMILIES
-from tests.helpers import draw, write_study
+from connreg.steps.bootstrap.tasks import Refits, ShuffledDraw
+from tests.helpers import cohort, draw, write_study
 
 # Each model goes through the chain once, and so does each family and each layout.
 CHAINS = {name: (model.families[0], True) for name, model in MODELS.items()} | {
@@ -166,3 +168,18 @@ def test_classifier_takes_three_classes():
     classifier = ConnectomeClassifier("bilinear", params=params).fit(A, 10 * y.argmax(axis=1))
     assert classifier.predict_proba(A).sum(axis=1) == pytest.approx(1)
     assert classifier.score(A, 10 * y.argmax(axis=1)) > 0.55
+
+
+@pytest.mark.parametrize("name", ["ridge", "spinner-ridge"])
+@pytest.mark.parametrize("family", ["binomial", "multinomial"])
+@pytest.mark.parametrize("has_absent_edge", [False, True])
+def test_a_ridge_parts_edges_are_those_of_its_fit(monkeypatch, name, family, has_absent_edge):
+    A, y, X = draw(family)
+    if has_absent_edge:
+        A[:, 0, 1] = A[:, 1, 0] = 0
+    model, params = MODELS[name], {"lambda": 50, "lambda_l1": 50, "lambda_nuclear": 50}
+    refits = Refits(cohort(A, y, X, family), model, params, 1e-3)
+    known = finish(ShuffledDraw(0).run(refits))
+    assert ("gap" in known) == has_absent_edge  # only then was it fitted
+    monkeypatch.setattr(model, "has_ridge_part", False)
+    assert np.array_equal(known["support"], finish(ShuffledDraw(0).run(refits))["support"])

@@ -29,7 +29,8 @@ def reduce(settings: Settings, fit: Fit, refits: Refits, outputs: Iterator[Array
 
     def take(count: int) -> Iterator[Arrays]:
         for output in islice(outputs, count):
-            gaps.append(float(output["gap"]))
+            if "gap" in output:
+                gaps.append(float(output["gap"]))
             yield output
 
     frequency, median = _aggregate(take(settings.replicates), settings.replicates, fit)

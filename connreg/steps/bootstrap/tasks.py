@@ -15,6 +15,8 @@ from connreg.solvers.edges.shared_products import Routine, finish_all
 from connreg.solvers.estimate import Estimate
 from connreg.tasks.plan import Arrays
 
+_TELLING_ROWS = 16
+
 
 @dataclass(frozen=True)
 class Refits:
@@ -50,9 +52,16 @@ class Refits:
         return self.model.routine(problem, self.params, self.tol)
 
 
-def _draw_problem(cohort: Cohort, purpose: int, number: int) -> Problem:
+def _draw(cohort: Cohort, purpose: int, number: int) -> tuple[Cohort, np.ndarray]:
+    """The rows of a bootstrap sample, and how often each was drawn."""
     counts = draw_training_counts(cohort, make_rng(cohort.seed, purpose, number))
-    return cohort.subset(counts > 0).problem(counts[counts > 0])
+    return cohort.subset(counts > 0), counts[counts > 0]
+
+
+def _every_edge_varies(sample: Cohort) -> bool:
+    """Whether a few of the rows already show it."""
+    edges = sample.subset(np.arange(sample.n) < _TELLING_ROWS).edges()
+    return bool(np.all(np.fmin.reduce(edges) < np.fmax.reduce(edges)))
 
 
 @dataclass(frozen=True)
@@ -62,7 +71,8 @@ class Draw:
     number: int
 
     def run(self, refits: Refits) -> Routine[Arrays]:
-        problem = _draw_problem(refits.cohort, DRAWS, self.number)
+        sample, counts = _draw(refits.cohort, DRAWS, self.number)
+        problem = sample.problem(counts)
         estimate = yield from refits.fit(problem)
         coef = problem.design.on_input_scale(estimate.coef)[0]
         return {
@@ -74,12 +84,20 @@ class Draw:
 
 @dataclass(frozen=True)
 class ShuffledDraw:
-    """A fit to one bootstrap sample of the first shuffled outcome."""
+    """Which edges the fit to one bootstrap sample of the first shuffled outcome uses.
+
+    A ridge part's weights are residual @ E / penalty, so it uses every edge that varies in the
+    sample. Where all do, the answer is known without fitting.
+    """
 
     number: int
 
     def run(self, refits: Refits) -> Routine[Arrays]:
-        problem = _draw_problem(refits.first_shuffle, SHUFFLED_DRAWS, self.number)
+        sample, counts = _draw(refits.first_shuffle, SHUFFLED_DRAWS, self.number)
+        if refits.model.has_ridge_part and _every_edge_varies(sample):
+            size = sample.y[0].size * sample.table.layout.n_edges
+            return {"support": np.packbits(np.ones(size, dtype=bool))}
+        problem = sample.problem(counts)
         estimate = yield from refits.fit(problem)
         support = problem.design.layout.pack(estimate.coef) != 0
         return {"gap": np.array(estimate.gap), "support": np.packbits(support)}
