@@ -4,6 +4,8 @@ import csv
 import io
 import re
 from collections.abc import Iterable, Mapping, Sequence
+from functools import lru_cache
+from itertools import chain
 
 import numpy as np
 
@@ -12,17 +14,19 @@ from connreg.results.connectomes import Recipe
 
 
 def tsv(columns: Sequence[str], rows: Iterable[Mapping[str, object]]) -> str:
-    stream = io.StringIO()
-    writer = csv.writer(stream, delimiter="\t", lineterminator="\n")
-    writer.writerow(map(_field, columns))
-    writer.writerows([_field(row[column]) for column in columns] for row in rows)
-    return stream.getvalue()
+    return _tsv(columns, ([row[column] for column in columns] for row in rows))
 
 
 def tsv_of_columns(columns: dict[str, list]) -> str:
     """The same, from each column's values."""
-    rows = (dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True))
-    return tsv(list(columns), rows)
+    return _tsv(list(columns), zip(*columns.values(), strict=True))
+
+
+def _tsv(columns: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    stream = io.StringIO()
+    writer = csv.writer(stream, delimiter="\t", lineterminator="\n")
+    writer.writerows(map(_field, row) for row in chain([columns], rows))
+    return stream.getvalue()
 
 
 def tsv_of_arrays(table: dict[str, np.ndarray]) -> str:
@@ -62,12 +66,15 @@ def stack_tsv(column: str, tables: Mapping[str, str]) -> str:
 
 
 def _field(value: object) -> str:
-    """Text that a spreadsheet would run as a formula gets an apostrophe, which keeps it text."""
     if value is None or value != value:
         return "n/a"
-    if isinstance(value, float):
-        return f"{value:.8g}"
-    text = " ".join(str(value).split())
+    return f"{value:.8g}" if isinstance(value, float) else _as_text(str(value))
+
+
+@lru_cache(maxsize=4096)  # a table of edges repeats the regions' names
+def _as_text(text: str) -> str:
+    """Text that a spreadsheet would run as a formula gets an apostrophe, which keeps it text."""
+    text = " ".join(text.split())
     formula = text.startswith(("=", "+", "-", "@")) and not re.fullmatch(r"[-+]?[\d.]+", text)
     return f"'{text}" if formula else text
 

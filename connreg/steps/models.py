@@ -46,7 +46,8 @@ def with_spreads(model: TrainedModel, fit: Fit) -> TrainedModel:
     """With what --adapt needs of the fit's connectomes, if those are still in place."""
     if not isinstance(source := _upstream(fit, "connectomes"), Connectomes):
         return model
-    cohort = cohort_of(fit.study, source, fit.seed).harmonized_by(fit.harmonization)
+    path = fit.provenance.upstream["connectomes"].path
+    cohort = cohort_of(fit.study, source, fit.seed, path).harmonized_by(fit.harmonization)
     squares, sizes = np.zeros((2, len(fit.edge_means)))
     for edges, covariates in zip(cohort.edges(), cohort.covariates, strict=True):
         deviations = edges - expected_edges(model, covariates)

@@ -70,6 +70,7 @@ def test_a_result_is_the_same_alone_after_others_and_with_a_damaged_cache(cv, cl
         assert cv("a") == (alone, 0)
     assert "c.h5" in seen and not any(FOLDER in name for name in seen)
     cli("fit", "cv.h5")
+    cli("export", "fit.h5")
     assert not cv.counted
     for damage in (lambda content: content[:-99], lambda c: c[:99] + b"damage" + c[105:]):
         for path in (tmp_path / FOLDER / "c.h5").iterdir():
