@@ -25,7 +25,7 @@ PRODUCTS = {
     ("edge_span", "_inner_by_blocks"),
     ("cross_product", "cross_product"),
     *(("design", name) for name in ("_gram", "forward", "adjoint")),
-    *(("edge_table", name) for name in ("gram", "forward", "adjoint", "times_filled")),
+    *(("edge_table", name) for name in ("gram", "forward", "adjoint", "quickly_times_filled")),
 }
 
 

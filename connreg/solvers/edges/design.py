@@ -205,12 +205,12 @@ class Design:
         if not self.table.missing.nnz:
             return inner
         places, fills = self._fills(rows)
-        crossed = self.table.times_filled(fills)
+        crossed = self.table.quickly_times_filled(fills)
         inner[places] += crossed[:, self.rows]
         own_places, own_fills = places, fills
         if rows is not self.rows:
             own_places, own_fills = self._fills(self.rows)
-            crossed = self.table.times_filled(own_fills)
+            crossed = self.table.quickly_times_filled(own_fills)
         inner[:, own_places] += crossed[:, rows].T
         inner[np.ix_(places, own_places)] += (fills @ own_fills.T).toarray()
         return inner

@@ -120,19 +120,23 @@ class EdgeTable:
         return block
 
     def times_filled(self, fills: sparse.csr_array) -> np.ndarray:
-        """fills @ X.T, (k, N) in float64, for fills (k, n_edges) that lie on edges with holes.
-
-        A fill is a difference of two means that were rounded to float32, so that precision adds no
-        error of its own. The fills are scaled, lest the products leave its range.
-        """
-        if self.holed_bytes:
-            scale = float(np.abs(fills.data).max(initial=0)) or 1.0
-            scaled = (fills[:, self._holed_edges] / scale).astype(np.float32)
-            return (scaled @ self._holed).astype(float) * scale
+        """fills @ X.T, (k, N) in float64, for fills (k, n_edges) that lie on edges with holes."""
         total = np.zeros((fills.shape[0], len(self.values)))
         for columns in self.column_blocks(self._holed_edges):
             total += fills[:, columns] @ self.centred(columns).T
         return total
+
+    def quickly_times_filled(self, fills: sparse.csr_array) -> np.ndarray:
+        """The same for a training set, from a copy of those edges in float32.
+
+        Its fills were rounded to float32 already, which leaves the larger error in its Gram matrix.
+        They are scaled here, lest the products leave that precision's range.
+        """
+        if not self.holed_bytes:
+            return self.times_filled(fills)
+        scale = float(np.abs(fills.data).max(initial=0)) or 1.0
+        scaled = (fills[:, self._holed_edges] / scale).astype(np.float32)
+        return (scaled @ self._holed).astype(float) * scale
 
     @property
     def holed_bytes(self) -> int:
