@@ -15,6 +15,8 @@ from connreg.inference.prediction.assessment import assess, assess_gain
 from connreg.inference.prediction.held_out import GridPredictions
 from connreg.inference.prediction.repeats import Repeats
 from connreg.inference.prediction.ridge_refits import PENALTIES, held_out_smoothers, refit_p_value
+from connreg.inference.prediction.tuning import Search, Tuning
+from connreg.models.table import MODELS
 from connreg.steps.overview import OutcomeFiles, write_overview
 from tests.helpers import cohort, draw, write_study
 
@@ -105,6 +107,16 @@ def test_a_study_too_large_to_refit_rests_on_the_model(analyse, monkeypatch):
     cv = analyse(A, "--model=ridge", y=y)
     assert cv.finding and "from ridge's predictions" in cv.verdict
     assert "second test" not in cv.method
+
+
+def test_perfect_predictions_leave_the_gain_as_uncertain_as_the_score():
+    (A, _, X), y = draw("multinomial", n=30), np.eye(3)[np.arange(30) % 3]
+    A[:, 0, 1:4] = A[:, 1:4, 0] = 30 * y
+    study = cohort(A, y, X, "multinomial")  # its covariate is noise, and does worse than chance
+    result = assess(Tuning(study, Search(MODELS["ridge"], {"lambda": [1]}, 1, 3, 1e-3)).run())
+    assert result.metrics["accuracy"] == 1 and result.interval[0] < 0.8
+    assert result.gain == pytest.approx(2 / 3)
+    assert result.gain_interval == pytest.approx(tuple(np.array(result.interval) - 1 / 3))
 
 
 def test_covariates_below_chance_do_not_add_to_the_gain():

@@ -200,7 +200,10 @@ def _assessment(
     resampled = _widened(cohort, score, ours, variance)
     low, high = np.clip([min(resampled[0], least[0]), max(resampled[1], least[1])], *limits)
     reach = limits[1] - limits[0]
-    gain_limits = _widened(cohort, gain, ours - theirs, variance)
+    # The variance that the resamples missed in the score, they missed in the gain too.
+    missed = np.maximum((np.array([low, high]) - score) ** 2 - (resampled - score) ** 2, 0)
+    spread = _widened(cohort, gain, ours - theirs, variance) - gain
+    gain_limits = gain + np.sqrt(spread**2 + missed) * [-1, 1]
     gain_low, gain_high = np.clip(gain_limits, -reach, reach).tolist()
     interval = float(low), float(high)
     return Assessment(metrics, baseline_metrics, interval, gain, (gain_low, gain_high))
