@@ -6,15 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from connreg.outcomes import KINDS, OutcomeKind
 from connreg.results.base import Result
 from connreg.results.connectomes import Recipe
-from connreg.results.covariates import Specification
 from connreg.results.fit import Harmonization
+from connreg.results.study import Coded
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Blueprint:
+class Blueprint(Coded):
     """What a model takes and predicts. A field that ``Study`` has too means the same there."""
 
     recipe: Recipe  # without its tables of quality and exclusions
@@ -42,18 +41,6 @@ class Blueprint:
     harmonize: str = "none"
     change: tuple[str, ...] = ()
     outcome_is_change: bool = False
-
-    @property
-    def specification(self) -> Specification:
-        return Specification(self.coding, self.knots, self.site, self.products)
-
-    @property
-    def adjusted_for(self) -> list[str]:
-        return [*self.coding, *self.products]
-
-    @property
-    def kind(self) -> OutcomeKind:
-        return KINDS[self.family]
 
 
 @dataclass(frozen=True)

@@ -22,8 +22,31 @@ class Borrowed:
     digests: np.ndarray | None = None  # of the connectomes that trained it
 
 
+class Coded:
+    """What follows from the outcome's family and the covariates' coding, in a study or a model."""
+
+    family: str
+    coding: dict[str, list[str]]
+    knots: dict[str, list[float]]
+    products: dict[str, list[str]]
+    site: str | None
+
+    @property
+    def kind(self) -> OutcomeKind:
+        return KINDS[self.family]
+
+    @property
+    def specification(self) -> Specification:
+        return Specification(self.coding, self.knots, self.site, self.products)
+
+    @property
+    def adjusted_for(self) -> list[str]:
+        """The covariates, and then their products."""
+        return [*self.coding, *self.products]
+
+
 @dataclass(frozen=True, eq=False)
-class Study:
+class Study(Coded):
     recipe: Recipe
     rows: np.ndarray  # (n,): the rows of the connectomes file that take part
     participant_ids: tuple[str, ...]
@@ -81,15 +104,6 @@ class Study:
     descriptions: dict[str, str] = field(default_factory=dict)
 
     @property
-    def specification(self) -> Specification:
-        return Specification(self.coding, self.knots, self.site, self.products)
-
-    @property
-    def adjusted_for(self) -> list[str]:
-        """The covariates, and then their products."""
-        return [*self.coding, *self.products]
-
-    @property
     def covariate_columns(self) -> dict[str, slice]:
         """Where each covariate lies in `covariates`."""
         return {name: term.columns for name, term in self.specification.terms.items()}
@@ -98,10 +112,6 @@ class Study:
         """Each row's place among the levels of a text covariate."""
         block = self.covariates[:, self.covariate_columns[name]]
         return (block @ np.arange(1, block.shape[1] + 1)).round().astype(int)
-
-    @property
-    def kind(self) -> OutcomeKind:
-        return KINDS[self.family]
 
     @property
     def metric(self) -> str:
