@@ -6,6 +6,7 @@ import numpy as np
 
 from connreg.prose.words import capital, outcome_name, p_text, subject
 from connreg.report import exports
+from connreg.report.anatomy import Anatomy
 from connreg.report.blocks import Block, Details, Picture
 from connreg.report.figures import matrices, style, values
 from connreg.results.associations import Associations
@@ -93,8 +94,13 @@ def participant_values(result: Associations, tested: str) -> Iterator[Block]:
         return
     study, noun = result.study, _NOUNS[tested]
     described = [_describe(result, tested, place) for place in kept.places]
-    names, verdicts, found = zip(*described, strict=True)
-    titles = [f"{name}\n{verdict}" for name, verdict in zip(names, verdicts, strict=True)]
+    ends, verdicts, found = zip(*described, strict=True)
+    nodes, names = study.recipe.nodes, tuple(map(" to ".join, ends))
+    labels = dict(zip(nodes.names, Anatomy.of(nodes).labels, strict=True))
+    titles = [
+        " to ".join(labels.get(end, end) for end in own) + f"\n{verdict}"
+        for own, verdict in zip(ends, verdicts, strict=True)
+    ]
     label = capital(_unit(study) if tested == "edges" else f"mean {_unit(study)}")
     label += ", adjusted" if kept.adjusted else ""
     figure = values.participant_values(study, kept.values, titles, np.array(found), label)
@@ -110,27 +116,28 @@ def participant_values(result: Associations, tested: str) -> Iterator[Block]:
         yield Details(f"The values in the {which}: no finding", [picture])
 
 
-def _describe(result: Associations, tested: str, place: int) -> tuple[str, str, bool]:
-    """Its name, its test in a few words, and whether that is significant."""
+def _describe(result: Associations, tested: str, place: int) -> tuple[list[str], str, bool]:
+    """Its name or those of its two ends, its test in brief, and whether that is significant."""
     recipe, n_draws = result.study.recipe, None if result.exact else result.n_flips
     if tested == "edges":
         a, b = (end[place] for end in recipe.layout.pairs)
-        name, p_fwer = f"{recipe.nodes.names[a]} to {recipe.columns.names[b]}", result.p_fwer[a, b]
+        names, p_fwer = [recipe.nodes.names[a], recipe.columns.names[b]], result.p_fwer[a, b]
         if p_fwer > result.alpha >= result.q_fdr[a, b]:
-            return name, f"FDR q = {result.q_fdr[a, b]:.2g}", True
+            return names, f"FDR q = {result.q_fdr[a, b]:.2g}", True
         free = result.p_threshold_free
         if free is not None and p_fwer > result.alpha >= free[a, b]:
-            return name, f"threshold-free {p_text(free[a, b], n_draws)}", True
+            return names, f"threshold-free {p_text(free[a, b], n_draws)}", True
     elif tested == "pairs":
         table = result.pair_columns
-        name = f"{table['network_a'][place]} to {table['network_b'][place]}"
+        names = [table["network_a"][place], table["network_b"][place]]
         p_fwer = table["p_fwer"][place]
     elif tested == "nodes":
-        name, p_fwer = (result.node_columns[column][place] for column in ("node", "p_fwer"))
+        names, p_fwer = [result.node_columns["node"][place]], result.node_columns["p_fwer"][place]
     else:
-        name, p_fwer = f"Component {place + 1}", result.component_columns["p_fwer"][place]
+        names, p_fwer = [f"Component {place + 1}"], result.component_columns["p_fwer"][place]
     is_found = bool(p_fwer <= result.alpha)
-    return str(name), p_text(p_fwer, n_draws) + ("" if is_found else ", no finding"), is_found
+    verdict = p_text(p_fwer, n_draws) + ("" if is_found else ", no finding")
+    return list(map(str, names)), verdict, is_found
 
 
 def _caption(study: Study, tested: str, which: str, adjusted: bool) -> str:

@@ -6,14 +6,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from connreg.report.anatomy import Anatomy
 from connreg.report.blocks import Explorer, Section
 from connreg.report.bundle import Bundle
 from connreg.report.edges import EdgeList
 from connreg.report.figures import style
+from connreg.report.figures.circle import place_nodes
 from connreg.report.model_edges import list_edges
 from connreg.results.associations import Associations
 from connreg.results.bootstrap import Bootstrap
-from connreg.results.connectomes import Nodes
+from connreg.results.connectomes import Nodes, Recipe
 
 _PAGE_ROWS = 25
 
@@ -73,6 +75,7 @@ def _explorer(bundle: Bundle, tested: Associations | None, edges: EdgeList | Non
     return Explorer(
         {
             "regions": regions,
+            "ring": _ring(recipe),
             "networks": list(dict.fromkeys(r["network"] for r in regions if r["network"])),
             "columns": [column.encode(order) for column in columns],
             # A test names the codes of the last column that pass it, so rounding has no say.
@@ -97,6 +100,19 @@ def _explorer(bundle: Bundle, tested: Associations | None, edges: EdgeList | Non
 def _regions(nodes: Nodes) -> list[dict[str, str]]:
     networks = nodes.networks or ("",) * len(nodes.names)
     return [{"name": n, "network": w} for n, w in zip(nodes.names, networks, strict=True)]
+
+
+def _ring(recipe: Recipe) -> list[list[int]]:
+    """The regions clockwise, as in the printed circle. Two runs each get a half of the ring."""
+    n_rows, n_columns = recipe.layout.shape
+    if recipe.column_nodes:
+        return [list(range(n_rows, n_rows + n_columns)), list(range(n_rows))]
+    anatomy = Anatomy.of(recipe.nodes)
+    angles = place_nodes(anatomy)[0]
+    order = np.argsort(angles)
+    if not anatomy.sides.any():
+        return [order.tolist()]
+    return [order[angles[order] < np.pi].tolist(), order[angles[order] >= np.pi].tolist()]
 
 
 def _test_columns(result: Associations) -> Iterator[_Column]:

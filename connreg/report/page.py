@@ -23,6 +23,7 @@ from connreg.report.rasters import with_palettes
 from connreg.report.templating import make_environment
 
 _DPI = 130
+_PRINTED_ROWS = 60  # of a table
 _MARGIN = 0.1  # inches around a figure
 _FORBIDDEN_IN_XML = bytes(set(range(32)) - set(b"\t\n\r"))  # one in a name would blank the figure
 
@@ -47,6 +48,7 @@ def render(bundle: Bundle) -> tuple[dict[str, bytes], list[str]]:
         n_warnings=len(bundle.warnings),
         sections=parts,
         images=images,
+        printed_rows=_PRINTED_ROWS,
     )
     texts = {"methods.md": methods.markdown(), **contents.tables, "report.html": page}
     return files | {name: text.encode() for name, text in texts.items()}, contents.headline

@@ -31,13 +31,15 @@ PROBE = """<script>addEventListener("load", () => {
     press.forEach(text => button(text).click());
     const titles = [...root.querySelectorAll("thead td")].map(cell => cell.textContent), rows = [];
     const labels = [...root.querySelectorAll("svg text")].map(label => label.textContent);
+    const left = [...root.querySelectorAll("svg [text-anchor=end]")].map(t => t.textContent);
     for (let more = true; more; button("Next").click()) {
       for (const {cells} of root.querySelectorAll("tbody tr"))
         rows.push(Object.fromEntries(titles.map((t, i) => [t, cells[i].firstChild.textContent])));
       more = button("Next").ariaDisabled === "false";
     }
     const labelled = [...form.querySelectorAll("input, select")].every(c => c.labels.length);
-    return {rows, labels, sound: labelled && !form.hidden && !document.getElementById("ran")};
+    const sound = labelled && !form.hidden && !document.getElementById("ran");
+    return {rows, labels, left, sound};
   });
   document.body.dataset.seen = JSON.stringify(seen);
 });</script></body>"""
@@ -140,3 +142,16 @@ def test_the_kept_edges_are_those_of_the_bootstrap(cli, study, tmp_path, text_re
     (kept,) = explore(tmp_path / "report" / "report.html", {"test": "kept"})
     expected = {(names[a], names[b]) for a, b in np.argwhere(np.triu(result.kept))}
     assert set(pairs(kept)) == expected != set()
+
+
+def test_the_circle_of_associations_alone_has_each_hemisphere_on_its_side(
+    cli, tmp_path, text_reports
+):
+    names = ["lh.a", "rh.a", "lh.b", "lh.c", "rh.c", "lh.d"]
+    rng, nodes = np.random.default_rng(0), write_table(tmp_path / "nodes.tsv", name=names)
+    study = write_study(cli, tmp_path, symmetric(rng, 20, 6), "--nodes", nodes, y=range(20))
+    cli("associate", *study, "--permutations=99", "-o", tmp_path / "tests.h5")
+    cli("report", tmp_path / "tests.h5", "-o", tmp_path / "report")
+    (every,) = explore(tmp_path / "report" / "report.html", {})
+    assert sorted(every["labels"]) == sorted(names)
+    assert sorted(every["left"]) == ["lh.a", "lh.b", "lh.c", "lh.d"]

@@ -115,10 +115,11 @@
     svg.replaceChildren();
     find("figure").hidden = !edges.length;
     if (!edges.length) return;
-    const network = region => data.networks.indexOf(regions[region].network);
-    const ends = [...new Set(edges.flatMap(edge => [a[edge], b[edge]]))]
-      .sort((i, j) => network(i) - network(j) || i - j);
-    const angle = region => 2 * Math.PI * (ends.indexOf(region) + 0.5) / ends.length - Math.PI / 2;
+    const ends = new Set(edges.flatMap(edge => [a[edge], b[edge]])), turns = new Map();
+    data.ring.forEach((run, number) => run.filter(region => ends.has(region)).forEach((region, place, own) => {
+      turns.set(region, (number + (place + 0.5) / own.length) / data.ring.length);
+    }));
+    const angle = region => 2 * Math.PI * turns.get(region) - Math.PI / 2;
     const point = region => [Math.cos, Math.sin].map(wave => radius * wave(angle(region)));
     const largest = Math.max(...edges.map(edge => Math.abs(key(signed, edge)))) || 1;
     for (const edge of edges) {
@@ -131,7 +132,7 @@
         "stroke-dasharray": found ? "none" : "4 4",
       });
     }
-    for (const region of ends) {
+    for (const region of turns.keys()) {
       const [x, y] = point(region), left = x < 0;
       draw("circle", {cx: x, cy: y, r: 2.5});
       draw("text", {
@@ -142,7 +143,7 @@
         "font-weight": controls.region.value === String(region) ? "bold" : "normal",
       }).textContent = regions[region].name;
     }
-    const reach = radius + 15 + 6.5 * Math.max(...ends.map(region => regions[region].name.length));
+    const reach = radius + 15 + 6.5 * Math.max(...[...ends].map(region => regions[region].name.length));
     svg.setAttribute("viewBox", [-reach, -reach, 2 * reach, 2 * reach].join(" "));
     find("figcaption").textContent = `The edges on this page of the table, coloured by ${signed.title}: `
       + `orange is "${signed.signs[0]}" and blue is "${signed.signs[1]}". A dashed edge passes no test.`;
