@@ -13,8 +13,8 @@ import numpy as np
 from scipy import stats
 
 from benchmarks import planted, studies
-from benchmarks.common import cpu_time, in_parallel, print_table, watched
-from benchmarks.null_designs import DESIGNS, LAYOUT, Drawn, three_classes
+from benchmarks.common import cpu_time, false_findings, in_parallel, print_table, watched
+from benchmarks.null_designs import ALL_DESIGNS, LAYOUT, Drawn
 from benchmarks.planted import PLANTED, TRUTH
 from connreg import load
 from connreg.inference.association.components import label_components
@@ -25,7 +25,6 @@ from connreg.results.connectomes import Nodes
 from connreg.steps import associate
 
 STUDIES, PLANTED_STUDIES, DRAWS = 300, 200, 499
-ALL_DESIGNS = DESIGNS | {"Three classes at two sites": three_classes}
 
 
 def run_associate(drawn: Drawn, layout: Layout, seed: int) -> Associations:
@@ -105,18 +104,10 @@ def found(name: str, n: int, seed: int) -> list[float]:
 
 
 def level(_: Path) -> None:
-    def rows():
-        totals = 0
-        for place, name in enumerate(ALL_DESIGNS):
-            cases = [(name, 1000 * place + number) for number in range(STUDIES)]
-            counts = np.sum(in_parallel(significant, cases), axis=0)
-            totals += counts
-            yield name, *counts
-        yield "All", *(f"{share:.1%}" for share in totals / (STUDIES * len(ALL_DESIGNS)))
-
+    rows = false_findings(significant, ALL_DESIGNS, STUDIES)
     header = "Whole", "Pairs", "Components", "Edges, familywise", "Edges, FDR"
     header += "Regions", "Measures", "Threshold-free", "GLM, familywise"
-    print_table((f"No association; of {STUDIES} studies", *header), rows())
+    print_table((f"No association; of {STUDIES} studies", *header), rows)
 
 
 def power(_: Path) -> None:

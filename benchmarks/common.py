@@ -7,7 +7,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import TypeVar
@@ -94,6 +94,18 @@ def mean_and_error(values: Sequence[float]) -> str:
 
 def in_parallel(work: Callable[..., T], cases: Iterable[tuple]) -> list[T]:
     return Parallel(allowed_cores())(delayed(work)(*case) for case in cases)
+
+
+def false_findings(
+    significant: Callable[[str, int], object], designs: Iterable[str], n_studies: int
+) -> Iterator[tuple]:
+    """A row of counts for each design, whose studies have seeds of their own; then the rates."""
+    counts = []
+    for place, name in enumerate(designs):
+        cases = [(name, 1000 * place + number) for number in range(n_studies)]
+        counts.append(np.atleast_1d(np.sum(in_parallel(significant, cases), axis=0)))
+        yield name, *counts[-1]
+    yield "All", *(f"{share:.1%}" for share in np.mean(counts, axis=0) / n_studies)
 
 
 def watched(arguments: Sequence[object]) -> tuple[float, int]:

@@ -5,15 +5,15 @@ python -m benchmarks.kept [level] [power]
 
 import argparse
 import tempfile
-from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from benchmarks import null_designs, planted, studies
-from benchmarks.common import in_parallel, print_table
-from benchmarks.null_designs import DESIGNS, Drawn, Rng
+from benchmarks.common import false_findings, in_parallel, print_table
+from benchmarks.null_designs import ALL_DESIGNS, Drawn, Rng
 from connreg.inference.adjustment import Adjustment
 from connreg.inference.prediction.kept import flip_p_value
 from connreg.inference.prediction.verdict import ALPHA
@@ -44,23 +44,14 @@ def kept_edges(drawn: Drawn, layout: Layout, model: str, seed: int) -> np.ndarra
     return layout.pack(result.kept).reshape(-1, layout.n_edges).any(axis=0)
 
 
-def keeps_anything(design: Callable[[Rng], Drawn], model: str, seed: int) -> bool:
-    drawn = design(np.random.default_rng([11, seed]))
+def keeps_anything(model: str, name: str, seed: int) -> bool:
+    drawn = ALL_DESIGNS[name](np.random.default_rng([11, seed]))
     return bool(kept_edges(drawn, null_designs.LAYOUT, model, seed).any())
 
 
 def level(model: str, count: int) -> None:
-    designs = DESIGNS | {"Three classes at two sites": null_designs.three_classes}
-
-    def rows():
-        total = 0
-        for number, (name, design) in enumerate(designs.items()):
-            cases = [(design, model, 1000 * number + seed) for seed in range(count)]
-            total += (found := sum(in_parallel(keeps_anything, cases)))
-            yield name, found
-        yield "All", f"{total / count / len(designs):.1%}"
-
-    print_table(("No association", f"Kept anything, of {count}"), rows())
+    rows = false_findings(partial(keeps_anything, model), ALL_DESIGNS, count)
+    print_table(("No association", f"Kept anything, of {count}"), rows)
 
 
 def noisy_patients(rng: Rng, n: int) -> Drawn:

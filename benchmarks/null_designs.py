@@ -291,3 +291,4 @@ DESIGNS: dict[str, Callable[[Rng], Drawn]] = {
     "6 cases against 6": rare(6, 12),
     "log(age), too faint to see": faint_curve,
 }
+ALL_DESIGNS = DESIGNS | {"Three classes at two sites": three_classes}

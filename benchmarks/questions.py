@@ -14,7 +14,7 @@ import numpy as np
 from scipy import stats
 
 from benchmarks import null_designs, studies
-from benchmarks.common import in_parallel, print_table
+from benchmarks.common import false_findings, in_parallel, print_table
 from benchmarks.null_designs import LAYOUT, Drawn, Rng, by_level, correlations, named
 from connreg import load
 from connreg.results.associations import Associations
@@ -187,17 +187,9 @@ def found(by_arm: bool, seed: int) -> tuple[bool, bool]:
 
 
 def level() -> None:
-    def rows():
-        totals = 0
-        for place, name in enumerate(DESIGNS):
-            cases = [(name, 1000 * place + number) for number in range(STUDIES)]
-            counts = np.sum(in_parallel(significant, cases), axis=0)
-            totals += counts
-            yield name, *counts
-        yield "All", *(f"{share:.1%}" for share in totals / (STUDIES * len(DESIGNS)))
-
+    rows = false_findings(significant, DESIGNS, STUDIES)
     header = "Whole", "Components", "Edges, familywise", "Edges, FDR"
-    print_table((f"Nothing to find; of {STUDIES} studies", *header), rows())
+    print_table((f"Nothing to find; of {STUDIES} studies", *header), rows)
 
 
 def power() -> None:
