@@ -62,8 +62,9 @@ def _repeat_warnings(results: dict[Path, Any], owners: dict[Path, str]) -> None:
             sources.setdefault(text, {})[owners.get(path, "")] = None
         changed = changes(result, path) | changed
     for text, names in sources.items():
-        is_general = "" in names or set(names) == set(owners.values())
-        warn(text if is_general else f"{', '.join(names)}: {text}", quietly=True)
+        kinds = [name for name in names if name]  # a comparison repeats its inputs' warnings
+        is_general = not kinds or set(kinds) == set(owners.values())
+        warn(text if is_general else f"{', '.join(kinds)}: {text}", quietly=True)
     for text in changed.values():
         warn(text)
 

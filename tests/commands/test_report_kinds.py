@@ -1,5 +1,6 @@
 """One report for several kinds of connectome."""
 
+import shutil
 from dataclasses import replace
 
 import numpy as np
@@ -85,3 +86,14 @@ def test_a_refusal_names_its_cause(cli, kinds, tmp_path):
         save(replace(cv, **fields), other := tmp_path / "cv.h5")
         printed = cli("report", kinds / "structure/cv.h5", other, "-o", tmp_path / "r", status=1)
         assert cause in " ".join(printed.stderr.split())
+
+
+def test_a_warning_names_its_kind_although_the_comparison_repeats_it(cli, kinds, tmp_path):
+    shutil.copytree(kinds, own := tmp_path / "kinds")
+    cvs = [own / name / "cv.h5" for name in KINDS]
+    cv = load(cvs[0])
+    save(replace(cv, provenance=replace(cv.provenance, warnings=("One scan is odd.",))), cvs[0])
+    cli("compare", *cvs, "-o", comparison := tmp_path / "comparison.h5")
+    assert "One scan is odd." in load(comparison).provenance.warnings
+    cli("report", *cvs, comparison, "-o", tmp_path / "report")
+    assert "structure: One scan is odd." in text_of(tmp_path / "report")
