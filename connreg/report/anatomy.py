@@ -17,7 +17,8 @@ _SIDE_WORDS = [
 ]
 # Parts of the names in the Desikan-Killiany, AAL and Harvard-Oxford atlases, in the order drawn.
 _LOBES = {
-    "Frontal": "frontal|precentral|paracentral|^pars|rolandic|suppmotor|olfactory|rectus|^ofc",
+    "Frontal": "frontal|precentral|paracentral|^pars|rolandic|suppmotor|olfactory|rectus|^ofc"
+    "|juxtapositional|subcallosal",
     "Cingulate": "cingul|^acc(?!umbens)",
     "Parietal": "parietal|postcentral|precune|supramarginal|angular",
     "Occipital": "occipital|cuneus|cuneal|lingual|calcarine",

@@ -121,7 +121,10 @@ def _association(result: Associations) -> str:
     if not (found := {name: n for name, n in levels.items() if n}):
         return f"{text}, and no part of it is significant."
     verb = "is" if sum(found.values()) == 1 else "are"
-    return f"{text}, but {joined(count(n, name) for name, n in found.items())} {verb} significant."
+    text += f", but {joined(count(n, name) for name, n in found.items())} {verb} significant"
+    if list(found) == ["network measure"]:
+        text += ", which a difference in noise alone can cause"
+    return f"{text}."
 
 
 def _is_tested(result: Associations) -> bool:

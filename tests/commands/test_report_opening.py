@@ -1,5 +1,6 @@
 from dataclasses import replace
 
+import numpy as np
 import pytest
 
 from connreg import load
@@ -10,7 +11,7 @@ from connreg.report.bundle import Bundle
 from connreg.report.headers import readable_headers
 from connreg.report.opening import write_opening
 from connreg.report.templating import make_environment
-from tests.helpers import draw, write_study
+from tests.helpers import draw, symmetric, write_study
 
 
 def bundle_of(result, warnings=()):
@@ -39,6 +40,15 @@ def test_an_association_that_cannot_be_tested_is_not_called_absent(cli, tmp_path
     cli("associate", *write_study(cli, tmp_path, A[:24], y=y[:24]), "--alpha=0.00001")
     answers = dict(short_answers(bundle_of(load("associations.h5"))))
     assert "could not be tested" in answers["Association"]
+
+
+def test_a_finding_in_the_measures_alone_is_said_to_be_possibly_noise(cli, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    y = np.arange(40) % 2
+    A = symmetric(np.random.default_rng(0), 40, 8) * (1 + 2 * y[:, None, None])
+    cli("associate", *write_study(cli, tmp_path, A, y=y), "--permutations=199")
+    answer = dict(short_answers(bundle_of(load("associations.h5"))))["Association"]
+    assert answer.endswith("measures are significant, which a difference in noise alone can cause.")
 
 
 def test_an_unknown_warning_counts_and_a_short_description_is_the_title(study):
