@@ -7,6 +7,7 @@ from typing import ClassVar
 from matplotlib.figure import Figure
 
 MOST_ROWS = 1_000  # of a table on the page
+MOST_EDGES = 100  # in a table, as the explorer has them all
 
 
 @dataclass(frozen=True)

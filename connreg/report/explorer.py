@@ -31,9 +31,13 @@ class _Column:
     signs: tuple[str, str] | None = None  # what a positive and a negative value mean
 
     def encode(self, order: np.ndarray) -> dict[str, object]:
-        width = np.min_scalar_type(len(self.texts)).itemsize
-        codes = base64.b64encode(self.codes[order].astype(f"<u{width}").tobytes()).decode()
-        return vars(self) | {"codes": codes, "width": width}
+        """The p-values follow the order of the edges, so equal neighbours are stored as runs."""
+        width, codes, runs = np.min_scalar_type(len(self.texts)).itemsize, self.codes[order], None
+        starts = np.r_[0, 1 + np.flatnonzero(codes[1:] != codes[:-1])]
+        if 4 * len(starts) < len(codes):
+            codes, runs = codes[starts], np.diff(starts, append=len(codes)).tolist()
+        text = base64.b64encode(codes.astype(f"<u{width}").tobytes()).decode()
+        return vars(self) | {"codes": text, "width": width, "runs": runs}
 
 
 def explorer_sections(bundle: Bundle) -> Iterator[Section]:

@@ -9,7 +9,7 @@ from connreg.models.table import MODELS
 from connreg.prose.preparation import UNKNOWN_LENGTHS
 from connreg.prose.words import joined, outcome_name, subject
 from connreg.report.anatomy import Anatomy, fits_human_brain
-from connreg.report.blocks import MOST_ROWS, Block, Details, Picture, TableBlock, Text
+from connreg.report.blocks import MOST_EDGES, Block, Details, Picture, TableBlock, Text
 from connreg.report.bundle import Bundle
 from connreg.report.drawings import advice_on_nodes, has_places, hub_picture
 from connreg.report.edges import MOST_DRAWN, EdgeList, edge_columns
@@ -196,7 +196,7 @@ def _pattern_and_cliques(fit: Fit | None, edges: EdgeList) -> Iterator[Picture]:
 
 
 def _table(bundle: Bundle, edges: EdgeList) -> TableBlock:
-    rows = edges.rows(MOST_ROWS)
+    rows = edges.rows(MOST_EDGES)
     columns = [name for name in edge_columns(bool(edges.levels)) if rows[0][name] is not None]
     if (bootstrap := bundle.main(Bootstrap)) and bootstrap.is_dense:
         columns = [name for name in columns if name not in ("frequency", "stable")]

@@ -13,13 +13,13 @@ from connreg.prose.software import release_of
 from connreg.report.advice import gather_advice
 from connreg.report.blocks import Block, Details, Items, Section, TableBlock, Text, pictures
 from connreg.report.bundle import Bundle
+from connreg.report.compact import compact
 from connreg.report.contents import gather_contents
 from connreg.report.exports import tsv_of_columns
 from connreg.report.figures.style import SETTINGS
 from connreg.report.headers import readable_headers
 from connreg.report.methods import Methods, write_methods
 from connreg.report.opening import write_opening
-from connreg.report.rasters import with_palettes
 from connreg.report.templating import make_environment
 
 _DPI = 130
@@ -78,7 +78,7 @@ def _render_picture(figure: Figure) -> bytes:
     box = figure.get_tightbbox().padded(_MARGIN)
     svg = io.BytesIO()
     figure.savefig(svg, format="svg", dpi=_DPI, bbox_inches=box, metadata={"Date": None})
-    return with_palettes(svg.getvalue().translate(None, _FORBIDDEN_IN_XML))
+    return compact(svg.getvalue().translate(None, _FORBIDDEN_IN_XML))
 
 
 def _shown(value: object) -> str:

@@ -139,6 +139,7 @@ def test_the_kept_edges_are_those_of_the_bootstrap(cli, study, tmp_path, text_re
     cli("report", study / "bootstrap.h5", "-o", tmp_path / "report")
     result = load(study / "bootstrap.h5")
     names = result.study.recipe.nodes.names
+    assert '"runs": [' in (tmp_path / "report" / "report.html").read_text()
     (kept,) = explore(tmp_path / "report" / "report.html", {"test": "kept"})
     expected = {(names[a], names[b]) for a, b in np.argwhere(np.triu(result.kept))}
     assert set(pairs(kept)) == expected != set()

@@ -55,8 +55,9 @@ def glass_brain(edges: EdgeList, chosen: np.ndarray) -> Figure:
         axes.add_collection(lines, autolim=False)
         for number, members in enumerate(anatomy.groups.values()):
             members, (colour, marker) = members[visible[members]], style.category(number)
-            x, y = places[members][:, plane].T
-            axes.scatter(x, y, sizes[members], colour, marker=marker, linewidths=0, zorder=600)
+            for size in np.unique(sizes[members]):  # markers of one size are stored once
+                x, y = places[members[sizes[members] == size]][:, plane].T
+                axes.plot(x, y, marker, color=colour, ms=size**0.5, mew=0, zorder=600)
         box = axes.get_position(original=True)
         figure.text((box.x0 + box.x1) / 2, 0.95, title, ha="center")
 

@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from matplotlib import colormaps
 from matplotlib.figure import Figure
 
 from connreg.report.anatomy import Anatomy
@@ -20,6 +21,8 @@ from connreg.results.associations import Associations
 from connreg.results.connectomes import Nodes, Recipe
 
 _MOST_NAMES = 40
+_MOST_RESAMPLED = 150  # rows
+_N_SHADES = 63  # odd, so that zero has its own; more would make a page larger, and look no better
 
 
 def coefficient_matrices(
@@ -79,8 +82,11 @@ def _heat_map(axes: Any, values: np.ndarray, limit: float, signed: bool = True) 
     axes.tick_params(axis="x", labelrotation=90)
     axes.spines[:].set(visible=True, linewidth=0.5)
     colours, least = (DIVERGING, -limit) if signed else (SEQUENTIAL, 0)
+    shades = colormaps[colours].resampled(_N_SHADES)
+    # Drawn at the figure's resolution, a large matrix would lose whole rows and columns.
+    sampling = "none" if max(values.shape) > _MOST_RESAMPLED else "nearest"
     return axes.imshow(
-        values, colours, vmin=least, vmax=limit, aspect=aspect, interpolation="nearest"
+        values, shades, vmin=least, vmax=limit, aspect=aspect, interpolation=sampling
     )
 
 

@@ -10,7 +10,7 @@ from connreg.prose.question import title_of
 from connreg.prose.words import subject
 from connreg.report import exports
 from connreg.report.association_values import mean_matrices, null_distribution, participant_values
-from connreg.report.blocks import Block, Details, Picture, Sections, TableBlock, Text
+from connreg.report.blocks import MOST_EDGES, Block, Details, Picture, Sections, TableBlock, Text
 from connreg.report.bundle import Bundle
 from connreg.report.drawings import advice_on_nodes, has_places
 from connreg.report.edge_table import edge_rows, edge_table
@@ -22,7 +22,6 @@ from connreg.results.associations import Associations
 from connreg.results.study import Analysis
 
 BEFORE = {"headline": "fit", "sections": "fit"}
-_MOST_ROWS = 100
 _MOST_COMPONENTS = 3
 
 
@@ -212,7 +211,7 @@ def _edges(result: Associations) -> Iterator[Block]:
     columns_of_all = exports.matrix_columns(recipe, {label: values})
     numbers = {name: [own[edge] for edge in chosen] for name, own in columns_of_all.items()}
     picture = Picture("association-edges", figure, caption, numbers)
-    rows = edge_rows(result, chosen)[:_MOST_ROWS]
+    rows = edge_rows(result, chosen)[:MOST_EDGES]
     columns = [name for name, value in rows[0].items() if value is not None]
     caption = (
         f"The {count(len(rows), 'significant edge')} with the largest |z|. All are in edges.tsv."

@@ -12,6 +12,7 @@
     const text = atob(column.codes), bytes = new Uint8Array(text.length);
     for (let i = 0; i < text.length; i++) bytes[i] = text.charCodeAt(i);
     column.codes = new {1: Uint8Array, 2: Uint16Array, 4: Uint32Array}[column.width](bytes.buffer);
+    if (column.runs) column.codes = column.runs.flatMap((length, run) => Array(length).fill(column.codes[run]));
     column.keys = column.numeric ? column.texts.map(Number) : ranks(column.texts);
   }
   const a = columns[0].codes, b = columns[1].codes, passes = columns.at(-1).codes;

@@ -1,4 +1,4 @@
-"""Smaller files for the heat maps inside a figure, with the same pixels."""
+"""Smaller files for figures, which look the same."""
 
 import base64
 import io
@@ -8,11 +8,18 @@ import numpy as np
 from PIL import Image
 
 _EMBEDDED_PNG = re.compile(rb'(?<=href="data:image/png;base64,)[^"]+')
+_PLACES = re.compile(rb'<path d="[^"]+|<use [^>]*? y="[^"]+')  # a user's "<" is written "&lt;"
+_SPARE_DIGITS = re.compile(rb"(?<=\.\d\d)\d+")
+_INDENTS = re.compile(rb">\n +<")
 _PALETTE_SIZE = 256
 
 
-def with_palettes(svg: bytes) -> bytes:
-    """Matplotlib spends four bytes on each pixel, where a colour map needs one."""
+def compact(svg: bytes) -> bytes:
+    """Matplotlib spends four bytes on each pixel, where a colour map needs one. It also places
+    things to a millionth of a point, where a hundredth will do.
+    """
+    svg = _PLACES.sub(lambda match: _SPARE_DIGITS.sub(b"", match[0]), svg)
+    svg = _INDENTS.sub(b">\n<", svg)
     return _EMBEDDED_PNG.sub(lambda match: _with_palette(match[0]), svg)
 
 
