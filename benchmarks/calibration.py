@@ -50,7 +50,7 @@ def run_bootstrap(folder: Path) -> Bootstrap:
 def null_study(design: Design, model: str, seed: int, options: dict) -> tuple[bool, bool]:
     """Whether there is a finding, and whether anything is kept.
 
-    Nothing can be kept unless the sign-flip test passes, which needs no fit. So the 700 fits of
+    Nothing can be kept unless the sign-flip test passes, which needs no fit. So the many fits of
     the bootstrap are made only where it does.
     """
     with tempfile.TemporaryDirectory() as name:

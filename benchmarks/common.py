@@ -44,19 +44,19 @@ def cpu_time(work: Callable[[], T], repeats: int = 1) -> tuple[float, T]:
     return min(seconds), result
 
 
-def seconds_in_products(profile: cProfile.Profile | str) -> float:
-    """The floor that the matrix products set, from a profile or the name of its file."""
+def seconds_in(profile: cProfile.Profile | str, functions: set[tuple[str, str]]) -> float:
+    """From a profile, or the name of its file."""
     return sum(
         cumulative
         for (path, _, name), (_, _, _, cumulative, _) in pstats.Stats(profile).stats.items()
-        if (Path(path).stem, name) in PRODUCTS
+        if (Path(path).stem, name) in functions
     )
 
 
 def floor_of(work: Callable[[], object]) -> float:
     profile = cProfile.Profile()
     profile.runcall(work)
-    return seconds_in_products(profile)
+    return seconds_in(profile, PRODUCTS)
 
 
 def command_seconds(
@@ -74,7 +74,7 @@ def command_floor(folder: Path, *arguments: object) -> float:
     """Seconds that this checkout's command spends in products. It must run without workers."""
     profile = str(folder / "profile")
     command_seconds(HERE, folder, *arguments, python=("-m", "cProfile", "-o", profile))
-    return seconds_in_products(profile)
+    return seconds_in(profile, PRODUCTS)
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

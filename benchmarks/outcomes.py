@@ -1,7 +1,9 @@
 """What each further outcome costs in `run`, beside himalaya; and what the log embedding costs."""
 
+import shutil
 import sys
 import tempfile
+import time
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +13,7 @@ from threadpoolctl import threadpool_limits
 from benchmarks.common import HERE, command_seconds, cpu_time, print_table, real_data
 from benchmarks.studies import lifelike, real_study
 from connreg.preparation.embedding import embed
+from connreg.store.cache import FOLDER
 from connreg.store.files import load
 
 N_OUTCOMES = 30
@@ -96,6 +99,13 @@ def embedding(folder: Path, n: int) -> None:
         )
         rows.append((name, *(command_seconds(HERE, folder, *words) for words in commands)))
     print_table(("Embedding; CPU s", "`cv`", "`fit`", "`bootstrap`"), rows)
+    walls = []
+    for jobs in (1, 2):
+        shutil.rmtree(folder / FOLDER)
+        start, options = time.perf_counter(), ("--model=ridge", "--embedding=log", f"-j{jobs}")
+        command_seconds(HERE, folder, "cv", *study, *options)
+        walls.append((jobs, time.perf_counter() - start))
+    print_table(("Cores", "Wall s of `cv`, with nothing cached"), walls)
 
 
 if __name__ == "__main__":

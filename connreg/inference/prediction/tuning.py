@@ -5,6 +5,7 @@ import threading
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import chain
 
 import numpy as np
 
@@ -90,9 +91,13 @@ class TrainingSet:
             return PathFit(parts + covariate_parts, fits.gaps, parts)
         first, *others = search.model.stretches(points)
         fitted, warm = yield from self._fit_in_turn(search, first, None)
+
+        def branch(stretch: Sequence[Params]) -> Routine[list[tuple[Predictor, float]]]:
+            """Its last estimate is large, and must not wait for the other branches."""
+            return (yield from self._fit_in_turn(search, stretch, warm))[0]
+
         if others:
-            branches = yield Branches([self._fit_in_turn(search, own, warm) for own in others])
-            fitted += [fit for fits, _ in branches for fit in fits]
+            fitted += chain.from_iterable((yield Branches(list(map(branch, others)))))
         predictors, gaps = zip(*fitted, strict=True)
         parts = edge_parts(predictors, self._prepared)
         rest = [predictor.covariate_part(self.held_out.covariates) for predictor in predictors]

@@ -32,7 +32,7 @@ class Product:
 
 @dataclass(frozen=True)
 class Branches:
-    """A request for the results of these routines, which may advance beside one another."""
+    """A request for the results of one or more routines, which may advance beside one another."""
 
     routines: Sequence["Routine[Any]"]
 
