@@ -7,7 +7,7 @@ import pytest
 from scipy.stats import t
 
 from benchmarks.kept import keeps_anything, kept_edges
-from benchmarks.null_designs import DESIGNS, LAYOUT, Drawn, correlations
+from benchmarks.null_designs import LAYOUT, Drawn, correlations
 from connreg import load
 from connreg.inference.prediction.edge_scores import EdgeScorer
 from connreg.inference.prediction.kept import flip_test
@@ -30,7 +30,7 @@ def test_six_patients_are_enough_to_keep_true_edges():
 
 @pytest.mark.parametrize("name", ["6 noisy cases against 24", "Sparse counts, 8 cases against 32"])
 def test_a_small_class_seldom_keeps_anything_by_chance(name):
-    assert sum(keeps_anything(DESIGNS[name], "ridge", seed) for seed in range(20)) <= 3
+    assert sum(keeps_anything("ridge", name, seed) for seed in range(20)) <= 3
 
 
 def test_the_smallest_r_is_bonferronis_for_independent_edges():
