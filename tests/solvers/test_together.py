@@ -42,6 +42,7 @@ def test_shared_products_are_each_training_sets_own(monkeypatch, tiled_bytes, sm
         return len(rows)
 
     samples = [np.sort(rng.permutation(40)[:size]) for size in (15, 25, 35)]
+    samples[1][:3] = samples[1][3]  # a row may be repeated
     routines = [check(rows, rng.integers(1, 4, len(rows)).astype(float)) for rows in samples]
     assert finish_all(routines) == [15, 25, 35]
     assert [finish(check(rows, np.ones(len(rows)))) for rows in samples] == [15, 25, 35]

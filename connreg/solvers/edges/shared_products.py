@@ -124,7 +124,7 @@ def _served_together(requests: Sequence[Product]) -> list[np.ndarray]:
     if first.adjoint:
         spread = np.zeros((len(rows), len(table.values)), dtype=first.vector.dtype)
         for whole, design, row in zip(spread, designs, rows, strict=True):
-            whole[design.rows] = row
+            whole[:] = np.bincount(design.rows, row, len(whole))  # a row may be repeated
         answers = map(Design.from_table_adjoint, designs, rows, table.adjoint(spread))
     else:
         answers = map(Design.from_table_forward, designs, rows, table.forward(np.array(rows)))
