@@ -140,7 +140,7 @@ class Design:
         if self._copy is not None:
             return alpha @ self._copy
         spread = np.zeros((*alpha.shape[:-1], len(self.table.values)), dtype=np.float32)
-        np.add.at(spread, (..., self.rows), alpha)
+        np.add.at(spread.T, self.rows, alpha.T)
         present = alpha.sum(axis=-1, keepdims=True) - alpha @ self._missing
         return (spread @ self.table.values - present * self.centre) / self.scale
 
