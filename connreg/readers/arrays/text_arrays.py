@@ -1,7 +1,7 @@
 """Grids of numbers in text or spreadsheets, with whatever labels surround them."""
 
 from collections import Counter
-from functools import lru_cache
+from functools import lru_cache, partial
 from pathlib import Path
 
 import numpy as np
@@ -88,22 +88,25 @@ def _finished(array: Array, timed: bool, path: Path) -> Array:
 def _as_plain_grid(text: str, options: ReadOptions, path: Path) -> Array | None:
     """A quick way through the commonest file: wide rows of numbers, perhaps under regions' names.
 
-    Only its first lines are split into cells, which is what takes the time. None for other text.
+    Splitting text into cells is slow, so that is done only to the first lines, to find the header.
+    numpy then parses the numbers. None for any other text.
     """
     if options.id_column or extension(path) in EDGE_LISTS:
         return None
-    lines = text.split("\n")
-    top = split_text("\n".join(lines[:_TOP]), path)
+    first_lines = text.split("\n", _TOP)[:_TOP]
+    top = split_text("\n".join(first_lines), path)
     if len(top.rows) < _TOP or len(top.rows[-1]) < _LEAST_WIDTH or may_be_edge_list(top.rows[:1]):
         return None
+    parse = partial(np.loadtxt, delimiter=top.delimiter.strip(" ") or None, comments=None)
     try:
-        values = np.loadtxt(lines[1:], delimiter=top.delimiter.strip(" ") or None, comments=None)
+        parse(first_lines[1:])  # only the first line may be something other than numbers
         header, rows, numbers = _header_and_body(top, None, path)
-        if numbers[0] == 1:
-            values = np.vstack([np.array(rows[0], dtype=float), values])
+        if numbers[0] > 2 or (header and not _names_regions(header)):
+            return None
+        values = parse(text.split("\n")[numbers[0] - 1 :])
     except ValueError:
         return None
-    if numbers[0] > 2 or len(rows[0]) != values.shape[1] or (header and not _names_regions(header)):
+    if len(rows[0]) != values.shape[1]:
         return None
     return _finished(Array(values, column_names=header), False, path)
 
