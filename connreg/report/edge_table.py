@@ -33,11 +33,13 @@ def edge_table(edges: EdgeList | None, tested: Associations | None) -> str:
     return exports.tsv(columns, (dict.fromkeys(columns) | row for row in rows))
 
 
-def edge_rows(result: Associations, edges: np.ndarray) -> list[dict[str, object]]:
-    """These edges by falling |z|, under the column names of edges.tsv."""
+def edge_rows(
+    result: Associations, edges: np.ndarray, limit: int | None = None
+) -> list[dict[str, object]]:
+    """These edges by falling |z|, up to ``limit``, under the column names of edges.tsv."""
     recipe = result.study.recipe
     first, second = recipe.nodes, recipe.columns
-    edges = edges[np.argsort(-np.abs(recipe.layout.pack(result.z)[edges]), kind="stable")]
+    edges = edges[np.argsort(-np.abs(recipe.layout.pack(result.z)[edges]), kind="stable")[:limit]]
     names = ("z", "p_fwer", "q_fdr", "difference", "low", "high", "partial_r", *_OPTIONAL)
     matrices = {name: values for name in names if (values := getattr(result, name)) is not None}
     rows = []

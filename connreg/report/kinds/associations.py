@@ -211,7 +211,7 @@ def _edges(result: Associations) -> Iterator[Block]:
     columns_of_all = exports.matrix_columns(recipe, {label: values})
     numbers = {name: [own[edge] for edge in chosen] for name, own in columns_of_all.items()}
     picture = Picture("association-edges", figure, caption, numbers)
-    rows = edge_rows(result, chosen)[:MOST_EDGES]
+    rows = edge_rows(result, chosen, MOST_EDGES)
     columns = [name for name, value in rows[0].items() if value is not None]
     caption = (
         f"The {count(len(rows), 'significant edge')} with the largest |z|. All are in edges.tsv."
