@@ -9,6 +9,8 @@ from connreg.prose.words import joined
 from connreg.results.associations import Associations
 from connreg.study.association_tables import is_network, obstacle_to_measures
 
+MAY_BE_NOISE = "which a difference in noise alone can cause"
+
 
 def verdict_on(result: Associations) -> str:
     """A sentence to follow the verdict on the edges, if any measure is significant."""
@@ -23,7 +25,7 @@ def verdict_on(result: Associations) -> str:
     )
     text = f" Of the network measures, {names} {did}"
     if result.p_value > result.alpha:
-        return f"{text}, which a difference in noise alone can cause."
+        return f"{text}, {MAY_BE_NOISE}."
     return f"{text}."
 
 

@@ -26,11 +26,7 @@ def describe_preparation(
     """Sentences on the embedding, the change and the harmonising, where there was any."""
     sentences = []
     if study.embedded_from:
-        sentences.append(
-            f"{_TO_CORRELATIONS[study.embedded_from]}Each correlation matrix C was replaced by the "
-            f"matrix logarithm of {1 - SHRINKAGE:g} C + {SHRINKAGE:g} I "
-            f"({cite('Archakov and Hansen, 2021')})."
-        )
+        sentences.append(f"{_TO_CORRELATIONS[study.embedded_from]}Each {describe_logarithm(cite)}.")
     if study.change:
         first, second = study.change
         sentences.append(
@@ -55,3 +51,11 @@ def describe_preparation(
             text += f", such as {joined(small)}"
         sentences.append(f"{text}.")
     return sentences
+
+
+def describe_logarithm(cite: Citations) -> str:
+    """The log embedding, as the words that follow "each"."""
+    return (
+        "correlation matrix C was replaced by the matrix logarithm of "
+        f"{1 - SHRINKAGE:g} C + {SHRINKAGE:g} I ({cite('Archakov and Hansen, 2021')})"
+    )

@@ -5,8 +5,8 @@ import math
 from connreg.inference.prediction.assessment import N_RESAMPLES
 from connreg.inference.prediction.verdict import N_FLIPS
 from connreg.messages import count
-from connreg.preparation.embedding import SHRINKAGE
 from connreg.prose.citations import Citations
+from connreg.prose.preparation import describe_logarithm
 from connreg.prose.training import describe_training
 from connreg.prose.words import joined, metric_name, p_text, subject, target
 from connreg.results.validation import Validation
@@ -47,10 +47,7 @@ def describe_validation(result: Validation, recipe_method: str, cite: Citations)
     if blueprint.networks:
         sentences.append(f"Only the nodes of {joined(blueprint.networks)} were used.")
     if blueprint.embedded_from:
-        sentences.append(
-            f"As in training, each correlation matrix C was replaced by the matrix logarithm of "
-            f"{1 - SHRINKAGE:g} C + {SHRINKAGE:g} I ({cite('Archakov and Hansen, 2021')})."
-        )
+        sentences.append(f"As in training, each {describe_logarithm(cite)}.")
     if blueprint.change:
         sentences.append(f"The edges were {subject(blueprint)}.")
     if blueprint.harmonize == "combat":

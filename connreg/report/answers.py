@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from connreg.messages import count
+from connreg.prose.graph_measures import MAY_BE_NOISE
 from connreg.prose.question import adjusted_for, claim_of
 from connreg.prose.words import METRIC_NAMES, capital, joined, p_text, subject, target
 from connreg.report.bundle import Bundle
@@ -123,7 +124,7 @@ def _association(result: Associations) -> str:
     verb = "is" if sum(found.values()) == 1 else "are"
     text += f", but {joined(count(n, name) for name, n in found.items())} {verb} significant"
     if list(found) == ["network measure"]:
-        text += ", which a difference in noise alone can cause"
+        text += f", {MAY_BE_NOISE}"
     return f"{text}."
 
 
