@@ -177,7 +177,10 @@ class Model(ABC):
         return grid.numbers.reshape(-1, grid.numbers.shape[-1]).tolist()
 
     def stretches(self, path: Sequence[Params]) -> list[list[Params]]:
-        """A path's points, cut where a fit needs nothing more than the first stretch left it."""
+        """A path's points, cut into stretches that can be fitted side by side.
+
+        The first stretch is fitted before the others, and each of them starts from its last fit.
+        """
         return [list(path)]
 
     def parse(self, given: Mapping[str, Sequence[object]]) -> Axes:

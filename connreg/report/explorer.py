@@ -107,7 +107,10 @@ def _regions(nodes: Nodes) -> list[dict[str, str]]:
 
 
 def _ring(recipe: Recipe) -> list[list[int]]:
-    """The regions clockwise, as in the printed circle. Two runs each get a half of the ring."""
+    """The regions clockwise from the top, in the order of the printed circle.
+
+    There is one list for the whole ring, or one for its right half and one for its left.
+    """
     n_rows, n_columns = recipe.layout.shape
     if recipe.column_nodes:
         return [list(range(n_rows, n_rows + n_columns)), list(range(n_rows))]

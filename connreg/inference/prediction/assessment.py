@@ -200,7 +200,8 @@ def _assessment(
     resampled = _widened(cohort, score, ours, variance)
     low, high = np.clip([min(resampled[0], least[0]), max(resampled[1], least[1])], *limits)
     reach = limits[1] - limits[0]
-    # The variance that the resamples missed in the score, they missed in the gain too.
+    # Where the score's interval had to be wider than its resamples', the gain's gets the same extra
+    # variance. Without that, perfect predictions would leave it no width.
     missed = np.maximum((np.array([low, high]) - score) ** 2 - (resampled - score) ** 2, 0)
     spread = _widened(cohort, gain, ours - theirs, variance) - gain
     gain_limits = gain + np.sqrt(spread**2 + missed) * [-1, 1]

@@ -93,7 +93,7 @@ class TrainingSet:
         fitted, warm = yield from self._fit_in_turn(search, first, None)
 
         def branch(stretch: Sequence[Params]) -> Routine[list[tuple[Predictor, float]]]:
-            """Its last estimate is large, and must not wait for the other branches."""
+            """Drop the last estimate, which is too large to keep until all branches end."""
             return (yield from self._fit_in_turn(search, stretch, warm))[0]
 
         if others:
@@ -179,9 +179,10 @@ class Tuning:
         return [batch for order in orders for batch in self._deal(order, size)]
 
     def _deal(self, order: list[int], size: int) -> list[list[int]]:
-        """Paths of one length still differ in cost, so each group is dealt some of every kind.
+        """Deal these tasks like cards into batches of at most ``size``, which evens out their cost.
 
-        Where the groups outnumber the folds, each gets the paths of one fold, and prepares it once.
+        The tasks are sorted by path and then by fold. So if the number of batches is a multiple of
+        the number of folds, each batch has the paths of one fold, and prepares only that one.
         """
         count, n_folds = math.ceil(len(order) / size), len(order) // len(self.paths)
         if count > n_folds:

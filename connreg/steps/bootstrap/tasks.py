@@ -59,7 +59,7 @@ def _draw(cohort: Cohort, purpose: int, number: int) -> tuple[Cohort, np.ndarray
 
 
 def _every_edge_varies(sample: Cohort) -> bool:
-    """Whether a few of the rows already show it."""
+    """Whether every edge varies among the first few rows, and so in the whole sample."""
     edges = sample.subset(np.arange(sample.n) < _TELLING_ROWS).edges()
     return bool(np.all(np.fmin.reduce(edges) < np.fmax.reduce(edges)))
 
